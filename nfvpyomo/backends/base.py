@@ -1,0 +1,42 @@
+"""The interface that each solver's file implements."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from nfvpyomo.backends.program import Program, Solution
+
+
+@dataclass(frozen=True)
+class SolverOptions:
+    """Options that mean the same on every solver. None leaves the solver's own default."""
+
+    gap: float = 1e-4  # a MILP may stop once (plan - bound) / |plan| is at most this
+    threads: int | None = None
+    seed: int | None = None
+    verbose: bool = False  # show the solver's own log, on standard error
+    native: Mapping[str, Any] = field(default_factory=dict)  # under the solver's own names
+
+
+class Backend(ABC):
+    """One solver. Creating it raises InputError if it is missing or refuses a native option."""
+
+    name: str
+    kinds: frozenset[str]  # of "LP", "MILP", "NLP" and "MINLP"
+    version: str
+    origin: str  # the package or executable that it came from
+
+    def __init__(self, options: SolverOptions) -> None:
+        self.options = options
+        self.notes: list[str] = []  # what the user should know, such as an option not honoured
+
+    @abstractmethod
+    def solve(self, program: Program, time_limit: float | None, careful: bool) -> Solution:
+        """Solve within `time_limit` seconds of this call. `careful` asks for other, safer settings.
+
+        A solver's trouble is an outcome, never an exception.
+        """
+
+    def reset(self) -> None:  # noqa: B027 - a solver with no memory has nothing to forget
+        """Forget earlier solves, so that the next answer depends on its program alone."""

@@ -1,0 +1,130 @@
+"""What a scenario holds. Arrays follow the order of the names; slots count from 1."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import accumulate
+from operator import mul
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nfvpyomo.errors import InputError
+
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Stage:
+    vnf: str
+    ratio: float  # β: rate out over rate in
+
+
+@dataclass(frozen=True)
+class Flow:
+    name: str
+    source: str
+    destination: str
+    delay_weight: float
+    chain: tuple[Stage, ...]
+
+    @cached_property
+    def gains(self) -> tuple[float, ...]:
+        """(1) g[1..n+1]: the rate into each stage, and to the destination, per unit of F."""
+        return tuple(accumulate((stage.ratio for stage in self.chain), mul, initial=1.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """All that the provider learns in one slot."""
+
+    slot: int
+    rates: Array  # F[flow]
+    delay_weights: Array  # a[flow]
+    run_costs: Array  # c[vnf, datacenter]
+    settings: Mapping[str, Any]  # for model files
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    name: str
+    datacenters: tuple[str, ...]
+    vnfs: tuple[str, ...]
+    flows: tuple[Flow, ...]
+    nodes: tuple[str, ...]  # the datacenters, then the other sources and destinations
+    transfer_in: Array  # d_in[datacenter]
+    transfer_out: Array  # d_out[datacenter]
+    capacity: Array  # b[vnf, datacenter]; 0, like the two costs, where not on offer
+    run_cost: Array  # c[vnf, datacenter], unless a slot overrides it
+    deploy_cost: Array  # δ[vnf, datacenter]
+    delays: Array  # l[node, datacenter]
+    traffic: Array  # F[slot - 1, flow]
+    charge_endpoints: bool = True
+    charge_removal: bool = False
+    slot_run_costs: Array | None = None  # c[slot - 1, vnf, datacenter], with overrides applied
+    slot_delay_weights: Array | None = None  # a[slot - 1, flow]
+    timestamps: tuple[str, ...] | None = None  # ISO 8601, one a slot
+    coordinates: Array | None = None  # [datacenter, (latitude, longitude)]; NaN where unknown
+    # Extra columns: table -> column -> key -> the cell's text or number. Keys are a datacenter,
+    # (vnf, datacenter), a flow or (flow, stage). Empty cells are left out.
+    columns: Mapping[str, Mapping[str, Mapping[Any, float | str]]] = field(default_factory=dict)
+    settings: Mapping[str, Any] = field(default_factory=dict)  # [settings] in scenario.toml
+    slot_settings: Mapping[str, Array] = field(default_factory=dict)  # settings.csv: [slot - 1]
+
+    @property
+    def slots(self) -> int:
+        return len(self.traffic)
+
+    @cached_property
+    def flow_names(self) -> tuple[str, ...]:
+        return tuple(flow.name for flow in self.flows)
+
+    @cached_property
+    def offered(self) -> Array:
+        """[vnf, datacenter]: whether the pair is on offer."""
+        return self.capacity > 0
+
+    def delays_from(self, node: str) -> Array:
+        """The delay from a node to each datacenter."""
+        return self.delays[self.nodes.index(node)]
+
+    def delays_to(self, node: str) -> Array:
+        """The delay from each datacenter to a node."""
+        if node in self.datacenters:
+            return self.delays[: len(self.datacenters), self.datacenters.index(node)]
+        return self.delays_from(node)
+
+    def observe(self, slot: int) -> Observation:
+        """One slot's data. Past the last slot there is no traffic, and costs are the usual ones."""
+        rates = np.zeros(len(self.flows))
+        delay_weights = np.array([flow.delay_weight for flow in self.flows], dtype=float)
+        run_costs, settings = self.run_cost, dict(self.settings)
+        if slot <= self.slots:
+            rates = self.traffic[slot - 1]
+            if self.slot_delay_weights is not None:
+                delay_weights = self.slot_delay_weights[slot - 1]
+            if self.slot_run_costs is not None:
+                run_costs = self.slot_run_costs[slot - 1]
+            settings |= {name: float(row[slot - 1]) for name, row in self.slot_settings.items()}
+        return Observation(slot, rates, delay_weights, run_costs, settings)
+
+    def first(self, slots: int) -> "Scenario":
+        """The same scenario, cut after its first `slots` slots."""
+        if not 1 <= slots <= self.slots:
+            raise InputError(
+                f"slots must be from 1 to {self.slots}, the length of scenario '{self.name}', "
+                f"not {slots}."
+            )
+
+        def cut(series: Any) -> Any:
+            return None if series is None else series[:slots]
+
+        return replace(
+            self,
+            traffic=self.traffic[:slots],
+            slot_run_costs=cut(self.slot_run_costs),
+            slot_delay_weights=cut(self.slot_delay_weights),
+            timestamps=cut(self.timestamps),
+            slot_settings={name: cut(row) for name, row in self.slot_settings.items()},
+        )
