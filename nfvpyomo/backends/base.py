@@ -12,11 +12,20 @@ from nfvpyomo.backends.program import Program, Solution
 class SolverOptions:
     """Options that mean the same on every solver. None leaves the solver's own default."""
 
-    gap: float = 1e-4  # a MILP may stop once (plan - bound) / |plan| is at most this
     threads: int | None = None
     seed: int | None = None
     verbose: bool = False  # show the solver's own log, on standard error
     native: Mapping[str, Any] = field(default_factory=dict)  # under the solver's own names
+
+
+@dataclass(frozen=True)
+class Limits:
+    """When one solve may stop."""
+
+    seconds: float | None = None  # of wall-clock time, from the call
+    gap: float = 1e-4  # a MILP is done once (plan - bound) / |plan| is at most this
+    careful: bool = False  # the last try failed: use other, safer settings
+    interior: bool = False  # a hint: a large LP, for which any optimal point will do
 
 
 class Backend(ABC):
@@ -32,11 +41,8 @@ class Backend(ABC):
         self.notes: list[str] = []  # what the user should know, such as an option not honoured
 
     @abstractmethod
-    def solve(self, program: Program, time_limit: float | None, careful: bool) -> Solution:
-        """Solve within `time_limit` seconds of this call. `careful` asks for other, safer settings.
-
-        A solver's trouble is an outcome, never an exception.
-        """
+    def solve(self, program: Program, limits: Limits) -> Solution:
+        """Solve a program. A solver's trouble is an outcome, never an exception."""
 
     def reset(self) -> None:  # noqa: B027 - a solver with no memory has nothing to forget
         """Forget earlier solves, so that the next answer depends on its program alone."""

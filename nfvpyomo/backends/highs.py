@@ -1,0 +1,151 @@
+"""HiGHS, in process. It keeps its model and basis from one solve to the next."""
+
+import sys
+from time import perf_counter
+from typing import Any
+
+import highspy
+import numpy as np
+
+from nfvpyomo.backends.base import Backend, Limits, SolverOptions
+from nfvpyomo.backends.program import Outcome, Program, Solution
+from nfvpyomo.errors import InputError
+
+_Status = highspy.HighsModelStatus
+_Basis = highspy.HighsBasisStatus
+_STOPPED = (
+    _Status.kTimeLimit,
+    _Status.kIterationLimit,
+    _Status.kSolutionLimit,
+    _Status.kObjectiveBound,
+    _Status.kObjectiveTarget,
+    _Status.kInterrupt,
+    _Status.kMemoryLimit,
+)
+_FEASIBLE_POINT = 2  # HiGHS's primal_solution_status
+
+
+class Highs(Backend):
+    name = "highs"
+    kinds = frozenset({"LP", "MILP"})
+    origin = "highspy"
+    _scheduler_threads: int | None = None  # HiGHS has one thread pool for the whole process
+
+    def __init__(self, options: SolverOptions) -> None:
+        super().__init__(options)
+        self.reset()
+        self.version = self._highs.version()
+
+    def reset(self) -> None:
+        self._highs = highspy.Highs()
+        self._loaded: Program | None = None
+        self._settings: dict[str, Any] = {}
+        self._set({"output_flag": self.options.verbose, "log_to_console": False})
+        if self.options.verbose:
+            self._highs.setOptionValue("log_to_console", False)
+            self._highs.cbLogging.subscribe(lambda event: sys.stderr.write(event.message))
+        self._set({"threads": self.options.threads or 0, "random_seed": self.options.seed or 0})
+        self._set({"mip_abs_gap": 0.0, "small_matrix_value": 1e-12})
+        self._set(dict(self.options.native))
+
+    def _set(self, settings: dict[str, Any]) -> None:
+        for key, setting in settings.items():
+            if self._settings.get(key) != setting:
+                text = str(setting).lower() if isinstance(setting, bool) else str(setting)
+                if self._highs.setOptionValue(key, text) != highspy.HighsStatus.kOk:
+                    raise InputError(f"highs has no option '{key}' that takes the value {text}.")
+                self._settings[key] = setting
+
+    def solve(self, program: Program, limits: Limits) -> Solution:
+        called = perf_counter()
+        if not self._load(program):
+            self._loaded = None
+            return Solution(Outcome.FAILED, "HiGHS refused the model's coefficients")
+        if Highs._scheduler_threads != self._settings["threads"]:
+            highspy.Highs.resetGlobalScheduler(True)
+            Highs._scheduler_threads = self._settings["threads"]
+        whole = program.kind == "MILP"
+        interior = limits.interior and not whole and not limits.careful
+        seconds = np.inf if limits.seconds is None else limits.seconds - (perf_counter() - called)
+        self._set(
+            {
+                # An LP's clock runs on over re-solves, and a MILP's starts again.
+                "time_limit": max(seconds, 0.0) + (0.0 if whole else self._highs.getRunTime()),
+                "mip_rel_gap": limits.gap,
+                "presolve": "off" if limits.careful else "choose",
+                "solver": "ipm" if interior else "choose",
+                "run_crossover": "off" if interior else "on",
+                **self.options.native,
+            }
+        )
+        if whole and program.start is not None:
+            columns = np.arange(len(program.start), dtype=np.int32)
+            self._highs.setSolution(len(columns), columns, program.start)
+        started = perf_counter()
+        self._highs.run()
+        return self._solution(whole, perf_counter() - started)
+
+    def _load(self, program: Program) -> bool:
+        highs, old = self._highs, self._loaded
+        self._loaded = program
+        if old is not None and _differs_only_in_columns(old, program):
+            moved = np.flatnonzero((old.lower != program.lower) | (old.upper != program.upper))
+            highs.changeColsBounds(len(moved), moved, program.lower[moved], program.upper[moved])
+            if old.cost is not program.cost:
+                highs.changeColsCost(len(old.cost), np.arange(len(old.cost)), program.cost)
+            return True
+        basis = highs.getBasis()
+        matrix = program.matrix
+        status = highs.passModel(
+            *matrix.shape[::-1],
+            matrix.nnz,
+            int(highspy.MatrixFormat.kRowwise),
+            int(highspy.ObjSense.kMinimize),
+            program.offset,
+            program.cost,
+            program.lower,
+            program.upper,
+            program.row_lower,
+            program.row_upper,
+            matrix.indptr,
+            matrix.indices,
+            matrix.data,
+            program.integer.astype(np.int32),
+        )
+        if status == highspy.HighsStatus.kError or highs.getNumRow() != matrix.shape[0]:
+            return False
+        if old is not None and basis.valid and program.kind == "LP":
+            self._carry_over(basis, old, program)
+        return True
+
+    def _carry_over(self, basis: Any, old: Program, new: Program) -> None:
+        columns = dict(zip(old.column_ids.tolist(), basis.col_status, strict=True))
+        rows = dict(zip(old.row_ids.tolist(), basis.row_status, strict=True))
+        at_bound, basic = _Basis.kNonbasic, _Basis.kBasic
+        basis.col_status = [columns.get(column, at_bound) for column in new.column_ids.tolist()]
+        basis.row_status = [rows.get(row, basic) for row in new.row_ids.tolist()]
+        basis.alien = True  # HiGHS mends it if it is singular or of the wrong size
+        self._highs.setBasis(basis)
+
+    def _solution(self, whole: bool, seconds: float) -> Solution:
+        status, info = self._highs.getModelStatus(), self._highs.getInfo()
+        message = self._highs.modelStatusToString(status)
+        if status == _Status.kInfeasible:
+            return Solution(Outcome.INFEASIBLE, message, seconds=seconds)
+        if status != _Status.kOptimal and status not in _STOPPED:
+            return Solution(Outcome.FAILED, message, seconds=seconds)
+        optimal, objective = status == _Status.kOptimal, info.objective_function_value
+        bound = info.mip_dual_bound if whole else objective if optimal else -np.inf
+        if not optimal and info.primal_solution_status != _FEASIBLE_POINT:
+            return Solution(Outcome.NO_SOLUTION, message, bound=bound, seconds=seconds)
+        point = self._highs.getSolution()
+        duals = np.array(point.row_dual) if optimal and not whole else None
+        outcome = Outcome.OPTIMAL if optimal else Outcome.FEASIBLE
+        return Solution(
+            outcome, message, np.array(point.col_value), objective, bound, duals, seconds
+        )
+
+
+def _differs_only_in_columns(old: Program, new: Program) -> bool:
+    shared = ("matrix", "row_lower", "row_upper", "integer")
+    return old.offset == new.offset and all(getattr(old, a) is getattr(new, a) for a in shared)
