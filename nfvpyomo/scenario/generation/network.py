@@ -1,0 +1,71 @@
+"""The places that a scenario is drawn from, and the delays between them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from nfvpyomo.scenario.data import Array
+from nfvpyomo.scenario.generation.calibration import DELAY_FACTOR, KM_PER_MS
+from nfvpyomo.scenario.generation.streams import stream
+
+EARTH_RADIUS_KM = 6371.0
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    label: str  # the file or the topohub name
+    names: tuple[str, ...]
+    countries: tuple[str, ...]  # empty text where unknown
+    coordinates: Array | None = None  # [node, (latitude, longitude)]
+    delays: Array | None = None  # [from, to], measured or over links; None: from distance
+
+    def delay_table(self, nodes: Sequence[int], datacenters: int, seed: int) -> Array:
+        """l[node, datacenter], where the first `datacenters` of the nodes are the datacenters."""
+        if self.delays is None:
+            assert self.coordinates is not None
+            places = self.coordinates[list(nodes)]
+            distances = great_circle_km(places[:, None], places[None, :datacenters])
+            factors = self._pair_factors(nodes, seed)[:, :datacenters]
+            return np.round(distances / KM_PER_MS * factors, 3)
+        among = self.delays[np.ix_(nodes, nodes)]
+        # A scenario holds one delay for both directions between a datacenter and another node.
+        either_way = (among + among.T) / 2
+        return np.vstack([among[:datacenters], either_way[datacenters:]])[:, :datacenters]
+
+    def _pair_factors(self, nodes: Sequence[int], seed: int) -> Array:
+        """A factor for each pair, which does not depend on what other nodes were drawn."""
+        index = np.array(nodes)
+        draws = np.array(
+            [stream(seed, "delay", n).uniform(*DELAY_FACTOR, len(self.names))[index] for n in nodes]
+        )
+        return np.where(index[:, None] < index[None, :], draws, draws.T)
+
+
+def great_circle_km(start: Array, end: Array) -> Array:
+    """The haversine distance between (latitude, longitude) pairs on the last axis."""
+    start, end = np.radians(start), np.radians(end)
+    half = np.sin((end - start) / 2) ** 2
+    chord = half[..., 0] + np.cos(start[..., 0]) * np.cos(end[..., 0]) * half[..., 1]
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.clip(chord, 0, 1)))
+
+
+def draw_datacenters(weights: Array, count: int, seed: int) -> list[int]:
+    """A weighted draw without replacement. A smaller draw is the start of a larger one."""
+    waits = -np.log1p(-stream(seed, "datacenters").random(len(weights)))
+    candidates = np.flatnonzero(weights)
+    order = np.argsort(waits[candidates] / weights[candidates], kind="stable")
+    return candidates[order[:count]].tolist()
+
+
+def draw_endpoints(weights: Array, flow: int, seed: int) -> tuple[int, int]:
+    """A flow's source and destination, which differ unless there is only one node to draw."""
+    first, second = stream(seed, "endpoints", flow).random(2)
+    source = _pick(weights, first)
+    others = np.where(np.arange(len(weights)) == source, 0, weights)
+    return source, _pick(others, second) if others.any() else source
+
+
+def _pick(weights: Array, draw: float) -> int:
+    totals = np.cumsum(weights)
+    return int(np.searchsorted(totals, draw * totals[-1], side="right"))

@@ -1,0 +1,82 @@
+"""A fingerprint of a scenario, to tell whether two runs had the same input."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from nfvpyomo.scenario.data import Array, Scenario
+from nfvpyomo.scenario.rules import composed
+
+
+def scenario_hash(scenario: Scenario) -> str:
+    """The SHA-256 of a scenario's content, whatever its name and however its files are spelled.
+
+    The order of datacenters, VNFs and flows counts, because it breaks ties.
+    """
+    usual_weights = np.array([flow.delay_weight for flow in scenario.flows], dtype=float)
+    offered = scenario.offered
+    slot_costs = scenario.slot_run_costs
+    content = [
+        scenario.datacenters,
+        scenario.vnfs,
+        [
+            [flow.name, flow.source, flow.destination, [[s.vnf, s.ratio] for s in flow.chain]]
+            for flow in scenario.flows
+        ],
+        usual_weights,
+        scenario.transfer_in,
+        scenario.transfer_out,
+        scenario.capacity,
+        scenario.run_cost[offered],
+        scenario.deploy_cost[offered],
+        dict(zip(scenario.nodes, scenario.delays, strict=True)),
+        scenario.traffic,
+        scenario.charge_endpoints,
+        scenario.charge_removal,
+        None if slot_costs is None else _unless(slot_costs[:, offered], scenario.run_cost[offered]),
+        _unless(scenario.slot_delay_weights, usual_weights),
+        [_instant(text) for text in scenario.timestamps or ()],
+        _unless(scenario.coordinates, np.nan),
+        {
+            (table, column): cells
+            for table, columns in scenario.columns.items()
+            for column, cells in columns.items()
+            if cells
+        },
+        scenario.settings,
+        scenario.slot_settings,
+    ]
+    return hashlib.sha256(json.dumps(_canonical(content)).encode()).hexdigest()
+
+
+def _unless(values: Array | None, usual: Any) -> Array | None:
+    """An optional table that changes nothing is the same as none."""
+    if values is None:
+        return None
+    same = np.array_equal(values, np.broadcast_to(usual, values.shape), equal_nan=True)
+    return None if same else values
+
+
+def _instant(text: str) -> str:
+    time = datetime.fromisoformat(text)
+    return (time.astimezone(UTC) if time.tzinfo else time).isoformat()
+
+
+def _canonical(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        numbers = np.where(np.isnan(value), np.nan, value + 0.0).astype("<f8")  # one NaN, one zero
+        return [value.shape, hashlib.sha256(numbers.tobytes()).hexdigest()]
+    if isinstance(value, Mapping):
+        return {"items": sorted(map(_canonical, value.items()), key=json.dumps)}
+    if isinstance(value, list | tuple):
+        return [_canonical(item) for item in value]
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, Real):
+        return float(value) + 0.0
+    return None if value is None else composed(str(value))

@@ -1,0 +1,66 @@
+"""What a valid name and a valid number are, in a file and in Python alike."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import islice
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from nfvpyomo.errors import suggestion
+
+EVERYWHERE = "*"
+
+
+@dataclass(frozen=True)
+class Range:
+    """The finite numbers from `low` to `high`."""
+
+    wording: str
+    low: float = -math.inf
+    high: float = math.inf
+
+    def holds(self, values: Any) -> Any:
+        return np.isfinite(values) & (values >= self.low) & (values <= self.high)
+
+    def accepts(self, value: object) -> bool:
+        if isinstance(value, bool) or not isinstance(value, Real):
+            return False
+        try:
+            return bool(self.holds(float(value)))
+        except OverflowError:
+            return False
+
+
+FINITE = Range("a finite number")
+NON_NEGATIVE = Range("a finite number, 0 or more", 0)
+POSITIVE = Range("a finite number above 0", math.ulp(0))
+LATITUDE = Range("a number from -90 to 90", -90, 90)
+LONGITUDE = Range("a number from -180 to 360", -180, 360)
+
+
+def composed(name: str) -> str:
+    """The one Unicode form in which names are compared."""
+    return unicodedata.normalize("NFC", name)
+
+
+def snake_case(header: str) -> str:
+    """A header with its case, spaces and hyphens made uniform."""
+    return re.sub(r"[\s_-]+", "_", composed(header).strip().lower())
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    """`suggestion`, kept quick on huge tables."""
+    return suggestion(name[:200], islice(known, 2000))
+
+
+def shown(value: object) -> str:
+    """A value as a message quotes it: short, and without control characters."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    text = repr(value)
+    return text if len(text) <= 80 else f"{text[:76]}...{text[-1]}"

@@ -1,0 +1,139 @@
+"""Writing a scenario as a folder of tables."""
+
+import json
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date, time
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nfvpyomo.errors import InputError
+from nfvpyomo.files import claim_folder, write_atomically, write_csv
+from nfvpyomo.scenario.data import Array, Scenario
+from nfvpyomo.scenario.layout import COLUMNS, FORMAT, OPTIONAL_TABLES, SETTINGS_FILE
+from nfvpyomo.scenario.validation import validate
+
+Content = tuple[Sequence[str], Iterable[Sequence[Any]]]  # a header and rows
+
+
+def write_scenario(scenario: Scenario, folder: str | Path, force: bool = False) -> None:
+    """Write a folder that `read_scenario` reads back as the same scenario."""
+    validate(scenario)
+    folder = Path(folder)
+    settings = _settings_file(scenario)
+    tables = _fixed_tables(scenario) | _slot_tables(scenario)
+    claim_folder(folder, force)
+    # The settings file goes first and returns last, so a half-written folder is no scenario.
+    # An optional table of an older scenario must go too, or it would apply to this one.
+    for name in (SETTINGS_FILE, *(f"{table}.csv" for table in OPTIONAL_TABLES)):
+        try:
+            (folder / name).unlink(missing_ok=True)
+        except OSError as error:
+            raise InputError(f"{folder / name}: can't be replaced: {error.strerror}.") from error
+    for name, (header, rows) in tables.items():
+        write_csv(folder / f"{name}.csv", header, rows)
+    write_atomically(folder / SETTINGS_FILE, settings)
+
+
+def _fixed_tables(scenario: Scenario) -> dict[str, Content]:
+    def table(name: str, rows: Mapping[Any, Sequence[Any]], *more: str) -> Content:
+        extra = scenario.columns.get(name, {})
+        return (
+            [*COLUMNS[name], *more, *extra],
+            [[*row, *(cells.get(key) for cells in extra.values())] for key, row in rows.items()],
+        )
+
+    located = scenario.coordinates is not None
+    sites = np.column_stack([scenario.transfer_in, scenario.transfer_out])
+    if scenario.coordinates is not None:
+        sites = np.column_stack([sites, scenario.coordinates])
+    terms = np.stack([scenario.capacity, scenario.run_cost, scenario.deploy_cost], axis=-1)
+    offers = {
+        (scenario.vnfs[m], scenario.datacenters[i]): terms[m, i].tolist()
+        for m, i in np.argwhere(scenario.offered)
+    }
+    return {
+        "datacenters": table(
+            "datacenters",
+            {row[0]: row for row in _labelled(scenario.datacenters, sites)},
+            *(("latitude", "longitude") if located else ()),
+        ),
+        "vnfs": table("vnfs", {offer: [*offer, *row] for offer, row in offers.items()}),
+        "flows": table(
+            "flows",
+            {
+                f.name: [f.name, f.source, f.destination, float(f.delay_weight)]
+                for f in scenario.flows
+            },
+        ),
+        "chains": table(
+            "chains",
+            {
+                (flow.name, number): [flow.name, number, stage.vnf, float(stage.ratio)]
+                for flow in scenario.flows
+                for number, stage in enumerate(flow.chain, 1)
+            },
+        ),
+        "delays": (["node", *scenario.datacenters], _labelled(scenario.nodes, scenario.delays)),
+    }
+
+
+def _slot_tables(scenario: Scenario) -> dict[str, Content]:
+    slots = scenario.timestamps or range(1, scenario.slots + 1)
+    by_flow = ["slot", *scenario.flow_names]
+    tables: dict[str, Content] = {"traffic": (by_flow, _labelled(slots, scenario.traffic))}
+    if scenario.slot_delay_weights is not None:
+        tables["delay_weights"] = (by_flow, _labelled(slots, scenario.slot_delay_weights))
+    if scenario.slot_settings:
+        values = np.column_stack(list(scenario.slot_settings.values()))
+        tables["settings"] = (["slot", *scenario.slot_settings], _labelled(slots, values))
+    if (costs := scenario.slot_run_costs) is not None:
+        tables["run_costs"] = (
+            COLUMNS["run_costs"],
+            [
+                [slots[t], scenario.vnfs[m], scenario.datacenters[i], float(costs[t, m, i])]
+                for t, m, i in np.argwhere((costs != scenario.run_cost) & scenario.offered)
+            ],
+        )
+    return tables
+
+
+def _labelled(labels: Sequence[Any], values: Array) -> Iterable[list[Any]]:
+    return ([label, *row.tolist()] for label, row in zip(labels, values, strict=True))
+
+
+def _settings_file(scenario: Scenario) -> str:
+    lines = [
+        _pair("format", FORMAT),
+        _pair("name", scenario.name),
+        _pair("charge_endpoints", scenario.charge_endpoints),
+        _pair("charge_removal", scenario.charge_removal),
+    ]
+    if scenario.settings:
+        lines += ["", "[settings]", *(_pair(*item) for item in scenario.settings.items())]
+    return "\n".join(lines) + "\n"
+
+
+def _pair(key: object, value: Any) -> str:
+    if not isinstance(key, str):
+        raise InputError(f"settings: the key {key!r} can't be written in TOML: it must be text.")
+    return f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else _toml(key)} = {_toml(value)}"
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, str | bool):
+        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    if isinstance(value, Real):
+        return repr(int(value) if isinstance(value, Integral) else float(value))
+    if isinstance(value, date | time):
+        return value.isoformat()
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    if isinstance(value, Mapping):
+        return f"{{{', '.join(_pair(*item) for item in value.items())}}}"
+    raise InputError(f"settings: {value!r} can't be written in TOML.")
