@@ -6,6 +6,7 @@ from nfvpyomo.scenario.generation import generate
 from nfvpyomo.scenario.hashing import scenario_hash
 from nfvpyomo.scenario.observation import checked_observation
 from nfvpyomo.scenario.reading import read_scenario
+from nfvpyomo.scenario.records import read_records
 from nfvpyomo.scenario.validation import validate
 from nfvpyomo.scenario.writing import write_scenario
 
@@ -17,6 +18,7 @@ __all__ = [
     "Stage",
     "checked_observation",
     "generate",
+    "read_records",
     "read_scenario",
     "scenario_hash",
     "validate",

@@ -1,81 +1,83 @@
-"""Reading a scenario."""
+"""Reading a scenario from a folder or a workbook, or by its built-in name."""
 
-import csv
-import tomllib
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from nfvpyomo.errors import InputError, suggestion
+from nfvpyomo.errors import InputError
 from nfvpyomo.scenario.built_in import BUILT_IN, built_in
-from nfvpyomo.scenario.data import Flow, Scenario, Stage
+from nfvpyomo.scenario.data import Scenario
+from nfvpyomo.scenario.layout import SETTINGS_FILE
+from nfvpyomo.scenario.problems import Problems
+from nfvpyomo.scenario.reading import network, series
+from nfvpyomo.scenario.reading.sources import Tables, open_folder, open_workbook
+from nfvpyomo.scenario.rules import nearest
 from nfvpyomo.scenario.validation import validate
 
 
 def read_scenario(source: str | Path) -> Scenario:
-    folder = Path(source)
-    if not folder.exists():
+    """Read a folder, an .xlsx workbook or a built-in scenario. An existing path wins.
+
+    An InputError lists all that is wrong, each with its file, row and column.
+    """
+    if not isinstance(source, str | Path) or source == "":
+        raise InputError(f"A scenario is given by its path or built-in name, not {source!r}.")
+    path = Path(source)
+    try:
+        path = path.expanduser()
+        exists = path.exists()
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"{source}: can't be read: {error}.") from error
+    if not exists:
         if str(source) in BUILT_IN:
             return built_in(str(source))
-        raise InputError(f"{source}: no such scenario.{suggestion(str(source), BUILT_IN)}")
+        raise _unknown(path)
+    if path.name == SETTINGS_FILE:
+        path = path.parent
 
-    def rows(name: str) -> list[dict[str, Any]]:
-        path = folder / f"{name}.csv"
-        return list(csv.DictReader(path.read_text("utf-8").splitlines())) if path.exists() else []
-
-    def matrix(table: list[dict[str, Any]], columns: Any) -> Any:
-        return np.array([[float(row[c]) for c in columns] for row in table])
-
-    settings = tomllib.loads((folder / "scenario.toml").read_text("utf-8"))
-    dcs = tuple(row["datacenter"] for row in rows("datacenters"))
-    vnfs = tuple(dict.fromkeys(row["vnf"] for row in rows("vnfs")))
-    terms = np.zeros((3, len(vnfs), len(dcs)))
-    for row in sorted(rows("vnfs"), key=lambda row: row["datacenter"] != "*"):
-        for i, dc in enumerate(dcs):
-            if row["datacenter"] in ("*", dc):
-                terms[:, vnfs.index(row["vnf"]), i] = matrix(
-                    [row], ("capacity", "run_cost", "deploy_cost")
-                )[0]
-    chains = rows("chains")
-    flows = tuple(
-        Flow(
-            f["flow"],
-            f["source"],
-            f["destination"],
-            float(f["delay_weight"]),
-            tuple(Stage(s["vnf"], float(s["ratio"])) for s in chains if s["flow"] == f["flow"]),
-        )
-        for f in rows("flows")
-    )
-    delays = {row["node"]: row for row in rows("delays")}
-    nodes = tuple(dict.fromkeys([*dcs, *delays]))
-    names = [flow.name for flow in flows]
-    traffic = matrix(rows("traffic"), names)
-    costs = np.repeat(terms[1][None], len(traffic), axis=0)
-    for row in rows("run_costs"):
-        costs[int(row["slot"]) - 1, vnfs.index(row["vnf"]), dcs.index(row["datacenter"])] = float(
-            row["run_cost"]
-        )
-    transfer = matrix(rows("datacenters"), ("transfer_in", "transfer_out")).T
+    problems = Problems(str(path))
+    settings, tables = (open_folder if path.is_dir() else open_workbook)(path, problems)
+    name = (path.resolve().name if path.is_dir() else path.stem).strip() or "scenario"
+    draft = network.Draft({"name": name} | settings.fields)
+    _read_tables(tables, draft)
+    problems.raise_if_any()
+    assert draft.datacenters and draft.vnfs and draft.flows and draft.nodes
     scenario = Scenario(
-        settings["name"],
-        dcs,
-        vnfs,
-        flows,
-        nodes,
-        transfer[0],
-        transfer[1],
-        terms[0],
-        terms[1],
-        terms[2],
-        matrix([delays[n] for n in nodes], dcs),
-        traffic,
-        settings.get("charge_endpoints", True),
-        settings.get("charge_removal", False),
-        costs if rows("run_costs") else None,
-        matrix(rows("delay_weights"), names) if rows("delay_weights") else None,
-        settings=settings.get("settings", {}),
+        datacenters=draft.datacenters,
+        vnfs=draft.vnfs,
+        flows=tuple(draft.flows.values()),
+        nodes=draft.nodes,
+        columns=draft.columns,
+        **draft.fields,
     )
     validate(scenario)
     return scenario
+
+
+def _read_tables(tables: Tables, draft: network.Draft) -> None:
+    for name, read in (
+        ("datacenters", network.read_datacenters),
+        ("vnfs", network.read_vnfs),
+        ("delays", network.read_delays),
+    ):
+        if name in tables:
+            read(tables[name], draft)
+    if "flows" in tables:
+        network.read_flows(tables["flows"], tables.get("chains"), draft)
+    elif "chains" in tables:
+        network.read_chains(tables["chains"], None, draft)
+    horizon = series.read_traffic(tables["traffic"], draft) if "traffic" in tables else None
+    for name, read_series in (
+        ("run_costs", series.read_run_costs),
+        ("delay_weights", series.read_delay_weights),
+        ("settings", series.read_slot_settings),
+    ):
+        if name in tables:
+            read_series(tables[name], horizon, draft)
+
+
+def _unknown(path: Path) -> InputError:
+    beside = [str(other) for other in path.parent.glob("*") if other.suffix in ("", ".xlsx")]
+    hint = nearest(str(path), BUILT_IN) or nearest(str(path), beside)
+    return InputError(
+        f"{path}: there is no such folder, workbook or built-in scenario.{hint} "
+        f"The built-in ones are {', '.join(BUILT_IN)}."
+    )

@@ -1,0 +1,171 @@
+"""The tables that hold for every slot: datacenters, VNFs, delays, flows and chains.
+
+Each reader adds what it finds to a draft, and skips the checks that need a broken table.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from nfvpyomo.scenario.data import Flow, Stage
+from nfvpyomo.scenario.rules import (
+    EVERYWHERE,
+    FINITE,
+    LATITUDE,
+    LONGITUDE,
+    POSITIVE,
+    shown,
+)
+from nfvpyomo.scenario.tables import Table
+from nfvpyomo.scenario.tables.limits import check_offers, check_values
+from nfvpyomo.scenario.tables.numbers import is_number, looks_like_a_name
+from nfvpyomo.scenario.tables.table import as_name
+
+
+@dataclass
+class Draft:
+    """A scenario in the making. Names are None until their table has been read."""
+
+    fields: dict[str, Any]  # of the Scenario
+    datacenters: tuple[str, ...] | None = None
+    vnfs: tuple[str, ...] | None = None
+    nodes: tuple[str, ...] | None = None
+    flows: dict[str, Flow] | None = None
+    columns: dict[str, dict[str, dict[Any, float | str]]] = field(default_factory=dict)
+
+
+def listed(names: Iterable[object]) -> str:
+    words = [shown(name) for name in names]
+    return ", ".join(words[:5]) + (f" and {len(words) - 5} more" if len(words) > 5 else "")
+
+
+def read_datacenters(table: Table, draft: Draft) -> None:
+    rows = table.rows_by(table.names("datacenter"), "datacenter")
+    if EVERYWHERE in rows:
+        cause = "'*' stands for every datacenter, so it can't name one."
+        table.complain(rows.pop(EVERYWHERE), "datacenter", cause)
+    order = list(rows.values())
+    draft.datacenters = tuple(rows)
+    for column in ("transfer_in", "transfer_out"):
+        draft.fields[column] = table.numbers(column)[order]
+    others = table.named_others()
+    latitude, longitude = others.pop("latitude", None), others.pop("longitude", None)
+    if latitude is not None and longitude is not None:
+        draft.fields["coordinates"] = np.column_stack(
+            [table.numbers(latitude, LATITUDE, True), table.numbers(longitude, LONGITUDE, True)]
+        )[order]
+        for row, cells in enumerate(
+            zip(*(table.columns[c] for c in (latitude, longitude)), strict=True)
+        ):
+            if any(cells) and not all(cells):
+                table.complain(row, None, "give both latitude and longitude, or neither.")
+    elif latitude is not None or longitude is not None:
+        table.complain(None, None, "needs both latitude and longitude columns, or neither.")
+    _keep_extra(table, others, rows, "datacenters", draft)
+
+
+def offer_rows(
+    table: Table, vnfs: list[str], places: list[str], datacenters: Iterable[str]
+) -> dict[tuple[str, str], int]:
+    """The row that sets the terms of each (vnf, datacenter). A named row overrides `*`."""
+    rows = table.rows_by(zip(vnfs, places, strict=True), "vnf")
+    everywhere = {
+        (vnf, datacenter): row
+        for (vnf, place), row in rows.items()
+        if place == EVERYWHERE
+        for datacenter in datacenters
+    }
+    return everywhere | {offer: row for offer, row in rows.items() if offer[1] != EVERYWHERE}
+
+
+def read_vnfs(table: Table, draft: Draft) -> None:
+    names = table.names("vnf")
+    known = None if draft.datacenters is None else (*draft.datacenters, EVERYWHERE)
+    places = table.references("datacenter", known, "the datacenters table")
+    terms = {
+        "capacity": table.numbers("capacity", POSITIVE),
+        "run_cost": table.numbers("run_cost"),
+        "deploy_cost": table.numbers("deploy_cost"),
+    }
+    draft.vnfs = tuple(dict.fromkeys(filter(None, names)))
+    datacenters = draft.datacenters or ()
+    check_offers(table.where, len(draft.vnfs) * len(datacenters))
+    offers = offer_rows(table, names, places, datacenters)
+    rows = np.array([[offers.get((m, i), -1) for i in datacenters] for m in draft.vnfs], dtype=int)
+    for column, values in terms.items():
+        draft.fields[column] = np.where(rows >= 0, values[rows], 0.0)
+    _keep_extra(table, table.named_others(), offers, "vnfs", draft)
+
+
+def read_delays(table: Table, draft: Draft) -> None:
+    rows = table.rows_by(table.names("node"), "node")
+    datacenters = draft.datacenters
+    draft.nodes = tuple(dict.fromkeys([*(datacenters or ()), *rows]))
+    if datacenters is None:
+        return
+    columns = table.columns_for(datacenters, "the datacenters table")
+    for part, present in (("column", columns), ("row", rows)):
+        if missing := [name for name in datacenters if name not in present]:
+            spare = [name for name in present if name not in datacenters]
+            hint = table.hint(missing[0], spare).replace("Did you mean", "Is it")
+            table.complain(None, None, f"has no {part} for datacenter {listed(missing)}.{hint}")
+    if columns:
+        check_values(table.where, "nodes by datacenters", len(draft.nodes) * len(datacenters))
+        delays = table.matrix(columns, datacenters)
+        draft.fields["delays"] = delays[[rows.get(node, 0) for node in draft.nodes]]
+
+
+def read_flows(table: Table, chains: Table | None, draft: Draft) -> None:
+    rows = table.rows_by(table.names("flow"), "flow")
+    sources, destinations = (
+        table.references(end, draft.nodes, "the rows of the delays table")
+        for end in ("source", "destination")
+    )
+    weights = table.numbers("delay_weight").tolist()
+    _keep_extra(table, table.named_others(), rows, "flows", draft)
+    stages = read_chains(chains, rows, draft) if chains else {}
+    draft.flows = {}
+    for name, row in rows.items():
+        if chains and name not in stages:
+            table.complain(row, "flow", f"{shown(name)} has no stages in the chains table.")
+        chain = stages.get(name, ())
+        draft.flows[name] = Flow(name, sources[row], destinations[row], weights[row], chain)
+
+
+def read_chains(
+    table: Table, flows: Iterable[str] | None, draft: Draft
+) -> dict[str, tuple[Stage, ...]]:
+    names = table.references("flow", flows, "the flows table")
+    numbers = table.whole_numbers("stage", 1)
+    vnfs = table.references("vnf", draft.vnfs, "the vnfs table, so it is offered nowhere")
+    ratios = table.numbers("ratio", POSITIVE).tolist()
+    rows = table.rows_by(zip(names, (number or 0 for number in numbers), strict=True), "stage")
+    _keep_extra(table, table.named_others(), rows, "chains", draft)
+    unnumbered = {name for name, number in zip(names, numbers, strict=True) if number is None}
+    chains: dict[str, list[Stage]] = {name: [] for name in names}
+    last = dict.fromkeys(names, 0)
+    for (name, number), row in sorted(rows.items()):
+        if number != last[name] + 1 and name not in unnumbered:
+            cause = f"flow {shown(name)} has stage {number} but no stage {last[name] + 1}."
+            table.complain(row, "stage", cause)
+        last[name] = number
+        chains[name].append(Stage(vnfs[row], ratios[row]))
+    return {name: tuple(chain) for name, chain in chains.items()}
+
+
+def _keep_extra(
+    table: Table, columns: Mapping[str, int], rows: Mapping[Any, int], name: str, draft: Draft
+) -> None:
+    """Keep the user's own columns for model files: as numbers if all their cells are numbers."""
+    for header, column in columns.items():
+        cells = table.columns[column]
+        filled = [cell for cell in cells if cell]
+        values: list[Any]
+        if all(is_number(cell) and not looks_like_a_name(cell) for cell in filled):
+            values = table.numbers(column, FINITE, optional=True).tolist()
+        else:
+            values = [as_name(cell) for cell in cells]
+        by_key = {key: values[row] for key, row in rows.items() if cells[row]}
+        draft.columns.setdefault(name, {})[header] = by_key

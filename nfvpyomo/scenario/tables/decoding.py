@@ -1,0 +1,106 @@
+"""From a file to its text, whatever encoding it was saved in."""
+
+import codecs
+import logging
+import re
+from pathlib import Path
+
+from nfvpyomo.errors import InputError
+from nfvpyomo.scenario.rules import shown
+from nfvpyomo.scenario.tables.limits import check_bytes
+from nfvpyomo.scenario.tables.spelling import Spelling
+
+# UTF-32 comes first, because its little-endian mark starts with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_CODE_PAGES = [*(f"cp{number}" for number in (*range(1250, 1259), 874, 932, 949, 950)), "gbk"]
+# What other alphabets look like when they are read as Western European.
+_GARBLED = re.compile(r"[À-ÿ]{3}|[£¥¦¨¯¹¼-¾×÷ƒ†‡ˆ‰Ÿ]\w|\w[£¥¦¨¯¹¼-¾×÷ƒ†‡ˆ‰Ÿ]|[³¿][a-z]")
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: is not a file.")
+        check_bytes(path, path.stat().st_size)
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: can't be read: {error.strerror}.") from error
+
+
+def decode(content: bytes, where: object, spelling: Spelling) -> str:
+    """The text of a file, with every line ending in a line feed."""
+    encoding = _marked_encoding(content)
+    if encoding is None and b"\0" in content:
+        raise _not_text(where)
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(
+                f"{where}: is damaged: byte {error.start + 1} is not valid {encoding}."
+            ) from error
+        text = _decode_code_page(content, where, spelling)
+    if "\0" in text:
+        raise _not_text(where)
+    return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").removesuffix("\x1a"))
+
+
+def _not_text(where: object) -> InputError:
+    return InputError(f"{where}: is not a text file. Save tables as CSV or .xlsx.")
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero byte beside each digit and separator.
+    start = content[:2000]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 8 > min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _decode_code_page(content: bytes, where: object, spelling: Spelling) -> str:
+    if spelling.encoding:
+        if (text := _decoded(content, spelling.encoding)) is None:
+            raise InputError(f"{where}: is neither UTF-8 nor {spelling.encoding}.")
+        return text
+    # One guess serves all of a scenario's tables, so that a name reads the same in each.
+    if spelling.code_page and (text := _decoded(content, spelling.code_page)):
+        return text
+    spelling.code_page = _guess_code_page(content)
+    remedy = spelling.remedy("save the file as UTF-8", "encoding", "cp1250")
+    if not spelling.code_page or not (text := _decoded(content, spelling.code_page)):
+        raise InputError(f"{where}: is not UTF-8, and its code page is unclear. {remedy}")
+    example = re.search(r"\w{0,30}[^\x00-\x7f]\w{0,30}", text)
+    logging.getLogger("nfvpyomo").warning(
+        f"{where}: is not UTF-8, and does not say which code page it is in. Read as "
+        f"{spelling.code_page}, it has {shown(example[0] if example else text)}; is that right? "
+        f"{remedy}"
+    )
+    return text
+
+
+def _guess_code_page(content: bytes) -> str | None:
+    western = _decoded(content, "cp1252")
+    if western and not _GARBLED.search(western):
+        return "cp1252"  # a few names are too little for the statistics below to tell it apart
+    from charset_normalizer import from_bytes
+
+    words = re.findall(rb"[^,;\t\r\n\x80-\xff]{0,30}[\x80-\xff][^,;\t\r\n]*", content[:1_000_000])
+    best = from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else western and "cp1252"
+
+
+def _decoded(content: bytes, encoding: str) -> str | None:
+    try:
+        return content.decode(encoding)
+    except UnicodeError:
+        return None

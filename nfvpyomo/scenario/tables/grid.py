@@ -1,0 +1,88 @@
+"""From text to rows of cells: finding the separator and the header."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+from nfvpyomo.errors import InputError
+from nfvpyomo.scenario.rules import snake_case
+from nfvpyomo.scenario.tables.limits import check_cells
+from nfvpyomo.scenario.tables.numbers import is_number
+
+Row = tuple[int, list[str]]  # its number in the file, and its cells
+
+# A comma comes last and so loses ties: beside another separator it is a decimal mark.
+_SEPARATORS = "\t;|,"
+HEADER_SEARCH_ROWS = 100
+
+
+@dataclass
+class Grid:
+    """The rows of a file or a sheet that are not empty, with their cells stripped."""
+
+    where: str
+    separator: str
+    rows: Iterator[Row]
+
+
+def folded(header: str) -> str:
+    """What is left of a header without case, spaces and underscores."""
+    return snake_case(header).replace("_", "")
+
+
+def split_text(text: str, where: str, expected: Sequence[str]) -> Grid:
+    if declared := re.match(r'"?sep=([^"\n])"?[,;\t]*\n', text, re.IGNORECASE):
+        separator, text = declared[1], text[declared.end() - 1 :]
+    else:
+        separator = max(_SEPARATORS, key=lambda mark: _fit(text[:1_000_000], mark, expected))
+    check_cells(where, text.count(separator))
+    return Grid(where, separator, _rows(text, where, separator))
+
+
+def _rows(text: str, where: str, separator: str, strict: bool = True) -> Iterator[Row]:
+    # Lines come from bytes, because a StringIO would take four bytes a character.
+    lines = map(bytes.decode, io.BytesIO(text.encode(errors="replace")))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+    number = 1
+    try:
+        for row in reader:
+            if any(cells := list(map(str.strip, row))):
+                yield number, cells
+            number = reader.line_num + 1
+    except csv.Error as error:
+        if strict:
+            raise InputError(
+                f"{where}, row {number}: a quotation mark is misplaced or never closed, or a "
+                f"cell is far too long ({error})."
+            ) from error
+
+
+def _fit(text: str, separator: str, expected: Sequence[str]) -> tuple[int, int]:
+    """How many expected headers a separator reveals, and how many rows it makes equally wide."""
+    sample = [cells for _, cells in islice(_rows(text, "", separator, False), HEADER_SEARCH_ROWS)]
+    widths = Counter(len(cells) for cells in sample if len(cells) > 1)
+    named = max((_matches(cells, expected) for cells in sample), default=0)
+    return named, max(widths.values(), default=0)
+
+
+def _matches(cells: Sequence[str], expected: Sequence[str]) -> int:
+    words = {folded(cell) for cell in cells if cell[:1].isalpha()} if expected else set()
+    return len(words & set(map(folded, expected)))
+
+
+def header_position(rows: Sequence[list[str]], expected: Sequence[str]) -> int:
+    """Which of a table's first rows is its header. Those above it are a title."""
+    filled = [sum(map(bool, cells)) for cells in rows]
+    matches = [_matches(cells, expected) for cells in rows]
+    if max(matches):
+        return max(range(len(rows)), key=lambda row: (matches[row], filled[row] > 1))
+    # Unknown headers: of the rows that are wide enough, the last before the numbers start.
+    usual = Counter(reversed(filled)).most_common(1)[0][0]
+    wide = [row for row, count in enumerate(filled) if count >= max(2, usual - 1)] or [0]
+    words = [row for row in wide if not any(map(is_number, rows[row]))]
+    numbers = [row for row in wide if row not in words]
+    return max((row for row in words if numbers and row < numbers[0]), default=wide[0])

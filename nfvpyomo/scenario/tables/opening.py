@@ -1,0 +1,135 @@
+"""From a file to a table: the header, the required columns, and what to leave out."""
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+from itertools import chain, islice
+from pathlib import Path
+
+from nfvpyomo.errors import InputError
+from nfvpyomo.scenario.problems import Problems
+from nfvpyomo.scenario.rules import shown
+from nfvpyomo.scenario.tables.decoding import decode, read_bytes
+from nfvpyomo.scenario.tables.grid import (
+    HEADER_SEARCH_ROWS,
+    Grid,
+    Row,
+    folded,
+    header_position,
+    split_text,
+)
+from nfvpyomo.scenario.tables.limits import check_cells
+from nfvpyomo.scenario.tables.spelling import Spelling
+from nfvpyomo.scenario.tables.table import Table, as_name
+from nfvpyomo.scenario.tables.workbook import is_workbook, read_sheets
+
+_ALSO_CALLED = {"slot": ("time", "timestamp", "datetime", "date")}
+_BATCH = 500  # rows; few enough to be freed before the garbage collector has to visit them
+
+
+def open_table(
+    path: Path,
+    spelling: Spelling,
+    problems: Problems,
+    required: Sequence[str] = (),
+    text: Collection[str] = (),
+) -> Table:
+    """Open a CSV file, or a workbook's first sheet. `text` names the required columns of names."""
+    content = read_bytes(path)
+    if is_workbook(content):
+        sheets = read_sheets(content, str(path), lambda title: True)
+        grid = next(iter(sheets.values()), Grid(str(path), ",", iter(())))
+    else:
+        grid = split_text(decode(content, path, spelling), str(path), required)
+    return build_table(grid, spelling, problems, required, text)
+
+
+def build_table(
+    grid: Grid,
+    spelling: Spelling,
+    problems: Problems,
+    required: Sequence[str],
+    text: Collection[str],
+) -> Table:
+    """Raise if the table can't be read at all. Lesser faults go to `problems`."""
+    start = list(islice(grid.rows, HEADER_SEARCH_ROWS))
+    if not start:
+        needs = f" It needs the columns {', '.join(required)}." if required else ""
+        raise InputError(f"{grid.where}: is empty.{needs}")
+    top = header_position([cells for _, cells in start], required)
+    header_row, header = start[top]
+    header = ["" if re.fullmatch(r"Unnamed: \d+", cell) else as_name(cell) for cell in header]
+    numbers, columns = _transposed(grid.where, chain(start[top + 1 :], grid.rows), len(header))
+    header += [""] * (len(columns) - len(header))
+    kept = [c for c, cells in enumerate(columns) if header[c] or any(cells)]
+    while len(kept) > 1 and not header[kept[0]] and _is_index(columns[kept[0]], header, required):
+        kept.pop(0)
+    header, columns = [header[c] for c in kept], [columns[c] for c in kept]
+
+    table = Table(grid.where, grid.separator, header, columns, numbers, spelling, problems)
+    _find_required(table, required, header_row)
+    table.text_columns = {table.required[name] for name in required if name in text}
+    _report_unnamed(table)
+    return table
+
+
+def _transposed(where: str, rows: Iterable[Row], width: int) -> tuple[list[int], list[list[str]]]:
+    numbers: list[int] = []
+    columns: list[list[str]] = [[] for _ in range(width)]
+    while batch := list(islice(rows, _BATCH)):
+        width = max(len(columns), *(len(cells) for _, cells in batch))
+        check_cells(where, width * (len(numbers) + len(batch)))
+        columns += [[""] * len(numbers) for _ in range(width - len(columns))]
+        padded = (cells + [""] * (width - len(cells)) for _, cells in batch)
+        for column, piece in zip(columns, zip(*padded, strict=True), strict=True):
+            column.extend(piece)
+        numbers += [number for number, _ in batch]
+    return numbers, columns
+
+
+def _position(header: Sequence[str], name: str) -> int | None:
+    if name in header:
+        return header.index(name)
+    plain = list(map(folded, header))
+    spellings = (folded(name), *_ALSO_CALLED.get(name, ()))
+    return next((plain.index(spelling) for spelling in spellings if spelling in plain), None)
+
+
+def _is_index(cells: Sequence[str], header: Sequence[str], required: Sequence[str]) -> bool:
+    """Whether an unnamed first column only counts rows, as pandas and R write it."""
+    if not all(cell.isdigit() for cell in cells):
+        return False
+    if required:
+        return _position(header, required[0]) is not None
+    return not set(cells) <= set(header)  # else it names the rows of a square matrix
+
+
+def _find_required(table: Table, required: Sequence[str], header_row: int) -> None:
+    for name in required:
+        if (column := _position(table.header, name)) is not None:
+            table.required[name] = column
+    if required and table.header[:1] == [""]:  # pandas leaves the header of its index empty
+        table.required.setdefault(required[0], 0)
+    if missing := [name for name in required if name not in table.required]:
+        spare = [table.header[column] for column in table.others]
+        hints = "".join(
+            table.hint(name, spare).replace("Did you mean", "Is it") for name in missing
+        )
+        raise InputError(
+            f"{table.where}, row {header_row}: the header has no column "
+            f"{' or '.join(map(shown, missing))}.{hints} It reads {shown(', '.join(table.header))}."
+        )
+
+
+def _report_unnamed(table: Table) -> None:
+    """Report cells under no header: most often a separator in a cell has shifted its row."""
+    first = 0 if table.required else 1  # with no required columns, the first may be a key
+    unnamed = [column for column in table.others if column >= first and not table.header[column]]
+    for column in unnamed[:5]:
+        row = next(row for row, cell in enumerate(table.columns[column]) if cell)
+        table.complain(
+            row,
+            None,
+            f"{shown(table.columns[column][row])} is under no header. Name its column, or if a "
+            f"cell in this row holds a {table.separator!r}, put that cell in quotation marks.",
+        )
+    table.ignored = set(unnamed)

@@ -1,0 +1,237 @@
+"""A table whose cells are read as names or numbers, with each fault reported where it is."""
+
+import math
+import re
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from nfvpyomo.files import unprotect
+from nfvpyomo.scenario.data import Array
+from nfvpyomo.scenario.problems import Problems
+from nfvpyomo.scenario.rules import NON_NEGATIVE, Range, composed, nearest, shown, snake_case
+from nfvpyomo.scenario.tables.grid import folded
+from nfvpyomo.scenario.tables.numbers import CURRENCIES, Exact, readings
+from nfvpyomo.scenario.tables.spelling import Spelling
+
+Key = TypeVar("Key", bound=Hashable)
+Column = int | str  # a position, or the name of a required column
+
+
+def as_name(cell: str) -> str:
+    return composed(unprotect(cell))
+
+
+@dataclass(eq=False)
+class Table:
+    where: str
+    separator: str
+    header: list[str]
+    columns: list[list[str]]
+    row_numbers: list[int]  # as a spreadsheet or an editor shows them
+    spelling: Spelling
+    problems: Problems
+    required: dict[str, int] = field(default_factory=dict)  # the position of each such column
+    text_columns: set[int] = field(default_factory=set)  # no evidence of how numbers are spelled
+    ignored: set[int] = field(default_factory=set)  # reported for having no header
+    siblings: Sequence["Table"] = field(default=(), repr=False)  # the scenario's other tables
+    doubt_reported: bool = False
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    @property
+    def others(self) -> list[int]:
+        """The columns that are not required."""
+        taken = {*self.required.values(), *self.ignored}
+        return [column for column in range(len(self.header)) if column not in taken]
+
+    def position(self, column: Column) -> int:
+        return self.required[column] if isinstance(column, str) else column
+
+    def find(self, *names: str) -> int | None:
+        """The first column that is not required and has one of these headers."""
+        return next(
+            (c for name in names for c in self.others if folded(self.header[c]) == folded(name)),
+            None,
+        )
+
+    def complain(self, row: int | None, column: Column | None, cause: str) -> None:
+        place = self.where
+        if row is not None:
+            place += f", row {self.row_numbers[row]}"
+        if column is not None:
+            position = self.position(column)
+            header = self.header[position]
+            place += f", column {shown(header) if header else position + 1}"
+        self.problems.add(f"{place}: {cause}")
+
+    def hint(self, name: str, known: Iterable[str]) -> str:
+        return "" if self.problems.full else nearest(name, known)
+
+    def named_others(self) -> dict[str, int]:
+        """The columns that are not required, by their header in lower_snake_case."""
+        seen, named = set(map(folded, self.required)), {}
+        for column in self.others:
+            if folded(self.header[column]) in seen:
+                self.complain(None, column, "occurs twice.")
+            else:
+                seen.add(folded(self.header[column]))
+                named[snake_case(self.header[column])] = column
+        return named
+
+    def names(self, column: Column) -> list[str]:
+        """A column of text. Empty cells are reported, and stay empty."""
+        cells = self.columns[self.position(column)]
+        names = {cell: as_name(cell) for cell in set(cells)}
+        if "" in names:
+            for row, cell in enumerate(cells):
+                if not cell:
+                    self.complain(row, column, "is empty.")
+        return [names[cell] for cell in cells]
+
+    def references(self, column: Column, known: Iterable[str] | None, source: str) -> list[str]:
+        """A column of names that `source` defines. Others are reported, and come back empty."""
+        names = self.names(column)
+        if known is None:  # the defining table is broken, and has been reported
+            return names
+        known = dict.fromkeys(known)
+        for row, name in enumerate(names):
+            if name and name not in known:
+                hint = self.hint(name, known)
+                self.complain(row, column, f"{shown(name)} is not in {source}.{hint}")
+                names[row] = ""
+        return names
+
+    def rows_by(self, keys: Iterable[Key], column: Column) -> dict[Key, int]:
+        """The row of each key. Repeats are reported, and keys with an empty part are skipped."""
+        rows: dict[Key, int] = {}
+        for row, key in enumerate(keys):
+            if key in rows:
+                first = self.row_numbers[rows[key]]
+                self.complain(row, column, f"{shown(key)} is already in row {first}.")
+            elif all(key) if isinstance(key, tuple) else key:
+                rows[key] = row
+        return rows
+
+    def columns_for(self, names: Iterable[str], source: str) -> dict[str, int]:
+        """Match the other columns to names: exactly, or else in any case if only one fits."""
+        known = dict.fromkeys(names)
+        alike: dict[str, list[str]] = {}
+        for name in known:
+            alike.setdefault(snake_case(name), []).append(name)
+        found: dict[str, int] = {}
+        for column in self.others:
+            header = self.header[column]
+            fits = [header] if header in known else alike.get(snake_case(header), [])
+            if len(fits) != 1:
+                self.complain(None, column, f"is not in {source}.{self.hint(header, known)}")
+            elif found.setdefault(fits[0], column) != column:
+                self.complain(None, column, f"is a second column for {shown(fits[0])}.")
+        return found
+
+    def numbers(
+        self, column: Column, allowed: Range = NON_NEGATIVE, optional: bool = False
+    ) -> Array:
+        """A column of numbers. Reported cells, and the empty ones of an optional column, are NaN."""
+        column = self.position(column)
+        cells = self.columns[column]
+        if self._plain and "_" not in "".join(cells):  # Python alone reads 1_0 as 10
+            try:
+                values = np.fromiter(map(float, cells), float, len(cells))
+                if allowed.holds(values).all():
+                    return values
+            except ValueError:
+                pass
+        self._check_one_currency(column)
+        values = np.array([self._value(cell) for cell in cells], dtype=float)
+        for row in np.flatnonzero(~allowed.holds(values)).tolist():
+            if cells[row] or not optional:
+                self._report_number(row, column, values[row], allowed)
+            values[row] = math.nan
+        return values
+
+    def whole_numbers(self, column: Column, lowest: int) -> list[int | None]:
+        values = self.numbers(column, Range(f"a whole number, {lowest} or more", lowest))
+        for row in np.flatnonzero(values % 1 > 0).tolist():
+            self.complain(row, column, f"must be a whole number, not {values[row]:g}.")
+        return [int(value) if value % 1 == 0 else None for value in values.tolist()]
+
+    def matrix(self, columns: Mapping[str, int], order: Sequence[str]) -> Array:
+        """[row, name]: the numbers under each name. NaN where it has no column."""
+        values = np.full((len(self), len(order)), math.nan)
+        for index, name in enumerate(order):
+            if name in columns:
+                values[:, index] = self.numbers(columns[name])
+        return values
+
+    def _value(self, cell: str) -> float:
+        values = readings(cell)
+        if len(set(values.values())) == 1:
+            return next(iter(values.values()))
+        mark = self._marks_for["," if "," in cell else "."] if values else None
+        return values[mark] if mark else math.nan
+
+    def _report_number(self, row: int, column: int, value: float, allowed: Range) -> None:
+        cell = self.columns[column][row]
+        values = sorted(readings(cell).values())
+        if not cell:
+            self.complain(row, column, f"is empty, and must be {allowed.wording}.")
+        elif not values or not math.isnan(value):
+            self.complain(row, column, f"must be {allowed.wording}, not {shown(cell)}.")
+        elif not self.doubt_reported:  # one remedy settles the whole table
+            self.doubt_reported = True
+            rewrite = "save numbers with no thousands separator and not with exactly 3 decimals"
+            remedy = self.spelling.remedy(rewrite, "decimal", ".", ",")
+            meanings = f"it may mean {values[0]:g} or {values[1]:g}"
+            self.complain(row, column, f"{shown(cell)} is ambiguous: {meanings}. {remedy}")
+
+    def _check_one_currency(self, column: int) -> None:
+        text = "".join(self.columns[column])
+        if len(symbols := [symbol for symbol in CURRENCIES if symbol in text]) > 1:
+            self.complain(None, column, f"mixes {' and '.join(symbols)}. Use one currency.")
+
+    def _number_cells(self) -> Iterable[list[str]]:
+        return (cells for c, cells in enumerate(self.columns) if c not in self.text_columns)
+
+    @cached_property
+    def _plain(self) -> bool:
+        """Whether this is ordinary CSV, in which a point is always a decimal point."""
+        return self.separator == "," and not any(
+            re.search(r"\d,\d", " ".join(cells)) for cells in self._number_cells()
+        )
+
+    @cached_property
+    def _shown_marks(self) -> set[str]:
+        """The decimal marks of the cells that can be read in one way only, such as 0,5."""
+        marks: set[str] = set()
+        for cells in self._number_cells():
+            for cell in cells:
+                if not isinstance(cell, Exact) and len(values := readings(cell)) == 1:
+                    marks.update(values)
+        return marks
+
+    @cached_property
+    def _marks_for(self) -> dict[str, str | None]:
+        """The decimal mark for 1.234, and that for 1,234. None where it stays in doubt."""
+        marks = self._shown_marks
+        if len(marks) == 1:
+            settled = dict.fromkeys(".,", next(iter(marks)))
+        elif marks:
+            settled = {}
+        elif self.spelling.decimal:
+            settled = dict.fromkeys(".,", self.spelling.decimal)
+        else:
+            # Tables saved alike may show that a separator is a decimal mark, never that it is not.
+            alike = (table for table in self.siblings if table.separator == self.separator)
+            elsewhere = set().union(*(table._shown_marks for table in alike))
+            settled = {mark: mark for mark in elsewhere if len(elsewhere) == 1}
+        if self.separator == ",":
+            # One stray "0,5" must not make thousands of every 19.542 in an ordinary CSV file.
+            settled.pop(".", None)
+            if marks != {","}:
+                settled["."] = "."
+        return {separator: settled.get(separator, self.spelling.decimal) for separator in ".,"}

@@ -1,0 +1,62 @@
+"""The sheets of an .xlsx workbook, as grids."""
+
+import io
+import math
+import warnings
+import zipfile
+from collections.abc import Callable
+from datetime import date, datetime, time, timedelta
+from typing import Any
+
+from nfvpyomo.errors import InputError
+from nfvpyomo.scenario.tables.grid import Grid, Row
+from nfvpyomo.scenario.tables.limits import check_bytes, check_cells
+from nfvpyomo.scenario.tables.numbers import Exact
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith(b"PK\x03\x04")
+
+
+def read_sheets(content: bytes, where: str, wanted: Callable[[str], bool]) -> dict[str, Grid]:
+    """The wanted sheets by title. A formula gives the value that was saved with it."""
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            check_bytes(where, sum(member.file_size for member in archive.infolist()))
+        with warnings.catch_warnings(action="ignore"):  # about styles, which don't matter here
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            return {
+                sheet.title: _grid(sheet, f"{where}, sheet '{sheet.title}'")
+                for sheet in book.worksheets
+                if wanted(sheet.title)
+            }
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl has no error type of its own for a damaged file
+        raise InputError(f"{where}: is damaged, or is not an .xlsx workbook: {error}") from error
+
+
+def _grid(sheet: Any, where: str) -> Grid:
+    sheet.reset_dimensions()  # some programs state a wrong size
+    rows: list[Row] = []
+    cells = 0
+    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        cells += len(values) or 1
+        check_cells(where, cells)
+        if any(row := [_text(value) for value in values]):
+            rows.append((number, row))
+    return Grid(where, ",", iter(rows))
+
+
+def _text(value: object) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value):
+        return Exact(repr(value).removesuffix(".0"))
+    if isinstance(value, datetime):
+        # A time filled down by adding 1/24 drifts by a few milliseconds.
+        nearest_second = (value + timedelta(seconds=0.5)).replace(microsecond=0)
+        value = nearest_second if abs(value - nearest_second) < timedelta(seconds=0.01) else value
+    return value.isoformat() if isinstance(value, date | time) else str(value).strip()
