@@ -2,7 +2,7 @@
 
 import sys
 from contextlib import redirect_stdout
-from importlib.metadata import version
+from importlib import metadata
 from io import StringIO
 from time import perf_counter
 from typing import Any
@@ -42,7 +42,7 @@ class BundledIpopt(Backend):
     name = "ipopt-bundled"
     kinds = frozenset({"LP", "NLP"})
     version = "3.14"
-    origin = f"casadi {version('casadi')}"
+    origin = f"casadi {metadata.version('casadi')}"
 
     def __init__(self, options: SolverOptions) -> None:
         super().__init__(options)

@@ -73,6 +73,11 @@ class Terms:
     def values(self, variables: Array, parameters: Array) -> Array:
         return np.asarray(self.function(variables, parameters)).ravel()
 
+    def slope(self, variables: Array, parameters: Array, weights: Array) -> Array:
+        """The gradient of the terms' weighted sum."""
+        adjoint = self.function.reverse(1)(variables, parameters, 0, weights)[0]
+        return np.asarray(adjoint).ravel()
+
 
 # Instances are rebuilt far more often than their terms change, and casadi is slow to build.
 _shared_terms = lru_cache(maxsize=4)(Terms)

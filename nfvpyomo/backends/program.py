@@ -69,6 +69,15 @@ class Program:
             np.add.at(rows, part.rows[~in_objective], terms[~in_objective])
         return objective, rows
 
+    def reduced_costs(self, values: Array, duals: Array) -> Array:
+        """The gradient of the Lagrangian, which is each column's multiplier on its bounds."""
+        reduced = self.cost - duals @ self.matrix
+        if (part := self.nonlinear) is not None:
+            weights = part.weights * np.append(-duals, 1.0)[part.rows]
+            point = part.units * values[part.columns]
+            reduced[part.columns] += part.units * part.terms.slope(point, part.parameters, weights)
+        return reduced
+
     def violation(self, values: Array) -> float:
         """The most by which a point breaks a row, a bound or integrality."""
         _, rows = self.evaluate(values)

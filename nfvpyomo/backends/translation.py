@@ -1,6 +1,6 @@
 """A Pyomo instance as a `Program`, kept up to date at the cost of what has changed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from itertools import chain, count
 from typing import Any, NamedTuple
 
@@ -30,11 +30,14 @@ class _Item(NamedTuple):
 class Translation:
     """Columns and rows follow the instance's own order, whatever the history of its changes.
 
-    `unit_of` gives a variable's typical size, or NaN if it is unknown.
+    `unit_of` gives a variable's typical size, or NaN if it is unknown. `idle` names variables and
+    constraints that the caller knows to have no bearing on the rest.
     """
 
-    def __init__(self, instance: Any, unit_of: Callable[[Any], float]) -> None:
-        self._instance, self._unit_of = instance, unit_of
+    def __init__(
+        self, instance: Any, unit_of: Callable[[Any], float], idle: Collection[str] = ()
+    ) -> None:
+        self._instance, self._unit_of, self._idle = instance, unit_of, idle
         self._next_id = count(ONE + 1)
         self._column_ids: dict[int, int] = {}
         self._reader = RowReader(self._column_ids)
@@ -57,6 +60,10 @@ class Translation:
         self._read_variables()
         self._read_constraints()
 
+    def _components(self, kind: Any) -> list[Any]:
+        found = self._instance.component_objects(kind, active=True)
+        return [component for component in found if component.name not in self._idle]
+
     def _item(self, ident: int, lower: Any, upper: Any, *more: Any) -> _Item:
         times = self._reader.times
         return _Item(
@@ -69,7 +76,7 @@ class Translation:
     def _read_variables(self) -> None:
         known, self._variables = self._variables, {}
         self.columns: dict[str, slice] = {}
-        for component in self._instance.component_objects(Var):
+        for component in self._components(Var):
             first = len(self._variables)
             for variable in _members(component):
                 key = id(variable)
@@ -88,7 +95,7 @@ class Translation:
     def _read_constraints(self) -> None:
         known, self._constraints = self._constraints, {}
         self.rows: dict[str, slice] = {}
-        for component in self._instance.component_objects(Constraint, active=True):
+        for component in self._components(Constraint):
             first = len(self._constraints)
             for constraint in _members(component):
                 if not constraint.active:
@@ -131,7 +138,7 @@ class Translation:
                 ) from error
         self._term_columns = position[[self._column_ids[id(v)] for v in self._term_variables]]
 
-    def program(self, convex: bool = False) -> Program:
+    def program(self) -> Program:
         """The instance at its parameters' current values, in its own units."""
         factors = np.array([value(factor) for factor in self._reader.factors], dtype=float)
         columns, rows = self._column_table, self._row_table
@@ -150,7 +157,7 @@ class Translation:
                 units=np.ones(len(self._term_columns)),
                 rows=self._term_rows,
                 weights=self._term_numbers * factors[self._term_factors],
-                convex=convex,
+                convex=False,
             )
         return Program(
             cost=objective[:-1],

@@ -85,6 +85,26 @@ class Scenario:
         """[vnf, datacenter]: whether the pair is on offer."""
         return self.capacity > 0
 
+    @cached_property
+    def chain_vnfs(self) -> Array:
+        """[flow, stage - 1]: the position of each stage's VNF; 0 past the end of a chain."""
+        vnfs = np.zeros((len(self.flows), max(len(f.chain) for f in self.flows)), dtype=int)
+        for row, flow in zip(vnfs, self.flows, strict=True):
+            row[: len(flow.chain)] = [self.vnfs.index(stage.vnf) for stage in flow.chain]
+        return vnfs
+
+    def total_rates(self, rates: Array) -> Array:
+        """From the flows' rates [..., flow] to what each VNF must process [..., vnf]."""
+        return rates @ self._gain_by_vnf
+
+    @cached_property
+    def _gain_by_vnf(self) -> Array:
+        gains = np.zeros((len(self.flows), len(self.vnfs)))
+        for k, flow in enumerate(self.flows):
+            for stage, gain in zip(flow.chain, flow.gains, strict=False):
+                gains[k, self.vnfs.index(stage.vnf)] += gain
+        return gains
+
     def delays_from(self, node: str) -> Array:
         """The delay from a node to each datacenter."""
         return self.delays[self.nodes.index(node)]

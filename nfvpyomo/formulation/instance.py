@@ -1,0 +1,222 @@
+"""A built problem that follows new data and new routes without being built again."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from pyomo.core import value
+
+from nfvpyomo.backends.program import OBJECTIVE, Program
+from nfvpyomo.backends.scaling import Scales, scale
+from nfvpyomo.backends.translation import Translation
+from nfvpyomo.formulation.assembly import Formulation, NeedsFullSets
+from nfvpyomo.formulation.edits import ROUTING_ROWS
+from nfvpyomo.formulation.inputs import Situation, mutable_inputs
+from nfvpyomo.formulation.problems import Problem
+from nfvpyomo.formulation.working_set import Route, WorkingSet
+from nfvpyomo.scenario.data import Array
+from nfvpyomo.stopwatch import timed
+
+_NEGLIGIBLE_SHARE = 1e-8  # what an interior-point solver leaves on a route that is not in use
+_UNITLESS = ("placed", "hop", "instances", "launches", "moved", "strayed")
+
+
+class Instance:
+    """`routes` is the first working set. None asks for the full index sets, and so may an edit."""
+
+    def __init__(
+        self,
+        formulation: Formulation,
+        problem: Problem,
+        situation: Situation,
+        routes: Iterable[Route] | None,
+    ) -> None:
+        self.formulation, self.problem, self.situation = formulation, problem, situation
+        self.scenario, self.edits = formulation.scenario, formulation.edits
+        self.slots = situation.slots  # as the model numbers them, whatever `observe` brings
+        self.full = routes is None or self.edits.full
+        if routes is not None and not self.full:
+            try:
+                self._build(WorkingSet(self.scenario, routes))
+                self._check_routing_is_sealed()
+            except NeedsFullSets:
+                self.full = True
+        if self.full:
+            self._build(None)
+
+    def _build(self, routes: WorkingSet | None) -> None:
+        with timed("pyomo"):
+            self.model = self.formulation.build(self.problem, self.situation, routes)
+            self.routes: WorkingSet = self.model.routes
+        self._placement_table: Array = np.empty((0, 4), dtype=int)
+        with timed("translation"):
+            self.translation = Translation(self.model, self._unit_of, self._left_out())
+        self.columns, self.rows = self.translation.columns, self.translation.rows
+        self.__dict__.pop("scaled", None)
+
+    def _left_out(self) -> tuple[str, ...]:
+        """Launches that cost nothing and that no edit reads would only slow the solver down."""
+        idle = not self.edits.any and "deployment_cost" not in self.problem.objective
+        return ("launches", "launching", "removal") if idle else ()
+
+    def _unit_of(self, variable: Any) -> float:
+        name = variable.parent_component().local_name
+        if name == "usage" and not self.edits.covers(name):
+            return self.formulation.inputs["instance_capacity"][variable.index()[1:]]
+        return 1.0 if name in _UNITLESS else np.nan
+
+    def _check_routing_is_sealed(self) -> None:
+        """A second net for edits that reach `placed` or `hop` in a way that was not seen."""
+        if not self.edits.any:
+            return
+        program, _ = self.scaled
+        routed = np.zeros(len(program.cost))
+        routed[self.columns["placed"]] = routed[self.columns["hop"]] = 1
+        reach = abs(program.matrix) @ routed
+        for name in ROUTING_ROWS | {"presence"}:
+            reach[self.rows.get(name, slice(0))] = 0
+        curved = program.nonlinear is not None and routed[program.nonlinear.columns].any()
+        if reach.any() or curved or (program.cost * routed).any():
+            self.edits.require_full("an edit uses 'placed' or 'hop'")
+            raise NeedsFullSets
+
+    def observe(self, situation: Situation) -> None:
+        """Move on to other slots. Only for the unedited model, whose rules ignore slot numbers."""
+        self.situation = situation
+        with timed("pyomo"):
+            inputs = mutable_inputs(self.scenario, self.formulation.offers, self.slots, situation)
+            for name, values in inputs.items():
+                self.model.component(name).store_values(values, check=False)
+        self.__dict__.pop("scaled", None)
+
+    def add(self, routes: Iterable[Route]) -> None:
+        """Grow the working set, and apply the rules again wherever a sum has gained a term."""
+        with timed("pyomo"):
+            placements, hops = self.routes.add(routes)
+            if not placements and not hops:
+                return
+            model, chains = self.model, self.routes.chains
+            model.PLACEMENTS.update(placements)
+            model.HOPS.update(hops)
+            for variable, members in ((model.placed, placements), (model.hop, hops)):
+                for index in members:
+                    variable.add(index)
+            flows = {member[:2]: None for member in (*placements, *hops)}
+            stale: dict[str, Iterable[Any]] = {
+                "demand": {(t, k): None for t, k, s, _ in placements if s == 1},
+                "inflow": dict.fromkeys(placements + [(t, k, s + 1, j) for t, k, s, _, j in hops]),
+                "outflow": dict.fromkeys(placements + [hop[:4] for hop in hops]),
+                "usage_definition": {(t, chains[k][s - 1], i): None for t, k, s, i in placements},
+                "delay_definition": flows,
+                "transfer_definition": flows,
+                "presence": placements,
+            }
+            for name, indices in stale.items():
+                if (constraint := model.component(name)) is not None:
+                    rule = constraint.rule
+                    for index in indices:
+                        constraint[index] = rule(model, index)
+        with timed("translation"):
+            self.translation.update()
+        self.columns, self.rows = self.translation.columns, self.translation.rows
+        self.__dict__.pop("scaled", None)
+
+    @cached_property
+    def scaled(self) -> tuple[Program, Scales]:
+        """What the solver gets."""
+        with timed("translation"):
+            program = self.translation.program()
+            if (part := program.nonlinear) is not None and self._is_only_entropy(part.rows):
+                program = replace(program, nonlinear=replace(part, convex=True))
+            return scale(program, self.translation.units)
+
+    def _is_only_entropy(self, rows: Array) -> bool:
+        expected = len(self.slots) * int((self.scenario.deploy_cost > 0).sum())
+        unedited = "regularizer" in self.problem.adds and self.edits.keeps("regularizer")
+        return unedited and len(rows) == expected and bool((rows == OBJECTIVE).all())
+
+    @property
+    def placement_table(self) -> Array:
+        """PLACEMENTS as rows of slot, flow, stage and datacenter, each by position from 0."""
+        known = len(self._placement_table)
+        if known < len(self.routes.placements):
+            flows = {name: k for k, name in enumerate(self.scenario.flow_names)}
+            sites = {name: i for i, name in enumerate(self.scenario.datacenters)}
+            added = islice(self.routes.placements, known, None)
+            rows = [(t - self.slots[0], flows[k], s - 1, sites[i]) for t, k, s, i in added]
+            self._placement_table = np.concatenate([self._placement_table, rows])
+        return self._placement_table
+
+    def by_offer(self, numbers: Array) -> Array:
+        """Numbers in the order of SLOTS × OFFERS, as [slot, vnf, datacenter]."""
+        offered = self.scenario.offered
+        table = np.zeros((len(self.slots), *offered.shape))
+        table[:, offered] = numbers.reshape(len(self.slots), -1)
+        return table
+
+    def counts(self, values: Array) -> Array:
+        return self.by_offer(values[self.columns["instances"]])
+
+    def shares(self, values: Array) -> dict[Route, float]:
+        """The routes in use, with the share of its flow that each carries."""
+        branches: dict[tuple[Any, ...], dict[str, float]] = defaultdict(dict)
+        for name in ("placed", "hop"):
+            first, amounts = self.columns[name].start, values[self.columns[name]]
+            for n in np.flatnonzero(amounts > _NEGLIGIBLE_SHARE).tolist():
+                index = self.translation.variables[first + n].index()
+                if name == "hop" or index[2] == 1:
+                    branches[index[:-1]][index[-1]] = float(amounts[n])
+        shares: dict[Route, float] = {}
+        for t in self.slots:
+            for k, chain in self.routes.chains.items():
+                paths = _paths(branches, t, k, len(chain))
+                whole = sum(paths.values()) if self.edits.keeps("conservation") else 1.0
+                shares.update({(t, k, path): share / whole for path, share in paths.items()})
+        return shares
+
+    def costs(self, values: Array, counts: Array, launches: Array | None) -> list[dict[str, float]]:
+        """Each slot's costs as the model states them, at a solution with its counts tidied."""
+        model, offered = self.model, self.scenario.offered
+        for name, columns in self.columns.items():
+            if self.edits.any or name in ("delay", "transfer"):
+                _load(self.translation.variables[columns], values[columns])
+        _load(model.instances.values(), counts[:, offered].ravel())
+        if launches is not None:
+            _load(model.launches.values(), launches[:, offered].ravel())
+        terms = {cost: model.component(f"{cost}_cost") for cost in self.edits.costs}
+        return [
+            {cost: 0.0 if term is None else float(value(term[t])) for cost, term in terms.items()}
+            for t in self.slots
+        ]
+
+
+def _load(variables: Iterable[Any], numbers: Array) -> None:
+    for variable, number in zip(variables, numbers.tolist(), strict=True):
+        variable.set_value(number, skip_validation=True)
+
+
+def _paths(
+    branches: dict[tuple[Any, ...], dict[str, float]], t: int, k: str, stages: int
+) -> dict[tuple[str, ...], float]:
+    """Take a flow apart into paths, always along the widest branch. Uses `branches` up."""
+    paths: dict[tuple[str, ...], float] = defaultdict(float)
+    while fork := branches[t, k, 1]:
+        steps = []
+        while fork:
+            widest = max(fork, key=fork.__getitem__)
+            steps.append((fork, widest))
+            fork = branches[t, k, len(steps), widest]
+        share = min(taken[site] for taken, site in steps)
+        if len(steps) == stages:
+            paths[tuple(site for _, site in steps)] += share
+        else:  # a dead end, left by round-off
+            steps, share = steps[-1:], np.inf
+        for taken, site in steps:
+            taken[site] -= share
+            if taken[site] <= _NEGLIGIBLE_SHARE:
+                del taken[site]
+    return paths

@@ -1,0 +1,1 @@
+"""The fast path: cheapest routes at the model's prices, and the bounds that they prove."""

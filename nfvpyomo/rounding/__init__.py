@@ -1,0 +1,1 @@
+"""The paper's rounding, in pure Python: numbers in, numbers out."""

@@ -1,0 +1,18 @@
+"""Where the time goes. Benchmarks read `SECONDS`; nothing else depends on it."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from time import perf_counter
+
+SECONDS: dict[str, float] = defaultdict(float)  # by phase, since the process began
+
+
+@contextmanager
+def timed(phase: str) -> Iterator[None]:
+    """Add the time spent in the block to a phase. Blocks are not nested."""
+    started = perf_counter()
+    try:
+        yield
+    finally:
+        SECONDS[phase] += perf_counter() - started
