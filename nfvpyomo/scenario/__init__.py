@@ -2,7 +2,7 @@
 
 from nfvpyomo.scenario.built_in import BUILT_IN
 from nfvpyomo.scenario.data import Flow, Observation, Scenario, Stage
-from nfvpyomo.scenario.generation import generate
+from nfvpyomo.scenario.generation import FILE_ARGUMENTS, generate
 from nfvpyomo.scenario.hashing import scenario_hash
 from nfvpyomo.scenario.observation import checked_observation
 from nfvpyomo.scenario.reading import read_scenario
@@ -12,6 +12,7 @@ from nfvpyomo.scenario.writing import write_scenario
 
 __all__ = [
     "BUILT_IN",
+    "FILE_ARGUMENTS",
     "Flow",
     "Observation",
     "Scenario",

@@ -64,3 +64,8 @@ def shown(value: object) -> str:
         value = value.item()
     text = repr(value)
     return text if len(text) <= 80 else f"{text[:76]}...{text[-1]}"
+
+
+def listed(names: Iterable[object], most: int = 5) -> str:
+    words = [shown(name) for name in names]
+    return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")

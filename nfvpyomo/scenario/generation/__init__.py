@@ -1,63 +1,113 @@
 """Drawing a scenario from a topology, a trace and a price list."""
 
+from pathlib import Path
+
 import numpy as np
 
-from nfvpyomo.scenario.data import Flow, Scenario
-from nfvpyomo.scenario.generation import calibration as c
-from nfvpyomo.scenario.generation.catalog import draw_chain, nearest_region
-from nfvpyomo.scenario.generation.network import Network, draw_datacenters, draw_endpoints
-from nfvpyomo.scenario.generation.traffic import draw_rates, wikipedia_week, with_flash_crowds
+from nfvpyomo.errors import InputError
+from nfvpyomo.scenario.data import Array, Flow, Scenario
+from nfvpyomo.scenario.generation import calibration
+from nfvpyomo.scenario.generation.catalog import draw_chain, hourly_prices, read_catalog
+from nfvpyomo.scenario.generation.network import Network, draw_datacenters
+from nfvpyomo.scenario.generation.options import Options
+from nfvpyomo.scenario.generation.streams import significant
+from nfvpyomo.scenario.generation.topology import read_topology
+from nfvpyomo.scenario.generation.traffic import draw_demand
+from nfvpyomo.scenario.generation.weights import node_weights
+from nfvpyomo.scenario.tables.limits import check_cells
+from nfvpyomo.scenario.validation import validate
+
+# The keywords of `generate` that may be paths. A topology may also be a topohub name.
+FILE_ARGUMENTS = ("topology", "trace", "weights", "vnfs", "prices")
 
 
 def generate(
     *,
     regime: str = "paper",
-    datacenters: int = 50,
-    flows: int = 30,
-    slots: int = 200,
-    shock: float = 5,
+    topology: str | Path = calibration.TOPOLOGY,
+    trace: str | Path | None = None,
+    datacenters: int | None = None,
+    flows: int | None = None,
+    slots: int | None = None,
+    shock: float | None = None,
     seed: int = 0,
+    delay: str | None = None,
+    round_trip: bool = False,
+    trace_column: str | None = None,
+    slot_minutes: int = 60,
+    mean_rate: float | None = None,
+    weights: str | Path | None = None,
+    vnfs: str | Path | None = None,
+    prices: str | Path | None = None,
+    name: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    day_first: bool | None = None,
 ) -> Scenario:
-    import topohub
+    """Draw a scenario. The same arguments give the same one; docs/generating.md explains each.
 
-    cities = {
-        n["name"]: n["pos"][::-1]
-        for n in topohub.get("backbone/atlantica")["nodes"]
-        if n["type"] == "City"
-    }
-    names = tuple(cities)
-    places = np.array(list(cities.values()))
-    network = Network("atlantica", names, ("",) * len(names), places)
-    costs, weights = c.REGIMES[regime], np.ones(len(names))
-    sites = draw_datacenters(weights, datacenters, seed)
-    ends = [draw_endpoints(weights, k, seed) for k in range(flows)]
-    nodes = list(dict.fromkeys([*sites, *(n for pair in ends for n in pair)]))
-    ratios = {name: row[2] for name, row in c.VNFS.items()}
-    factors = [c.REGION_FACTORS[nearest_region(places[i], list(c.REGION_FACTORS))] for i in sites]
-    prices = np.outer([c.INSTANCE_PRICES[row[1]] for row in c.VNFS.values()], factors)
-    rates = [
-        with_flash_crowds(
-            draw_rates(wikipedia_week(60), c.PROFILE_NOISE, k, slots, 60, seed), shock, 60
-        )
-        for k in range(flows)
+    By default there are 50 datacenters (or every node, if fewer), 30 flows, 200 slots and a
+    shock of 5. A trace of measured rates sets the flows and slots itself, and gets no shock.
+    """
+    options = Options(**locals())
+    network = read_topology(options)
+    chances = node_weights(network, options)
+    sites = draw_datacenters(chances, _datacenter_count(network, chances, datacenters), seed)
+    demand = draw_demand(network, chances, options)
+    nodes = list(dict.fromkeys([*sites, *(node for pair in demand.ends for node in pair)]))
+    check_cells("The table of delays", len(nodes) * len(sites))
+
+    catalog = read_catalog(options)
+    hourly = hourly_prices(catalog, network, sites, options)
+    costs, hours = calibration.REGIMES[regime], slot_minutes / 60
+    launch_costs = [
+        costs.launch_hours * row if vnf.deploy_cost is None else np.full(len(row), vnf.deploy_cost)
+        for vnf, row in zip(catalog, hourly, strict=True)
     ]
-    return Scenario(
-        regime,
-        tuple(names[i] for i in sites),
-        tuple(c.VNFS),
-        tuple(
+    scenario = Scenario(
+        name=_name(network, regime) if name is None else name,
+        datacenters=tuple(network.names[site] for site in sites),
+        vnfs=tuple(vnf.name for vnf in catalog),
+        flows=tuple(
             Flow(
-                f"flow{k + 1}", names[a], names[b], costs.delay_weight, draw_chain(ratios, k, seed)
+                name=flow_name,
+                source=network.names[source],
+                destination=network.names[destination],
+                delay_weight=float(significant(costs.delay_weight * hours)),
+                chain=draw_chain(catalog, index, seed),
             )
-            for k, (a, b) in enumerate(ends)
+            for (index, flow_name), (source, destination) in zip(
+                demand.names.items(), demand.ends, strict=True
+            )
         ),
-        tuple(names[i] for i in nodes),
-        np.zeros(datacenters),
-        np.full(datacenters, costs.transfer_out),
-        np.outer([row[0] for row in c.VNFS.values()], np.ones(datacenters)),
-        prices.round(6),
-        (prices * costs.launch_hours).round(6),
-        network.delay_table(nodes, datacenters, seed),
-        (costs.mean_rate * np.column_stack(rates)[:slots]).round(1),
-        coordinates=places[sites],
+        nodes=tuple(network.names[node] for node in nodes),
+        transfer_in=np.zeros(len(sites)),
+        transfer_out=significant(np.full(len(sites), costs.transfer_out * hours)),
+        capacity=np.outer([vnf.capacity for vnf in catalog], np.ones(len(sites))),
+        run_cost=significant(hourly * hours),
+        deploy_cost=significant(np.array(launch_costs)),
+        delays=network.delay_table(nodes, len(sites), seed),
+        traffic=demand.rates,
+        timestamps=demand.timestamps,
+        coordinates=None if np.isnan(network.coordinates).all() else network.coordinates[sites],
     )
+    validate(scenario)
+    return scenario
+
+
+def _datacenter_count(network: Network, chances: Array, wanted: int | None) -> int:
+    available = int(np.count_nonzero(chances))
+    if wanted is None:
+        return min(calibration.DATACENTERS, available)
+    if wanted > available:
+        raise InputError(
+            f"{network.label}: has {available} nodes that can be datacenters, and {wanted} are "
+            "asked for. Ask for fewer, or use a larger topology."
+        )
+    return wanted
+
+
+def _name(network: Network, regime: str) -> str:
+    if network.label == calibration.TOPOLOGY:
+        return regime
+    return f"{Path(network.label).stem}-{regime}"

@@ -65,6 +65,11 @@ REGION_COORDINATES = {
     "us-west-2": (45.8, -119.7),
 }
 
+TOPOLOGY = "backbone/atlantica"
+MID_ATLANTIC = -30  # degrees of longitude
+DATACENTERS, FLOWS, SLOTS, SHOCK = 50, 30, 200, 5
+MINUTES_A_DAY = 24 * 60
+
 KM_PER_MS = 200
 DELAY_FACTOR = (0.8, 1.2)
 CHAIN_LENGTH = (2, 5)

@@ -1,5 +1,6 @@
 """The places that a scenario is drawn from, and the delays between them."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from nfvpyomo.scenario.data import Array
 from nfvpyomo.scenario.generation.calibration import DELAY_FACTOR, KM_PER_MS
-from nfvpyomo.scenario.generation.streams import stream
+from nfvpyomo.scenario.generation.streams import significant, stream
+from nfvpyomo.scenario.rules import listed
 
 EARTH_RADIUS_KM = 6371.0
 
@@ -17,20 +19,19 @@ class Network:
     label: str  # the file or the topohub name
     names: tuple[str, ...]
     countries: tuple[str, ...]  # empty text where unknown
-    coordinates: Array | None = None  # [node, (latitude, longitude)]
+    coordinates: Array  # [node, (latitude, longitude)]; NaN where unknown
     delays: Array | None = None  # [from, to], measured or over links; None: from distance
 
     def delay_table(self, nodes: Sequence[int], datacenters: int, seed: int) -> Array:
         """l[node, datacenter], where the first `datacenters` of the nodes are the datacenters."""
         if self.delays is None:
-            assert self.coordinates is not None
             places = self.coordinates[list(nodes)]
             distances = great_circle_km(places[:, None], places[None, :datacenters])
             factors = self._pair_factors(nodes, seed)[:, :datacenters]
             return np.round(distances / KM_PER_MS * factors, 3)
         among = self.delays[np.ix_(nodes, nodes)]
         # A scenario holds one delay for both directions between a datacenter and another node.
-        either_way = (among + among.T) / 2
+        either_way = significant((among + among.T) / 2, 12)
         return np.vstack([among[:datacenters], either_way[datacenters:]])[:, :datacenters]
 
     def _pair_factors(self, nodes: Sequence[int], seed: int) -> Array:
@@ -40,6 +41,13 @@ class Network:
             [stream(seed, "delay", n).uniform(*DELAY_FACTOR, len(self.names))[index] for n in nodes]
         )
         return np.where(index[:, None] < index[None, :], draws, draws.T)
+
+
+def report_left_out(label: str, nodes: Sequence[str], reason: str) -> None:
+    count = "1 node is" if len(nodes) == 1 else f"{len(nodes)} nodes are"
+    logging.getLogger("nfvpyomo").warning(
+        f"{label}: {count} left out ({reason}): {listed(nodes, 20)}."
+    )
 
 
 def great_circle_km(start: Array, end: Array) -> Array:

@@ -1,8 +1,10 @@
-"""Random numbers for generated scenarios."""
+"""Random numbers for generated scenarios, the same on every machine."""
 
 import hashlib
 
 import numpy as np
+
+from nfvpyomo.scenario.data import Array
 
 
 def stream(seed: int, concern: str, index: int = 0) -> np.random.Generator:
@@ -13,3 +15,9 @@ def stream(seed: int, concern: str, index: int = 0) -> np.random.Generator:
     """
     key = hashlib.sha256(f"scenario/{seed}/{concern}/{index}".encode()).digest()
     return np.random.Generator(np.random.PCG64(int.from_bytes(key)))
+
+
+def significant(values: Array | float, digits: int = 6) -> Array:
+    """Round to significant digits, which keeps files short and hides the platform's round-off."""
+    rounded = [float(f"{value:.{digits}g}") for value in np.ravel(values).tolist()]
+    return np.reshape(rounded, np.shape(values))

@@ -1,33 +1,79 @@
-"""Turning a load curve into each flow's rates, with flash crowds."""
+"""The flows' ends and rates: drawn around a load curve, or measured. Both get flash crowds."""
+
+import logging
+from dataclasses import dataclass
 
 import numpy as np
 
+from nfvpyomo.errors import InputError
 from nfvpyomo.scenario.data import Array
-from nfvpyomo.scenario.generation.calibration import DAILY_LOAD, HOURLY_LOAD, RATE_FACTOR
-from nfvpyomo.scenario.generation.streams import stream
-
-MINUTES_A_DAY = 24 * 60
-
-
-def wikipedia_week(slot_minutes: int) -> Array:
-    """The built-in load curve: one week, a value a slot."""
-    by_minute = np.repeat(np.outer(DAILY_LOAD, HOURLY_LOAD).ravel(), 60)
-    return by_minute.reshape(-1, slot_minutes).mean(axis=1)
+from nfvpyomo.scenario.generation import calibration
+from nfvpyomo.scenario.generation.calibration import MINUTES_A_DAY
+from nfvpyomo.scenario.generation.network import Network, draw_endpoints
+from nfvpyomo.scenario.generation.options import Options
+from nfvpyomo.scenario.generation.streams import significant, stream
+from nfvpyomo.scenario.generation.traces import Trace, read_trace
+from nfvpyomo.scenario.tables.limits import check_cells
 
 
-def draw_rates(
-    load: Array, noise: float, flow: int, slots: int, slot_minutes: int, seed: int
-) -> Array:
-    """One flow's rates over the regime's mean. It enters the load curve at its own time of day.
+@dataclass(frozen=True)
+class Demand:
+    names: dict[int, str]  # by the index of the flow's random streams
+    ends: list[tuple[int, int]]  # source and destination, as positions in the network
+    rates: Array  # [slot - 1, flow]
+    timestamps: tuple[str, ...] | None = None
 
-    The answer covers whole days, so that a day's peak does not depend on where the slots end.
-    """
-    day = MINUTES_A_DAY // slot_minutes
+
+def draw_demand(network: Network, weights: Array, options: Options) -> Demand:
+    trace = None if options.trace is None else read_trace(network, options)
+    if trace and trace.pairs:
+        return _measured(trace, network, options)
+    flows, slots = options.flows or calibration.FLOWS, options.slots or calibration.SLOTS
+    day, seed = MINUTES_A_DAY // options.slot_minutes, options.seed
+    check_cells("The table of traffic", (slots + 1) * (flows + 1))
+    load = _repeatable(trace, slots, day) if trace else _wikipedia_week(options.slot_minutes)
+    mean_rate = options.mean_rate or calibration.REGIMES[options.regime].mean_rate
+    noise = 0 if trace else calibration.PROFILE_NOISE
+    # Whole days, so that a day's peak does not depend on where the slots end.
     length = -(-slots // day) * day
-    size = stream(seed, "size", flow).uniform(*RATE_FACTOR)
-    phase = int(stream(seed, "phase", flow).random() * day)
-    wobble = stream(seed, "noise", flow).uniform(1 - noise, 1 + noise, length)
-    return size * wobble * load.take(np.arange(length) + phase, mode="wrap") / load.mean()
+
+    ends = [draw_endpoints(weights, flow, seed) for flow in range(flows)]
+    rates = np.empty((slots, flows))
+    for flow, (source, _) in enumerate(ends):
+        start = _start(len(load), day, network.coordinates[source, 1], flow, seed)
+        curve = load.take(start + np.arange(length), mode="wrap") / load.mean()
+        curve *= stream(seed, "noise", flow).uniform(1 - noise, 1 + noise, length)
+        curve *= mean_rate * stream(seed, "size", flow).uniform(*calibration.RATE_FACTOR)
+        shock = options.shock or calibration.SHOCK
+        rates[:, flow] = with_flash_crowds(curve, shock, options.slot_minutes)[:slots]
+    return Demand({flow: f"flow{flow + 1}" for flow in range(flows)}, ends, significant(rates))
+
+
+def _wikipedia_week(slot_minutes: int) -> Array:
+    by_hour = np.outer(calibration.DAILY_LOAD, calibration.HOURLY_LOAD).ravel()
+    return np.repeat(by_hour, 60).reshape(-1, slot_minutes).mean(axis=1)
+
+
+def _repeatable(trace: Trace, slots: int, day: int) -> Array:
+    """The trace's whole days, so that it starts over at the same time of day."""
+    load = trace.values[:, 0]
+    load = load[: len(load) // day * day or None]
+    if not load.any():
+        raise InputError(f"{trace.where}: its load is 0 throughout.")
+    if slots > len(load):
+        logging.getLogger("nfvpyomo").warning(
+            f"{trace.where}: gives {len(load)} slots, and is repeated to fill {slots}."
+        )
+    return load
+
+
+def _start(length: int, day: int, longitude: float, flow: int, seed: int) -> int:
+    """Where a flow enters the load curve: in a random week, at its source's time of day."""
+    if length < day:
+        return 0
+    week = int(stream(seed, "week", flow).random() * (length // (7 * day)))
+    east = 0 if np.isnan(longitude) else (longitude + 180) % 360 - 180
+    return 7 * day * week + round(east / 360 * day)
 
 
 def with_flash_crowds(rates: Array, shock: float, slot_minutes: int) -> Array:
@@ -41,3 +87,28 @@ def with_flash_crowds(rates: Array, shock: float, slot_minutes: int) -> Array:
         start = midnight + min(peak, day - len(cover))
         factors[start : start + len(cover)] = 1 + (shock - 1) * cover
     return rates * factors[: len(rates)]
+
+
+def _measured(trace: Trace, network: Network, options: Options) -> Demand:
+    """A flow for each pair, or for the busiest ones."""
+    length, count = trace.values.shape
+    flows, slots = options.flows or count, options.slots or length
+    for unit, wanted, measured in (("flows", flows, count), ("slots", slots, length)):
+        if wanted > measured:
+            raise InputError(
+                f"{trace.where}: has measured rates for {measured} {unit}, and {wanted} are "
+                "asked for."
+            )
+    kept = sorted(np.argsort(-trace.values.mean(axis=0), kind="stable")[:flows].tolist())
+    rates = trace.values[:, kept]
+    if options.mean_rate and rates.any():
+        rates = rates * (options.mean_rate / rates.mean())
+    shocked = [with_flash_crowds(row, options.shock or 1, options.slot_minutes) for row in rates.T]
+    ends = [trace.pairs[column] for column in kept]
+    names = ["->".join(network.names[node] for node in pair) for pair in ends]
+    return Demand(
+        dict(zip(kept, names, strict=True)),
+        ends,
+        significant(np.column_stack(shocked)[:slots], 12),
+        trace.timestamps and trace.timestamps[:slots],
+    )

@@ -16,6 +16,7 @@ from nfvpyomo.scenario.rules import (
     LATITUDE,
     LONGITUDE,
     POSITIVE,
+    listed,
     shown,
 )
 from nfvpyomo.scenario.tables import Table
@@ -34,11 +35,6 @@ class Draft:
     nodes: tuple[str, ...] | None = None
     flows: dict[str, Flow] | None = None
     columns: dict[str, dict[str, dict[Any, float | str]]] = field(default_factory=dict)
-
-
-def listed(names: Iterable[object]) -> str:
-    words = [shown(name) for name in names]
-    return ", ".join(words[:5]) + (f" and {len(words) - 5} more" if len(words) > 5 else "")
 
 
 def read_datacenters(table: Table, draft: Draft) -> None:

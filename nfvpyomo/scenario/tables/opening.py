@@ -22,7 +22,10 @@ from nfvpyomo.scenario.tables.spelling import Spelling
 from nfvpyomo.scenario.tables.table import Table, as_name
 from nfvpyomo.scenario.tables.workbook import is_workbook, read_sheets
 
-_ALSO_CALLED = {"slot": ("time", "timestamp", "datetime", "date")}
+_ALSO_CALLED = {
+    "slot": ("time", "timestamp", "datetime", "date"),
+    "price": ("usdperhour", "priceperhour", "runcost"),
+}
 _BATCH = 500  # rows; few enough to be freed before the garbage collector has to visit them
 
 
@@ -65,8 +68,10 @@ def build_table(
         kept.pop(0)
     header, columns = [header[c] for c in kept], [columns[c] for c in kept]
 
-    table = Table(grid.where, grid.separator, header, columns, numbers, spelling, problems)
-    _find_required(table, required, header_row)
+    table = Table(
+        grid.where, grid.separator, header, columns, header_row, numbers, spelling, problems
+    )
+    _find_required(table, required)
     table.text_columns = {table.required[name] for name in required if name in text}
     _report_unnamed(table)
     return table
@@ -103,7 +108,7 @@ def _is_index(cells: Sequence[str], header: Sequence[str], required: Sequence[st
     return not set(cells) <= set(header)  # else it names the rows of a square matrix
 
 
-def _find_required(table: Table, required: Sequence[str], header_row: int) -> None:
+def _find_required(table: Table, required: Sequence[str]) -> None:
     for name in required:
         if (column := _position(table.header, name)) is not None:
             table.required[name] = column
@@ -115,7 +120,7 @@ def _find_required(table: Table, required: Sequence[str], header_row: int) -> No
             table.hint(name, spare).replace("Did you mean", "Is it") for name in missing
         )
         raise InputError(
-            f"{table.where}, row {header_row}: the header has no column "
+            f"{table.where}, row {table.header_row}: the header has no column "
             f"{' or '.join(map(shown, missing))}.{hints} It reads {shown(', '.join(table.header))}."
         )
 

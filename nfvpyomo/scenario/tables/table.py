@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from nfvpyomo.errors import InputError
 from nfvpyomo.files import unprotect
 from nfvpyomo.scenario.data import Array
 from nfvpyomo.scenario.problems import Problems
@@ -31,6 +32,7 @@ class Table:
     separator: str
     header: list[str]
     columns: list[list[str]]
+    header_row: int
     row_numbers: list[int]  # as a spreadsheet or an editor shows them
     spelling: Spelling
     problems: Problems
@@ -48,6 +50,10 @@ class Table:
         """The columns that are not required."""
         taken = {*self.required.values(), *self.ignored}
         return [column for column in range(len(self.header)) if column not in taken]
+
+    def require_rows(self) -> None:
+        if not len(self):
+            raise InputError(f"{self.where}: has a header but no rows.")
 
     def position(self, column: Column) -> int:
         return self.required[column] if isinstance(column, str) else column
@@ -136,7 +142,7 @@ class Table:
     def numbers(
         self, column: Column, allowed: Range = NON_NEGATIVE, optional: bool = False
     ) -> Array:
-        """A column of numbers. Reported cells, and the empty ones of an optional column, are NaN."""
+        """A column of numbers. Reported cells, and an optional column's empty ones, are NaN."""
         column = self.position(column)
         cells = self.columns[column]
         if self._plain and "_" not in "".join(cells):  # Python alone reads 1_0 as 10

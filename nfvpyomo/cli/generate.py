@@ -1,0 +1,102 @@
+"""nfvpyomo generate"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def _option(panel: str, description: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=description, metavar=metavar, rich_help_panel=panel)
+
+
+def generate(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")],
+    regime: Annotated[
+        str, _option("Costs", "paper, transfer, balanced, churn or thin.", metavar="NAME")
+    ] = "paper",
+    vnfs: Annotated[
+        Path | None, _option("Costs", "A table of VNFs, in place of the built-in four.")
+    ] = None,
+    prices: Annotated[
+        Path | None, _option("Costs", "A table of hourly prices by instance type and region.")
+    ] = None,
+    topology: Annotated[
+        str | None,
+        _option(
+            "Network",
+            "A GraphML or GML file, a delay matrix in CSV, or a topohub name. "
+            "Default: backbone/atlantica.",
+            metavar="FILE|NAME",
+        ),
+    ] = None,
+    datacenters: Annotated[
+        int | None, _option("Network", "How many. Default: 50, or every node if there are fewer.")
+    ] = None,
+    delay: Annotated[
+        str | None,
+        _option(
+            "Network",
+            "From the great-circle distance (the default), or from shortest paths over the links.",
+            metavar="distance|paths",
+        ),
+    ] = None,
+    round_trip: Annotated[
+        bool, _option("Network", "The delay matrix holds round trips: halve them.", "--round-trip")
+    ] = False,
+    weights: Annotated[
+        Path | None,
+        _option("Network", "A table of weights by country or node, for drawing the places."),
+    ] = None,
+    trace: Annotated[
+        Path | None,
+        _option(
+            "Traffic",
+            "A table of time and load, or of measured rates with a column for each "
+            "source->destination. Default: Wikipedia's mean week.",
+        ),
+    ] = None,
+    trace_column: Annotated[
+        str | None, _option("Traffic", "The column of load, if the trace has several.")
+    ] = None,
+    flows: Annotated[
+        int | None, _option("Traffic", "How many. Default: 30, or every measured pair.")
+    ] = None,
+    slots: Annotated[
+        int | None, _option("Traffic", "How many. Default: 200, or all that are measured.")
+    ] = None,
+    slot_minutes: Annotated[int, _option("Traffic", "The length of a slot.")] = 60,
+    shock: Annotated[
+        float | None,
+        _option("Traffic", "Multiplies each day's peak hour. Default: 5, or 1 for measured rates."),
+    ] = None,
+    mean_rate: Annotated[
+        float | None, _option("Traffic", "A flow's mean rate in Mbit/s. Default: the regime's.")
+    ] = None,
+    encoding: Annotated[
+        str | None, _option("Ambiguous files", "The code page of files that are not Unicode.")
+    ] = None,
+    decimal: Annotated[
+        str | None, _option("Ambiguous files", "The decimal mark.", metavar=".|,")
+    ] = None,
+    day_first: Annotated[
+        bool | None, _option("Ambiguous files", "Whether 01/02/2024 is the first of February.")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="The same seed writes the same bytes.")] = 0,
+    name: Annotated[str | None, typer.Option(help="The scenario's name in results.")] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Write into a folder that already holds files.")
+    ] = False,
+) -> None:
+    """Write a scenario, drawn from a topology and a trace."""
+    arguments = {key: value for key, value in locals().items() if value is not None}
+    del arguments["out"], arguments["force"]
+
+    from nfvpyomo import scenario
+
+    drawn = scenario.generate(**arguments)
+    scenario.write_scenario(drawn, out, force)
+    typer.echo(
+        f"Wrote {out} (datacenters: {len(drawn.datacenters)}, VNFs: {len(drawn.vnfs)}, "
+        f"flows: {len(drawn.flows)}, slots: {drawn.slots})."
+    )
