@@ -1,18 +1,162 @@
-"""Finding a solver by its name."""
+"""Finding a solver by its name. A solver's library is imported only when it is asked for."""
 
-from nfvpyomo.backends.base import SolverOptions
+from collections.abc import Callable
+from dataclasses import replace
+from importlib import metadata
+from importlib.util import find_spec
+
+from nfvpyomo.backends import executables
+from nfvpyomo.backends.base import Backend, SolverOptions
+from nfvpyomo.backends.native import note_serial_and_unseeded, typed
+from nfvpyomo.backends.profiles import find_profile, profile_names, read_profile
 from nfvpyomo.backends.solver import Solver
+from nfvpyomo.errors import InputError, suggestion
+
+_GET_SWIGLPK = "pip install swiglpk"
+_GET_GLPSOL = "apt install glpk-utils, brew install glpk or conda install -c conda-forge glpk"
+_GET_IPOPT = "pip install idaes-pse && idaes get-extensions, or conda install -c conda-forge ipopt"
+
+
+class MissingSolver(InputError):
+    def __init__(self, name: str, remedy: str) -> None:
+        super().__init__(f"the solver {name} is not installed. To get it: {remedy}")
+        self.remedy = remedy
 
 
 def open_solver(name: str, options: SolverOptions) -> Solver:
-    """A solver for LPs and MILPs."""
-    from nfvpyomo.backends.highs import Highs
-
-    return Solver(Highs(options), name)
+    """A solver for LPs and MILPs. `name` may be a profile's name or path."""
+    solver = open_any(name, options)
+    if "LP" not in solver.backend.kinds:
+        raise InputError(f"{solver.label} does not solve LPs. Try highs.")
+    return solver
 
 
 def open_nlp_solver(name: str, options: SolverOptions) -> Solver:
-    """A solver for NLPs."""
+    """A solver for NLPs. An LP solver becomes one by outer approximation."""
+    solver = open_any(name, options)
+    return solver if "NLP" in solver.backend.kinds else outer_approximation(solver)
+
+
+def outer_approximation(lp_solver: Solver) -> Solver:
+    """A solver for objectives that are convex and separable, with or without integer variables."""
+    from nfvpyomo.backends.outer import OuterApproximation
+
+    return Solver(OuterApproximation(lp_solver), lp_solver.label)
+
+
+def open_any(name: str, options: SolverOptions) -> Solver:
+    """A solver as it is, whatever it solves."""
+    file = None if name.lower() in BUILT_IN else find_profile(name)
+    if file is None:
+        return Solver(_backend(name, options), name)
+    profile = read_profile(file)
+    merged = replace(options, native={**profile.options, **options.native})
+    try:
+        return Solver(_backend(profile.solver, merged), profile.label)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from error
+
+
+def _backend(name: str, options: SolverOptions) -> Backend:
+    if options.threads is not None and options.threads < 1:
+        raise InputError(f"the number of threads must be at least 1, not {options.threads}.")
+    return BUILT_IN.get(name.lower(), lambda given: _through_pyomo(name, given))(options)
+
+
+def _highs(options: SolverOptions) -> Backend:
+    from nfvpyomo.backends.highs import Highs
+
+    return Highs(options)
+
+
+def _glpk(options: SolverOptions) -> Backend:
+    """The library comes first, since it re-solves an LP several times faster."""
+    if find_spec("swiglpk"):
+        return _glpk_library(options)
+    if executables.find("glpsol"):
+        return _glpk_executable(options)
+    raise MissingSolver("glpk", f"{_GET_SWIGLPK}, or {_GET_GLPSOL}")
+
+
+def _glpk_library(options: SolverOptions) -> Backend:
+    if not find_spec("swiglpk"):
+        raise MissingSolver("glpk-swiglpk", _GET_SWIGLPK)
+    from nfvpyomo.backends.glpk_library import GlpkLibrary
+
+    return GlpkLibrary(options)
+
+
+def _glpk_executable(options: SolverOptions) -> Backend:
+    if (executable := executables.find("glpsol")) is None:
+        raise MissingSolver("glpk-executable", _GET_GLPSOL)
+    from nfvpyomo.backends.glpk_executable import GlpkExecutable
+
+    return GlpkExecutable(options, executable)
+
+
+def _cbc(options: SolverOptions) -> Backend:
+    from nfvpyomo.backends.cbc import Cbc
+
+    if executable := executables.find_bundled_cbc():
+        return Cbc(options, executable, f"casadi {metadata.version('casadi')}")
+    if executable := executables.find("cbc"):
+        return Cbc(options, executable, str(executable))
+    raise MissingSolver("cbc", "apt install coinor-cbc or conda install -c conda-forge coincbc")
+
+
+def _scip(options: SolverOptions) -> Backend:
+    if not find_spec("pyscipopt"):
+        raise MissingSolver("scip", "pip install pyscipopt")
+    from nfvpyomo.backends.scip import Scip
+
+    return Scip(options)
+
+
+def _ipopt(options: SolverOptions) -> Backend:
+    return _ipopt_executable(options) if executables.find_ipopt() else _ipopt_bundled(options)
+
+
+def _ipopt_bundled(options: SolverOptions) -> Backend:
     from nfvpyomo.backends.ipopt_bundled import BundledIpopt
 
-    return Solver(BundledIpopt(options), name)
+    native = {key: typed(setting) for key, setting in options.native.items()}
+    backend = BundledIpopt(replace(options, native=native))
+    note_serial_and_unseeded(backend)
+    return backend
+
+
+def _ipopt_executable(options: SolverOptions) -> Backend:
+    if (executable := executables.find_ipopt()) is None:
+        raise MissingSolver("ipopt-executable", _GET_IPOPT)
+    from nfvpyomo.backends.ipopt_executable import IpoptExecutable
+
+    return IpoptExecutable(options, executable)
+
+
+def _through_pyomo(name: str, options: SolverOptions) -> Backend:
+    from nfvpyomo.backends import pyomo_catalog
+    from nfvpyomo.backends.pyomo_solver import PyomoSolver
+
+    if name.lower() not in (known := pyomo_catalog.names()):
+        nearest = suggestion(name, [*known, *BUILT_IN, *profile_names()])
+        raise InputError(
+            f"there is no solver or solver profile called '{name}'.{nearest} "
+            "`nfvpyomo solvers` lists them, and says how to install each."
+        )
+    family = pyomo_catalog.family_of(name.lower())
+    if (interface := pyomo_catalog.available_interface(name.lower())) is None:
+        raise MissingSolver(name, family.remedy)
+    return PyomoSolver(options, interface, family)
+
+
+BUILT_IN: dict[str, Callable[[SolverOptions], Backend]] = {
+    "highs": _highs,
+    "glpk": _glpk,
+    "glpk-swiglpk": _glpk_library,
+    "glpk-executable": _glpk_executable,
+    "cbc": _cbc,
+    "scip": _scip,
+    "ipopt": _ipopt,
+    "ipopt-bundled": _ipopt_bundled,
+    "ipopt-executable": _ipopt_executable,
+}

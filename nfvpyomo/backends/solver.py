@@ -4,11 +4,17 @@ from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
+import numpy as np
+
 from nfvpyomo.backends.base import Backend, Limits
+from nfvpyomo.backends.duality import DualProgram, proves_optimal
+from nfvpyomo.backends.native import note_once
 from nfvpyomo.backends.program import Outcome, Program, Solution
 from nfvpyomo.errors import InputError
 
 _LARGEST_VIOLATION = 2e-6  # in scaled units; solvers aim at 1e-6 or less
+_GAP_NOISE = 2e-6  # what those tolerances can do to a MILP's bound
+_POLISHING_SECONDS = 1.0  # granted past the limit, so as not to lose a plan to round-off
 
 
 class Solver:
@@ -41,20 +47,117 @@ class Solver:
         if program.kind not in self.backend.kinds:
             raise InputError(f"{self.label} can't solve this problem, which is a {program.kind}.")
         called = perf_counter()
+        if (settled := _settled_by_bounds(program)) is not None:
+            return settled
         solution = self._checked(program, limits)
         if solution.outcome is Outcome.FAILED:
             self.retries.append(f"{self.label}: {solution.message}")
             self.reset()
-            left = None if limits.seconds is None else limits.seconds - (perf_counter() - called)
-            again = self._checked(program, replace(limits, seconds=left, careful=True))
+            again = self._checked(program, replace(remaining(limits, called), careful=True))
             solution = replace(again, seconds=again.seconds + solution.seconds)
-        return solution
+        if program.integer.any():
+            return _held_to_gap(_no_worse_than_start(program, solution), limits.gap)
+        return self.with_duals(program, solution, remaining(limits, called)) if duals else solution
+
+    def with_duals(self, program: Program, solution: Solution, limits: Limits) -> Solution:
+        """An optimum with its duals. If the solver gave none, they come from the dual LP."""
+        if solution.outcome is not Outcome.OPTIMAL or solution.duals is not None:
+            return solution
+        if program.kind != "LP":
+            return Solution(Outcome.FAILED, "it gave no duals", seconds=solution.seconds)
+        note_once(
+            self.backend,
+            f"{self.label} gave no usable duals, so they come from solving each LP's dual as "
+            "well. That is exact, and takes longer.",
+        )
+        dual = DualProgram(program)
+        answer = self.solve(dual.program, limits)
+        solution = replace(solution, seconds=solution.seconds + answer.seconds)
+        if answer.outcome in (Outcome.FEASIBLE, Outcome.NO_SOLUTION):
+            return replace(solution, outcome=Outcome.FEASIBLE, message=answer.message)
+        if answer.outcome is Outcome.OPTIMAL:
+            duals = dual.row_duals(answer.values)
+            if proves_optimal(program, solution.values, duals):
+                return replace(solution, duals=duals)
+        message = f"'{solution.message}', but the dual LP ({answer.message}) does not confirm it"
+        return Solution(Outcome.FAILED, message, seconds=solution.seconds)
 
     def _checked(self, program: Program, limits: Limits) -> Solution:
+        called = perf_counter()
         solution = self.backend.solve(program, limits)
-        if solution.has_plan:
-            violation = program.violation(solution.values)
-            if not violation <= _LARGEST_VIOLATION:
-                message = f"'{solution.message}', but its plan is off by {violation:.1e}"
-                return Solution(Outcome.FAILED, message, seconds=solution.seconds)
+        if not solution.has_plan:
+            return solution
+        violation = program.violation(solution.values)
+        if violation <= _LARGEST_VIOLATION:
+            return solution
+        if program.kind == "MILP" and np.isfinite(violation):
+            polished = self._polished(program, solution, remaining(limits, called))
+            if polished is not None:
+                return polished
+        message = f"'{solution.message}', but its plan is off by {violation:.1e}"
+        return Solution(Outcome.FAILED, message, seconds=solution.seconds)
+
+    def _polished(self, program: Program, solution: Solution, limits: Limits) -> Solution | None:
+        """Some solvers take 1e-5 from a whole number as whole. Round, and solve for the rest."""
+        whole = np.clip(np.rint(solution.values), program.lower, program.upper)
+        rest = replace(
+            program,
+            lower=np.where(program.integer, whole, program.lower),
+            upper=np.where(program.integer, whole, program.upper),
+            integer=np.zeros_like(program.integer),
+        )
+        if limits.seconds is not None:
+            limits = replace(limits, seconds=max(limits.seconds, _POLISHING_SECONDS))
+        answer = self.backend.solve(rest, limits)
+        if not answer.has_plan or not program.violation(answer.values) <= _LARGEST_VIOLATION:
+            return None
+        seconds = solution.seconds + answer.seconds
+        return replace(solution, values=answer.values, objective=answer.objective, seconds=seconds)
+
+
+def remaining(limits: Limits, since: float) -> Limits:
+    """The limits, less the time that has passed since a reading of `perf_counter`."""
+    if limits.seconds is None:
+        return limits
+    return replace(limits, seconds=max(limits.seconds - (perf_counter() - since), 0.0))
+
+
+def _settled_by_bounds(program: Program) -> Solution | None:
+    """Cases that several solvers treat as bad input rather than as a problem with an answer."""
+    lower, upper = program.lower, program.upper
+    no_whole_value = np.ceil(lower[program.integer] - 1e-9) > upper[program.integer] + 1e-9
+    if (lower > upper).any() or no_whole_value.any():
+        return Solution(Outcome.INFEASIBLE, "a variable's bounds contradict each other")
+    if (program.row_lower > program.row_upper).any():
+        return Solution(Outcome.INFEASIBLE, "a constraint's bounds contradict each other")
+    if len(lower):
+        return None
+    if program.violation(lower) > _LARGEST_VIOLATION:
+        return Solution(Outcome.INFEASIBLE, "a constraint without variables is broken")
+    duals = np.zeros(len(program.row_lower))
+    return Solution(Outcome.OPTIMAL, "no variables", lower, program.offset, program.offset, duals)
+
+
+def _no_worse_than_start(program: Program, solution: Solution) -> Solution:
+    """Not every solver takes a starting plan, but none should lose it by stopping early."""
+    start = program.start
+    if start is None or solution.outcome not in (Outcome.FEASIBLE, Outcome.NO_SOLUTION):
         return solution
+    objective, _ = program.evaluate(start)
+    if objective >= solution.objective or not program.violation(start) <= _LARGEST_VIOLATION:
+        return solution
+    message = f"{solution.message}; the starting plan is kept"
+    return replace(
+        solution, outcome=Outcome.FEASIBLE, message=message, values=start, objective=objective
+    )
+
+
+def _held_to_gap(solution: Solution, gap: float) -> Solution:
+    """Solvers define a gap in their own ways, so "optimal" is checked against the shared one."""
+    if solution.outcome is not Outcome.OPTIMAL:
+        return solution
+    size = abs(solution.objective)
+    if solution.objective - solution.bound <= gap * size + _GAP_NOISE * (1 + size):
+        return solution
+    message = f"'{solution.message}', but its bound does not prove a gap of {gap:g}"
+    return replace(solution, outcome=Outcome.FEASIBLE, message=message)

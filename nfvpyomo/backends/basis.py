@@ -1,0 +1,54 @@
+"""A simplex basis that outlives its program, so that the next solve can start from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nfvpyomo.backends.program import Array, Program
+
+LOWER, BASIC, UPPER, FREE = range(4)
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """The status of each of a program's columns and rows."""
+
+    program: Program
+    columns: Array
+    rows: Array
+
+    def carried_to(self, new: Program) -> "Basis | None":
+        """New columns start at a bound and new rows slack. None if that does not make a basis."""
+        columns = _by_id(self.columns, self.program.column_ids, new.column_ids, LOWER)
+        rows = _by_id(self.rows, self.program.row_ids, new.row_ids, BASIC)
+        if (columns == BASIC).sum() + (rows == BASIC).sum() != len(rows):
+            return None
+        return Basis(
+            new,
+            _at_finite_bounds(columns, new.lower, new.upper),
+            _at_finite_bounds(rows, new.row_lower, new.row_upper),
+        )
+
+
+def _by_id(statuses: Array, old_ids: Array, new_ids: Array, default: int) -> Array:
+    if old_ids is new_ids:
+        return statuses
+    carried = np.full(len(new_ids), default)
+    _, old, new = np.intersect1d(old_ids, new_ids, return_indices=True)
+    carried[new] = statuses[old]
+    return carried
+
+
+def _at_finite_bounds(statuses: Array, lower: Array, upper: Array) -> Array:
+    at_upper = np.isfinite(upper) & ((statuses == UPPER) | np.isinf(lower))
+    return np.select([statuses == BASIC, at_upper, np.isfinite(lower)], [BASIC, UPPER, LOWER], FREE)
+
+
+def moved_columns(old: Program | None, new: Program) -> Array | None:
+    """The columns whose bounds differ. None if the programs differ in anything else."""
+    if old is None or old.matrix is not new.matrix or old.offset != new.offset:
+        return None
+    for name in ("cost", "row_lower", "row_upper", "integer"):
+        if not np.array_equal(getattr(old, name), getattr(new, name)):
+            return None
+    return np.flatnonzero((old.lower != new.lower) | (old.upper != new.upper))
