@@ -3,11 +3,12 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import datetime
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
 from nfvpyomo.scenario.data import Flow, Scenario, Stage
+from nfvpyomo.scenario.layout import COLUMNS
 from nfvpyomo.scenario.problems import Problems
 from nfvpyomo.scenario.rules import (
     EVERYWHERE,
@@ -20,6 +21,7 @@ from nfvpyomo.scenario.rules import (
     composed,
     nearest,
     shown,
+    snake_case,
 )
 
 Axis = tuple[str, Sequence[object]]  # what an array's index means, and its labels
@@ -35,6 +37,8 @@ def validate(scenario: Scenario) -> None:
         _check_flow(scenario, flow, problems)
     _check_arrays(scenario, problems)
     _check_timestamps(scenario, problems)
+    _check_columns(scenario, problems)
+    _check_settings(scenario, problems)
     problems.raise_if_any()
 
 
@@ -180,3 +184,34 @@ def _check_timestamps(scenario: Scenario, problems: Problems) -> None:
         problems.add(f"timestamps: there are {len(times)}, for {scenario.slots} slots.")
     if len(steps) > 1 or min(steps, default=1) <= 0:
         problems.add("timestamps: must rise in even steps.")
+
+
+def _check_columns(scenario: Scenario, problems: Problems) -> None:
+    if not scenario.columns or problems.count:  # their keys are judged by the names and chains
+        return
+    keys: dict[str, set[object]] = {
+        "datacenters": set(scenario.datacenters),
+        "vnfs": set(product(scenario.vnfs, scenario.datacenters)),
+        "flows": set(scenario.flow_names),
+        "chains": {(f.name, s) for f in scenario.flows for s in range(1, len(f.chain) + 1)},
+    }
+    for table, columns in scenario.columns.items():
+        if table not in keys or not isinstance(columns, Mapping):
+            problems.add(f"columns: {shown(table)} must be one of {', '.join(keys)}, with a dict.")
+            continue
+        for header, cells in columns.items():
+            place = f"columns[{shown(table)}][{shown(header)}]"
+            if snake_case(str(header)) in COLUMNS[table] or not isinstance(cells, Mapping):
+                problems.add(f"{place}: must be a dict, under a name that the table does not use.")
+                continue
+            for key, value in cells.items():
+                if key not in keys[table]:
+                    problems.add(f"{place}: the {table} table has no row {shown(key)}.")
+                elif not isinstance(value, str) and not FINITE.accepts(value):
+                    problems.add(f"{place}, {shown(key)}: {shown(value)} is not text or finite.")
+
+
+def _check_settings(scenario: Scenario, problems: Problems) -> None:
+    for name, value in scenario.settings.items():
+        if isinstance(value, float | np.floating) and not np.isfinite(value):
+            problems.add(f"settings, {shown(name)}: must be {FINITE.wording}, not {value}.")

@@ -110,4 +110,5 @@ def _datacenter_count(network: Network, chances: Array, wanted: int | None) -> i
 def _name(network: Network, regime: str) -> str:
     if network.label == calibration.TOPOLOGY:
         return regime
-    return f"{Path(network.label).stem}-{regime}"
+    path = Path(network.label)
+    return f"{path.stem if path.suffix else '-'.join(path.parts)}-{regime}"

@@ -132,7 +132,9 @@ def _doubts(
         )
     unused = [r for r in regions if r not in REGION_COORDINATES and r not in network.names]
     if unused and len(regions) > 1:
-        notes.append(f"{listed(unused)} is neither a node nor a region whose place is known.")
+        notes.append(
+            f"{listed(unused)} is not used: no node has that name, nor is its place known."
+        )
     return notes
 
 

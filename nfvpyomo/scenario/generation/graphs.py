@@ -15,6 +15,7 @@ from nfvpyomo.scenario.tables import Spelling
 from nfvpyomo.scenario.tables.decoding import decode, read_bytes
 
 GRAPH_SUFFIXES = (".graphml", ".gml", ".xml")
+_DRAWN_WITHIN_RANGE = ("sndlib/india35",)  # its positions would pass for coordinates
 
 Place = tuple[float, float]  # latitude, longitude
 
@@ -29,7 +30,8 @@ class Node:
 
     @property
     def description(self) -> str:
-        return f"{self.label} (id {self.identifier})"
+        unlabelled = self.label == self.identifier
+        return f"id {self.identifier}" if unlabelled else f"{self.label} (id {self.identifier})"
 
 
 @dataclass(frozen=True)
@@ -102,7 +104,7 @@ def topohub_graph(name: str) -> Graph:
         raise _unknown_topology(name) from None
     planar = name.startswith("gabriel/")
     nodes = [_topohub_node(data, planar) for data in content["nodes"]]
-    if not planar and not all(node.place for node in nodes):
+    if name in _DRAWN_WITHIN_RANGE or not (planar or all(node.place for node in nodes)):
         raise InputError(
             f"{name}: its nodes' positions are points of a drawing, not coordinates, so no "
             "delay can be worked out. Choose another topology."

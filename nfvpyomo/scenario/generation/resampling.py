@@ -65,7 +65,11 @@ def resample(
             gaps.append(f"{where}, column {shown(header)}: {_describe(missing, cuts, clock)}")
             if unknown.mean() > 0.5:
                 raise InputError(f"{gaps[-1]} Over half of its slots have no measurement.")
-            gaps[-1] += f" Slots with no measurement ({unknown.sum()}) are interpolated."
+            gaps[-1] += (
+                f" Slots with no measurement ({unknown.sum()}) are interpolated."
+                if unknown.any()
+                else " Each slot takes the mean of its measured part."
+            )
             known = np.flatnonzero(~unknown)
             means[unknown, column] = np.interp(np.flatnonzero(unknown), known, means[known, column])
     for message in gaps[:3]:

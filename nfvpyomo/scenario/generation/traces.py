@@ -60,7 +60,7 @@ def read_trace(network: Network, options: Options) -> Trace:
 
 def _restore_first_row(table: Table) -> None:
     """In a file with no header, what was taken for one is the first measurement."""
-    if any(map(is_time, table.header)):
+    if is_time(table.header[0]):
         for cells, cell in zip(table.columns, table.header, strict=True):
             cells.insert(0, cell)
         table.row_numbers.insert(0, table.header_row)

@@ -78,7 +78,7 @@ def check_settings(content: dict[str, Any], where: str, problems: Problems) -> S
         )
     if version is None or (type(version) is int and version < 1):
         problems.add(f"{where}: must say format = {FORMAT}.")
-    good = {}
+    good: dict[str, Any] = {}
     for key, value in content.items():
         if key not in _KINDS:
             hint = nearest(key, _KINDS) or " Settings for model files go under [settings]."

@@ -12,6 +12,8 @@ from nfvpyomo.scenario.rules import shown
 from nfvpyomo.scenario.tables import Table
 from nfvpyomo.scenario.tables.dates import is_time, read_times
 
+_SPREADSHEET_DAYS = range(25_000, 60_000)  # since 1900
+
 
 @dataclass(frozen=True)
 class Horizon:
@@ -44,6 +46,8 @@ def read_horizon(table: Table) -> tuple[Horizon, list[int]] | None:
     step = min(steps, key=lambda step: (-steps[step], step)) if timed and steps else 1
     if not timed and labels[order[0]] > 1:
         cause = f"the first slot is {labels[order[0]]}, and slots count from 1 (or 0)."
+        if labels[order[0]] in _SPREADSHEET_DAYS:
+            cause += " If these are a spreadsheet's dates, format its cells as dates."
         table.complain(order[0], "slot", cause)
     for earlier, later in pairwise(order):
         start, end = labels[earlier], labels[later]
@@ -73,6 +77,7 @@ def slot_numbers(table: Table, horizon: Horizon | None, complete: bool) -> list[
     labels = _labels(table)
     if labels is None or horizon is None:
         return [0] * len(table)
+    slots: dict[datetime | int, int]
     if isinstance(labels[0], datetime):
         slots = {time: slot for slot, time in enumerate(horizon.times or (), 1)}
         span = f"{horizon.times[0]} to {horizon.times[-1]}" if horizon.times else "numbers"

@@ -72,6 +72,7 @@ def _decode_code_page(content: bytes, where: object, spelling: Spelling) -> str:
         if (text := _decoded(content, spelling.encoding)) is None:
             raise InputError(f"{where}: is neither UTF-8 nor {spelling.encoding}.")
         return text
+    _refuse_mixed(content, where, spelling)
     # One guess serves all of a scenario's tables, so that a name reads the same in each.
     if spelling.code_page and (text := _decoded(content, spelling.code_page)):
         return text
@@ -86,6 +87,16 @@ def _decode_code_page(content: bytes, where: object, spelling: Spelling) -> str:
         f"{remedy}"
     )
     return text
+
+
+def _refuse_mixed(content: bytes, where: object, spelling: Spelling) -> None:
+    """A stray byte in UTF-8 is damage: any code page would garble the rest of the file."""
+    text = content.decode(errors="replace")
+    stray = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", "ignore")) > 2 * stray:
+        row = text.count("\n", 0, text.index("\ufffd")) + 1
+        remedy = spelling.remedy("retype that row and save it as UTF-8", "encoding", "cp1250")
+        raise InputError(f"{where}, row {row}: is not UTF-8, unlike the rest of the file. {remedy}")
 
 
 def _guess_code_page(content: bytes) -> str | None:

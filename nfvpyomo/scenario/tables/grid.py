@@ -74,6 +74,11 @@ def _matches(cells: Sequence[str], expected: Sequence[str]) -> int:
     return len(words & set(map(folded, expected)))
 
 
+def _is_data(cell: str) -> bool:
+    """A number, or something with the digits of a date or a time of day."""
+    return is_number(cell) or bool(re.search(r"^\d+[-/.]\d+[-/.]\d+|\d:\d\d:\d", cell))
+
+
 def header_position(rows: Sequence[list[str]], expected: Sequence[str]) -> int:
     """Which of a table's first rows is its header. Those above it are a title."""
     filled = [sum(map(bool, cells)) for cells in rows]
@@ -83,6 +88,6 @@ def header_position(rows: Sequence[list[str]], expected: Sequence[str]) -> int:
     # Unknown headers: of the rows that are wide enough, the last before the numbers start.
     usual = Counter(reversed(filled)).most_common(1)[0][0]
     wide = [row for row, count in enumerate(filled) if count >= max(2, usual - 1)] or [0]
-    words = [row for row in wide if not any(map(is_number, rows[row]))]
+    words = [row for row in wide if not any(map(_is_data, rows[row]))]
     numbers = [row for row in wide if row not in words]
     return max((row for row in words if numbers and row < numbers[0]), default=wide[0])

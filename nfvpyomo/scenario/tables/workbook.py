@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import warnings
 import zipfile
 from collections.abc import Callable
@@ -25,8 +26,12 @@ def read_sheets(content: bytes, where: str, wanted: Callable[[str], bool]) -> di
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             check_bytes(where, sum(member.file_size for member in archive.infolist()))
+            # Scripts save a formula with no value or with 0, and mark the workbook like this.
+            uncalculated = re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
         with warnings.catch_warnings(action="ignore"):  # about styles, which don't matter here
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            book = openpyxl.load_workbook(
+                io.BytesIO(content), read_only=True, data_only=not uncalculated
+            )
             return {
                 sheet.title: _grid(sheet, f"{where}, sheet '{sheet.title}'")
                 for sheet in book.worksheets
@@ -42,11 +47,16 @@ def _grid(sheet: Any, where: str) -> Grid:
     sheet.reset_dimensions()  # some programs state a wrong size
     rows: list[Row] = []
     cells = 0
-    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        cells += len(values) or 1
+    for number, row in enumerate(sheet.iter_rows(), 1):
+        cells += len(row) or 1
         check_cells(where, cells)
-        if any(row := [_text(value) for value in values]):
-            rows.append((number, row))
+        if formula := next((cell for cell in row if cell.data_type == "f"), None):
+            raise InputError(
+                f"{where}, cell {formula.coordinate}: its formula has no saved value. Open the "
+                "workbook in a spreadsheet, recalculate it and save it."
+            )
+        if any(texts := [_text(cell.value) for cell in row]):
+            rows.append((number, texts))
     return Grid(where, ",", iter(rows))
 
 
