@@ -14,6 +14,7 @@ from nfvpyomo.errors import InputError
 from nfvpyomo.files import claim_folder, write_atomically, write_csv
 from nfvpyomo.scenario.data import Array, Scenario
 from nfvpyomo.scenario.layout import COLUMNS, FORMAT, OPTIONAL_TABLES, SETTINGS_FILE
+from nfvpyomo.scenario.rules import snake_case
 from nfvpyomo.scenario.validation import validate
 
 Content = tuple[Sequence[str], Iterable[Sequence[Any]]]  # a header and rows
@@ -28,11 +29,13 @@ def write_scenario(scenario: Scenario, folder: str | Path, force: bool = False) 
     claim_folder(folder, force)
     # The settings file goes first and returns last, so a half-written folder is no scenario.
     # An optional table of an older scenario must go too, or it would apply to this one.
-    for name in (SETTINGS_FILE, *(f"{table}.csv" for table in OPTIONAL_TABLES)):
+    optional = [f"{table}.csv" for table in OPTIONAL_TABLES]
+    stale = [path for path in folder.glob("*") if snake_case(path.name) in optional]
+    for path in (folder / SETTINGS_FILE, *stale):
         try:
-            (folder / name).unlink(missing_ok=True)
+            path.unlink(missing_ok=True)
         except OSError as error:
-            raise InputError(f"{folder / name}: can't be replaced: {error.strerror}.") from error
+            raise InputError(f"{path}: can't be replaced: {error.strerror}.") from error
     for name, (header, rows) in tables.items():
         write_csv(folder / f"{name}.csv", header, rows)
     write_atomically(folder / SETTINGS_FILE, settings)

@@ -119,6 +119,7 @@ def test_the_hash_follows_the_content_and_not_the_name():
 
 def test_writing_needs_force_and_leaves_no_table_of_the_older_scenario(tmp_path):
     folder, tiny = copy_of_clean(tmp_path), read_scenario("tiny")
+    (folder / "run_costs.csv").rename(folder / "Run Costs.csv")
     assert "--force" in refusal(write_scenario, tiny, folder)
     assert read_scenario(folder).name == "format 1"
     write_scenario(tiny, folder, force=True)

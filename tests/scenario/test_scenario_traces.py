@@ -94,7 +94,7 @@ def test_a_flow_keeps_the_time_of_day_of_its_source(tmp_path):
 
 
 def test_measured_rates_become_flows(draw):
-    text = trace(["1,50,7", "2,60,9", "3,40,8"], header="time,a -> b-1,b-1-New York,new_york_a")
+    text = trace(["1,50,7", "2,60,9", "3,40,8"], header="time,a -> b-1,b-1-New York,new_york_to_a")
     scenario = draw(text)
     assert scenario.flow_names == ("a->b-1", "b-1->New York", "New York->a")
     assert (scenario.flows[1].source, scenario.flows[1].destination) == ("b-1", "New York")
@@ -129,8 +129,9 @@ def test_options_settle_a_doubtful_trace(draw):
         (trace([1], header="time,a->New Yrok"), "Did you mean 'New York'?"),
         (trace(["1,2"], header="time,a->b-1,a-b-1"), "is a second column for its pair"),
         (trace([0, 0], header="time,load"), "its load is 0 throughout"),
-        (trace(["", ""]), "there are no numbers in column 'a->b-1'"),
-        (trace([1, 2, 3]) + "2025-03-04,4\n", "Over half of its slots have no measurement"),
+        (trace(["", ""]), "column 'a->b-1': has 1 gap, 2 h in all"),
+        (trace([1, 2, *[None] * 9, 3]), "Over half of its slots have no measurement"),
+        (trace([1, 2, 3]) + "2025-03-04,4\n", "and 2025-03-04 00:00:00, which is too long a gap"),
         ("t,load\n1,5\n2,6\n", "name their column after the unit"),
         ("time,load\n", "has a header but no rows"),
     ],

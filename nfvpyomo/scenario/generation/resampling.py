@@ -9,9 +9,11 @@ import numpy as np
 
 from nfvpyomo.errors import InputError
 from nfvpyomo.scenario.data import Array
-from nfvpyomo.scenario.rules import listed, shown
+from nfvpyomo.scenario.rules import shown
 from nfvpyomo.scenario.tables.limits import check_cells
 
+_LOG = logging.getLogger("nfvpyomo")
+_WEEK = 7 * 24 * 3600
 _GAP = 1.5  # times the usual interval; a shorter wait is only an unsteady clock
 
 
@@ -39,58 +41,44 @@ def resample(
 
     A value holds until the next time, or for the usual interval if a gap follows. NaN is a gap.
     """
-    log = logging.getLogger("nfvpyomo")
     starts, first_row, time_of_row = np.unique(seconds, return_index=True, return_inverse=True)
     if repeats := len(seconds) - len(starts):
         example = clock.when(np.delete(seconds, first_row)[0])
-        log.warning(f"{where}: rows with the same time are averaged ({repeats}, as at {example}).")
-    measured = np.column_stack([_means(time_of_row, column, len(starts)) for column in values.T])
-    if empty := [h for h, cells in zip(headers, measured.T, strict=True) if np.isnan(cells).all()]:
-        raise InputError(f"{where}: there are no numbers in column {listed(empty)}.")
-    ends = _ends(starts, clock.step)
+        _LOG.warning(f"{where}: rows with the same time are averaged ({repeats}, as at {example}).")
+    ends = _ends(starts, clock, where)
     slots = int(np.ceil(ends[-1] / clock.step - 1e-9))
-    check_cells(f"{where}, in slots up to {clock.when(starts[-1])}", slots * len(headers))
+    check_cells(f"{where}, once resampled", slots * len(headers))
 
     # Cut time into pieces that each lie in one slot and under at most one measurement.
     cuts = np.unique(np.concatenate([starts, ends, clock.step * np.arange(1, slots)]))
-    row = np.searchsorted(starts, cuts[:-1], side="right") - 1
-    slot, lengths = np.minimum(cuts[:-1] // clock.step, slots - 1).astype(int), np.diff(cuts)
-    covered = cuts[:-1] < ends[row]
+    time = np.searchsorted(starts, cuts[:-1], side="right") - 1
+    slot = np.minimum(cuts[:-1] // clock.step, slots - 1).astype(int)
+    covered = cuts[:-1] < ends[time]
     means, gaps = np.empty((slots, len(headers))), []
-    for column, header in enumerate(headers):
-        pieces = np.where(covered, measured[row, column], np.nan)
-        means[:, column] = _means(slot, pieces, slots, lengths)
+    for header, column, by_slot in zip(headers, values.T, means.T, strict=True):
+        pieces = np.where(covered, _means(time_of_row, column, len(starts))[time], np.nan)
+        by_slot[:] = _means(slot, pieces, slots, np.diff(cuts))
         if (missing := np.isnan(pieces)).any():
-            unknown = np.isnan(means[:, column])
-            gaps.append(f"{where}, column {shown(header)}: {_describe(missing, cuts, clock)}")
-            if unknown.mean() > 0.5:
-                raise InputError(f"{gaps[-1]} Over half of its slots have no measurement.")
-            gaps[-1] += (
-                f" Slots with no measurement ({unknown.sum()}) are interpolated."
-                if unknown.any()
-                else " Each slot takes the mean of its measured part."
-            )
-            known = np.flatnonzero(~unknown)
-            means[unknown, column] = np.interp(np.flatnonzero(unknown), known, means[known, column])
-    for message in gaps[:3]:
-        log.warning(message)
-    if len(gaps) > 3:
-        log.warning(f"{where}: {len(gaps) - 3} more columns have gaps, filled in the same way.")
-    if len(idle := np.flatnonzero(~means.any(axis=1))):
-        log.warning(
-            f"{where}: the load is 0 in {len(idle)} of {slots} slots, first at "
-            f"{clock.when(idle[0] * clock.step)}. They have no traffic. If nothing was measured "
-            "then, empty those cells to have them interpolated."
-        )
+            place = f"{where}, column {shown(header)}"
+            gaps.append(_fill(by_slot, f"{place}: {_describe_gaps(missing, cuts, clock)}"))
+    _report(gaps, means, clock, where)
     return means
 
 
-def _ends(starts: Array, step: int) -> Array:
+def _ends(starts: Array, clock: Clock, where: str) -> Array:
+    """When each measurement stops holding."""
     waits = np.diff(starts)
-    usual = np.quantile(waits, 0.5, method="lower") if len(waits) else step
-    return np.append(
-        np.where(waits > _GAP * usual, starts[:-1] + usual, starts[1:]), starts[-1] + usual
-    )
+    usual = np.quantile(waits, 0.5, method="lower") if len(waits) else clock.step
+    ends = np.where(waits > _GAP * usual, starts[:-1] + usual, starts[1:])
+    ends = np.append(ends, starts[-1] + usual)
+    # A mistyped year would otherwise be spread over millions of slots.
+    if usual > _WEEK or waits.max(initial=0) > max(_WEEK, ends[-1] / 4):
+        before = int(np.argmax(waits))
+        raise InputError(
+            f"{where}: has no time between {clock.when(starts[before])} and "
+            f"{clock.when(starts[before + 1])}, which is too long a gap to fill."
+        )
+    return ends
 
 
 def _means(groups: Array, values: Array, count: int, weights: Array | float = 1.0) -> Array:
@@ -101,13 +89,36 @@ def _means(groups: Array, values: Array, count: int, weights: Array | float = 1.
     return np.where(totals > 0, np.bincount(groups, shares * np.nan_to_num(values), count), np.nan)
 
 
-def _describe(missing: Array, cuts: Array, clock: Clock) -> str:
-    starts, ends = (
-        cuts[np.flatnonzero(np.diff(missing, prepend=False, append=False))].reshape(-1, 2).T
-    )
-    longest = int(np.argmax(ends - starts))
-    hours = (ends - starts) / 3600
+def _describe_gaps(missing: Array, cuts: Array, clock: Clock) -> str:
+    edges = cuts[np.diff(missing, prepend=False, append=False)]
+    starts, hours = edges[::2], (edges[1::2] - edges[::2]) / 3600
+    longest = int(np.argmax(hours))
     return (
         f"has {len(starts)} gap{'s' * (len(starts) > 1)}, {hours.sum():.4g} h in all. The longest "
         f"is {hours[longest]:.4g} h from {clock.when(starts[longest])}."
     )
+
+
+def _fill(by_slot: Array, gaps: str) -> str:
+    """Interpolate the slots that have no measurement, and add that to the words on the gaps."""
+    unknown = np.isnan(by_slot)
+    if not unknown.any():
+        return f"{gaps} Each slot takes the mean of its measured part."
+    if unknown.mean() > 0.5:
+        raise InputError(f"{gaps} Over half of its slots have no measurement.")
+    known = np.flatnonzero(~unknown)
+    by_slot[unknown] = np.interp(np.flatnonzero(unknown), known, by_slot[known])
+    return f"{gaps} Slots with no measurement ({unknown.sum()}) are interpolated."
+
+
+def _report(gaps: Sequence[str], means: Array, clock: Clock, where: str) -> None:
+    for message in gaps[:3]:
+        _LOG.warning(message)
+    if len(gaps) > 3:
+        _LOG.warning(f"{where}: {len(gaps) - 3} more columns have gaps, filled in the same way.")
+    if len(idle := np.flatnonzero(~means.any(axis=1))):
+        _LOG.warning(
+            f"{where}: the load is 0 in {len(idle)} of {len(means)} slots, first at "
+            f"{clock.when(idle[0] * clock.step)}. They have no traffic. If nothing was measured "
+            "then, empty those cells to have them interpolated."
+        )

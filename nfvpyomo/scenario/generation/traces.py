@@ -16,13 +16,13 @@ from nfvpyomo.scenario.generation.resampling import Clock, resample
 from nfvpyomo.scenario.problems import Problems
 from nfvpyomo.scenario.rules import listed, nearest, shown, snake_case
 from nfvpyomo.scenario.tables import Table, open_table
-from nfvpyomo.scenario.tables.dates import is_time, read_times
+from nfvpyomo.scenario.tables.dates import holds_times, is_time, read_times
 from nfvpyomo.scenario.tables.numbers import is_number
 
 _SECONDS_IN = {"second": 1, "minute": 60, "hour": 3600}
 _NOT_MEASURED = {"na", "n/a", "#n/a", "nan", "null", "none", "-"}
 _ARROW = re.compile(r"->|→|=>")
-_BETWEEN_NODES = re.compile(r"\s*(?:->|→|=>|[-–>_:|/,;]|\sto\s|_to_)\s*|\s+")
+_BETWEEN_NODES = re.compile(r"\s*(?:->|→|=>|\sto\s|_to_|[-–>_:|/,;])\s*|\s+")
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,6 @@ def read_trace(network: Network, options: Options) -> Trace:
     assert options.trace is not None
     problems = Problems(str(options.trace))
     table = open_table(Path(options.trace), options.spelling, problems)
-    _restore_first_row(table)
     table.require_rows()
     seconds, midnight = _read_seconds(table, options.slot_minutes)
     columns, pairs = _value_columns(table, network, options.trace_column)
@@ -58,30 +57,14 @@ def read_trace(network: Network, options: Options) -> Trace:
     return Trace(table.where, slots, pairs, clock.timestamps(len(slots)) if pairs else None)
 
 
-def _restore_first_row(table: Table) -> None:
-    """In a file with no header, what was taken for one is the first measurement."""
-    if is_time(table.header[0]):
-        for cells, cell in zip(table.columns, table.header, strict=True):
-            cells.insert(0, cell)
-        table.row_numbers.insert(0, table.header_row)
-        table.header = [str(column) for column in range(1, len(table.header) + 1)]
-
-
 def _read_seconds(table: Table, slot_minutes: int) -> tuple[Array, datetime | None]:
     """Each row's time in seconds, and the midnight that they count from if there are dates."""
-    date, time = table.find("date", "day"), table.find("time", "hour")
-    if date is not None and time is not None and _holds_times(table, date):
-        table.required["time of day"] = time
-        clocks = (f"{cell}:00" if cell.isdigit() else cell for cell in table.columns[time])
-        if not _holds_times(table, time):
-            table.columns[date] = list(map(" ".join, zip(table.columns[date], clocks, strict=True)))
-        else:
-            table.columns[date] = table.columns[time]
-    named = table.find("time", "timestamp", "datetime", "date", "day")
-    candidates = table.others if named is None else [named, *table.others]
-    column = next((c for c in candidates if _holds_times(table, c, by_name=c == named)), None)
+    _join_date_and_time(table)
+    column = _time_column(table)
     if column is None:
         return _read_elapsed(table, slot_minutes), None
+    if is_time(table.header[column]):
+        _restore_first_row(table)
     table.required["time"] = column
     table.text_columns.update(table.required.values())
     times = read_times(table, column)
@@ -91,12 +74,32 @@ def _read_seconds(table: Table, slot_minutes: int) -> tuple[Array, datetime | No
     return np.array([(time - midnight).total_seconds() for time in times]), midnight
 
 
-def _holds_times(table: Table, column: int, by_name: bool = True) -> bool:
-    """A load of 1,500,000,000 is also a Unix time, so digits need the name or the first column."""
-    sample = table.columns[column][:9]
-    if not by_name and column > 0 and any(map(is_number, sample)):
-        return False
-    return 2 * sum(map(is_time, sample)) >= len(sample)
+def _join_date_and_time(table: Table) -> None:
+    date, time = table.find("date", "day"), table.find("time", "hour")
+    if date is None or time is None or not holds_times(table, date):
+        return
+    table.required["date"] = date
+    if not holds_times(table, time):
+        table.columns[time] = [
+            f"{day} {clock}:00" if clock.isdigit() else f"{day} {clock}"
+            for day, clock in zip(table.columns[date], table.columns[time], strict=True)
+        ]
+
+
+def _time_column(table: Table) -> int | None:
+    """By its header, or else by its dates. A load may look like a Unix time, so those come last."""
+    named = table.find("time", "timestamp", "datetime", "date")
+    spelled_out = [c for c in table.others if not any(map(is_number, table.columns[c][:9]))]
+    candidates = (named, *spelled_out, 0)
+    return next((c for c in candidates if c is not None and holds_times(table, c)), None)
+
+
+def _restore_first_row(table: Table) -> None:
+    """In a file with no header, what was taken for one is the first measurement."""
+    for cells, cell in zip(table.columns, table.header, strict=True):
+        cells.insert(0, cell)
+    table.row_numbers.insert(0, table.header_row)
+    table.header = [str(column) for column in range(1, len(table.header) + 1)]
 
 
 def _read_elapsed(table: Table, slot_minutes: int) -> Array:

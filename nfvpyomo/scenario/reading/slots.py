@@ -10,7 +10,7 @@ from typing import Any
 
 from nfvpyomo.scenario.rules import shown
 from nfvpyomo.scenario.tables import Table
-from nfvpyomo.scenario.tables.dates import is_time, read_times
+from nfvpyomo.scenario.tables.dates import holds_times, read_times
 
 _SPREADSHEET_DAYS = range(25_000, 60_000)  # since 1900
 
@@ -27,8 +27,7 @@ class Horizon:
 def _labels(table: Table) -> Sequence[Any] | None:
     """Each row's number or time, or None once a problem is reported."""
     column = table.position("slot")
-    sample = table.columns[column][:9]
-    if 2 * sum(map(is_time, sample)) >= len(sample):
+    if holds_times(table, column):
         return read_times(table, column)
     numbers = table.whole_numbers(column, 0)
     return None if None in numbers else numbers

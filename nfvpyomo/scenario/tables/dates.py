@@ -19,6 +19,11 @@ def is_time(cell: str) -> bool:
     return bool(_parse(cell, True) or _parse(cell, False))
 
 
+def holds_times(table: Table, column: int) -> bool:
+    sample = table.columns[column][:9]
+    return 2 * sum(map(is_time, sample)) >= len(sample)
+
+
 def read_times(table: Table, column: int) -> list[datetime] | None:
     """A column's times, in UTC if they have an offset. None once a problem is reported."""
     cells = table.columns[column]
