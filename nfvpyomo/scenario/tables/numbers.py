@@ -1,6 +1,7 @@
 """Numbers as people and spreadsheets spell them."""
 
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 
 CURRENCIES = "$€£¥₹"
@@ -26,6 +27,7 @@ def _pattern(mark: str, grouping: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(r"\.", ","), ",": _pattern(",", r"\.")}
+_BARE = {mark: re.compile(rf"-?\d+(?:[{mark}]\d+)?", re.ASCII) for mark in ".,"}
 
 
 @lru_cache(maxsize=4096)
@@ -43,6 +45,14 @@ def _readings(text: str) -> dict[str, float]:
 def readings(cell: str) -> dict[str, float]:
     """A cell's value under each decimal mark that fits it. Empty if it is not a number."""
     return dict.fromkeys(".,", float(cell)) if isinstance(cell, Exact) else _readings(cell)
+
+
+def only_mark(cells: Sequence[str]) -> str | None:
+    """The mark of a column that holds nothing but digits and, once a cell, that one mark."""
+    for mark, pattern in _BARE.items():
+        if all(map(pattern.fullmatch, cells)):
+            return mark
+    return None
 
 
 def is_number(cell: str) -> bool:

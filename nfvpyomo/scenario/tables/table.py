@@ -5,6 +5,7 @@ import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import islice
 from typing import TypeVar
 
 import numpy as np
@@ -15,7 +16,7 @@ from nfvpyomo.scenario.data import Array
 from nfvpyomo.scenario.problems import Problems
 from nfvpyomo.scenario.rules import NON_NEGATIVE, Range, composed, nearest, shown, snake_case
 from nfvpyomo.scenario.tables.grid import folded
-from nfvpyomo.scenario.tables.numbers import CURRENCIES, Exact, readings
+from nfvpyomo.scenario.tables.numbers import CURRENCIES, Exact, only_mark, readings
 from nfvpyomo.scenario.tables.spelling import Spelling
 
 Key = TypeVar("Key", bound=Hashable)
@@ -145,13 +146,8 @@ class Table:
         """A column of numbers. Reported cells, and an optional column's empty ones, are NaN."""
         column = self.position(column)
         cells = self.columns[column]
-        if self._plain and "_" not in "".join(cells):  # Python alone reads 1_0 as 10
-            try:
-                values = np.fromiter(map(float, cells), float, len(cells))
-                if allowed.holds(values).all():
-                    return values
-            except ValueError:
-                pass
+        if (quick := self._read_quickly(cells)) is not None and allowed.holds(quick).all():
+            return quick
         self._check_one_currency(column)
         values = np.array([self._value(cell) for cell in cells], dtype=float)
         for row in np.flatnonzero(~allowed.holds(values)).tolist():
@@ -173,6 +169,20 @@ class Table:
             if name in columns:
                 values[:, index] = self.numbers(columns[name])
         return values
+
+    def _read_quickly(self, cells: list[str]) -> Array | None:
+        """The numbers of a column with no grouping, no units and no doubt about its mark."""
+        if not self._plain:
+            mark = only_mark(cells)
+            if mark is None or self._marks_for[mark] != mark:
+                return None
+            cells = [cell.replace(",", ".") for cell in cells]
+        if "_" in "".join(cells):  # Python alone reads 1_0 as 10
+            return None
+        try:
+            return np.fromiter(map(float, cells), float, len(cells))
+        except ValueError:
+            return None
 
     def _value(self, cell: str) -> float:
         values = readings(cell)
@@ -215,9 +225,12 @@ class Table:
         """The decimal marks of the cells that can be read in one way only, such as 0,5."""
         marks: set[str] = set()
         for cells in self._number_cells():
-            for cell in cells:
-                if not isinstance(cell, Exact) and len(values := readings(cell)) == 1:
-                    marks.update(values)
+            telling = (
+                values
+                for cell in cells
+                if not isinstance(cell, Exact) and len(values := readings(cell)) == 1
+            )
+            marks.update(*islice(telling, 1 if only_mark(cells) else None))
         return marks
 
     @cached_property
