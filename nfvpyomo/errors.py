@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class NfvError(Exception):
     """A failure that its message explains in full, so it is shown without a traceback."""
 
     exit_status = 1
+    result: Any = None  # the slots that a run had finished
 
 
 class InputError(NfvError, ValueError):

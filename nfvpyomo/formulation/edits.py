@@ -49,6 +49,7 @@ class Edits:
         self.costs = list(BASE_COSTS)
         self.settings_read: set[str] = set()
         self.notes: list[str] = []
+        self.span_slots = False  # whether an edit was seen to tie different slots together
 
     @property
     def any(self) -> bool:

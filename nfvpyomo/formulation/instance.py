@@ -1,6 +1,5 @@
 """A built problem that follows new data and new routes without being built again."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
@@ -8,7 +7,8 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-from pyomo.core import value
+from pyomo.core import Constraint, Expression
+from pyomo.core.expr import identify_variables
 
 from nfvpyomo.backends.program import OBJECTIVE, Program
 from nfvpyomo.backends.scaling import Scales, scale
@@ -21,7 +21,6 @@ from nfvpyomo.formulation.working_set import Route, WorkingSet
 from nfvpyomo.scenario.data import Array
 from nfvpyomo.stopwatch import timed
 
-_NEGLIGIBLE_SHARE = 1e-8  # what an interior-point solver leaves on a route that is not in use
 _UNITLESS = ("placed", "hop", "instances", "launches", "moved", "strayed")
 
 
@@ -47,12 +46,27 @@ class Instance:
                 self.full = True
         if self.full:
             self._build(None)
+        if len(self.slots) > 1 and self.edits.any:
+            self.edits.span_slots |= self._edit_spans_slots()
+
+    def _edit_spans_slots(self) -> bool:
+        """Whether an edited row or cost holds variables of several slots, or of none."""
+        for name in self.edits.added | self.edits.changed:
+            part = self.model.component(name)
+            if part is not None and part.ctype in (Constraint, Expression):
+                for member in part.values():
+                    indices = [variable.index() for variable in identify_variables(member.expr)]
+                    slots = {index[0] if isinstance(index, tuple) else index for index in indices}
+                    if len(slots) > 1 or not slots.issubset(self.slots):
+                        return True
+        return False
 
     def _build(self, routes: WorkingSet | None) -> None:
         with timed("pyomo"):
             self.model = self.formulation.build(self.problem, self.situation, routes)
             self.routes: WorkingSet = self.model.routes
         self._placement_table: Array = np.empty((0, 4), dtype=int)
+        self._hop_ends: Array = np.empty((0, 2), dtype=int)
         with timed("translation"):
             self.translation = Translation(self.model, self._unit_of, self._left_out())
         self.columns, self.rows = self.translation.columns, self.translation.rows
@@ -151,6 +165,13 @@ class Instance:
             self._placement_table = np.concatenate([self._placement_table, rows])
         return self._placement_table
 
+    @property
+    def hop_ends(self) -> Array:
+        """For each of HOPS, the rows of `placement_table` that it leaves and enters."""
+        if added := self.routes.hop_ends[len(self._hop_ends) :]:
+            self._hop_ends = np.concatenate([self._hop_ends, added])
+        return self._hop_ends
+
     def by_offer(self, numbers: Array) -> Array:
         """Numbers in the order of SLOTS × OFFERS, as [slot, vnf, datacenter]."""
         offered = self.scenario.offered
@@ -160,63 +181,3 @@ class Instance:
 
     def counts(self, values: Array) -> Array:
         return self.by_offer(values[self.columns["instances"]])
-
-    def shares(self, values: Array) -> dict[Route, float]:
-        """The routes in use, with the share of its flow that each carries."""
-        branches: dict[tuple[Any, ...], dict[str, float]] = defaultdict(dict)
-        for name in ("placed", "hop"):
-            first, amounts = self.columns[name].start, values[self.columns[name]]
-            for n in np.flatnonzero(amounts > _NEGLIGIBLE_SHARE).tolist():
-                index = self.translation.variables[first + n].index()
-                if name == "hop" or index[2] == 1:
-                    branches[index[:-1]][index[-1]] = float(amounts[n])
-        shares: dict[Route, float] = {}
-        for t in self.slots:
-            for k, chain in self.routes.chains.items():
-                paths = _paths(branches, t, k, len(chain))
-                whole = sum(paths.values()) if self.edits.keeps("conservation") else 1.0
-                shares.update({(t, k, path): share / whole for path, share in paths.items()})
-        return shares
-
-    def costs(self, values: Array, counts: Array, launches: Array | None) -> list[dict[str, float]]:
-        """Each slot's costs as the model states them, at a solution with its counts tidied."""
-        model, offered = self.model, self.scenario.offered
-        for name, columns in self.columns.items():
-            if self.edits.any or name in ("delay", "transfer"):
-                _load(self.translation.variables[columns], values[columns])
-        _load(model.instances.values(), counts[:, offered].ravel())
-        if launches is not None:
-            _load(model.launches.values(), launches[:, offered].ravel())
-        terms = {cost: model.component(f"{cost}_cost") for cost in self.edits.costs}
-        return [
-            {cost: 0.0 if term is None else float(value(term[t])) for cost, term in terms.items()}
-            for t in self.slots
-        ]
-
-
-def _load(variables: Iterable[Any], numbers: Array) -> None:
-    for variable, number in zip(variables, numbers.tolist(), strict=True):
-        variable.set_value(number, skip_validation=True)
-
-
-def _paths(
-    branches: dict[tuple[Any, ...], dict[str, float]], t: int, k: str, stages: int
-) -> dict[tuple[str, ...], float]:
-    """Take a flow apart into paths, always along the widest branch. Uses `branches` up."""
-    paths: dict[tuple[str, ...], float] = defaultdict(float)
-    while fork := branches[t, k, 1]:
-        steps = []
-        while fork:
-            widest = max(fork, key=fork.__getitem__)
-            steps.append((fork, widest))
-            fork = branches[t, k, len(steps), widest]
-        share = min(taken[site] for taken, site in steps)
-        if len(steps) == stages:
-            paths[tuple(site for _, site in steps)] += share
-        else:  # a dead end, left by round-off
-            steps, share = steps[-1:], np.inf
-        for taken, site in steps:
-            taken[site] -= share
-            if taken[site] <= _NEGLIGIBLE_SHARE:
-                del taken[site]
-    return paths

@@ -40,6 +40,8 @@ PROBLEMS = {problem.name: problem for problem in (OFFLINE, OFFLINE_LP, REGULARIZ
 
 # P without integrality, but with the inequalities that whole counts satisfy.
 TIGHTENED = replace(OFFLINE, name="tightened", whole=False)
+# An edit may tie launches to other things, and then they must be paid for to come out right.
+REDIRECT_AND_LAUNCH = replace(REDIRECT, objective={"deployment_cost": 1.0, **_ROUTING_COSTS})
 
 REPAIR = Problem(
     "repair", {"distance": 1.0}, INEQUALITIES | _DISTANCE, whole=True, with_added_costs=False
@@ -53,3 +55,9 @@ QUICK_REPAIR = replace(
 )
 
 OPTIONAL = REGULARIZED.adds | REDIRECT.adds | QUICK_REPAIR.adds
+
+
+def discounted_launches(weight: float) -> Problem:
+    """The tightened problem as `dive` sees it, which leaves removals to its rule for idling."""
+    objective = _ALL_COSTS | {"deployment_cost": weight}
+    return replace(TIGHTENED, objective=objective, drops=frozenset({"removal"}))

@@ -16,8 +16,9 @@ class WorkingSet:
 
     def __init__(self, scenario: Scenario, routes: Iterable[Route] = ()) -> None:
         self.chains = {flow.name: [stage.vnf for stage in flow.chain] for flow in scenario.flows}
-        self.placements: dict[Placement, None] = {}
-        self.hops: dict[Hop, None] = {}
+        self.placements: dict[Placement, int] = {}  # each with its position
+        self.hops: dict[Hop, int] = {}
+        self.hop_ends: list[tuple[int, int]] = []  # the positions of each hop's two placements
         # What the rules sum over.
         self.sites: dict[tuple[int, str, int], list[str]] = defaultdict(list)
         self.stages: dict[tuple[int, str, str], list[tuple[str, int]]] = defaultdict(list)
@@ -60,13 +61,14 @@ class WorkingSet:
 
     def _place(self, placement: Placement) -> None:
         t, k, s, i = placement
-        self.placements[placement] = None
+        self.placements[placement] = len(self.placements)
         self.sites[t, k, s].append(i)
         self.stages[t, self.chains[k][s - 1], i].append((k, s))
 
     def _link(self, hop: Hop) -> None:
         t, k, s, i, j = hop
-        self.hops[hop] = None
+        self.hops[hop] = len(self.hops)
+        self.hop_ends.append((self.placements[t, k, s, i], self.placements[t, k, s + 1, j]))
         self.links[t, k].append((s, i, j))
         self.receivers[t, k, s, i].append(j)
         self.senders[t, k, s + 1, j].append(i)

@@ -7,7 +7,7 @@ import numpy as np
 from nfvpyomo.backends.program import Program, Solution
 from nfvpyomo.formulation.instance import Instance
 from nfvpyomo.formulation.working_set import Route
-from nfvpyomo.pricing.lanes import Cheapest, Lanes, Prices, named_routes
+from nfvpyomo.pricing.lanes import Cheapest, Lanes, Prices, named_routes, shared_out
 from nfvpyomo.scenario.data import Array
 
 
@@ -46,7 +46,7 @@ def certify(
         surcharge = _by_placement(instance, lanes, -duals[rows["presence"]])
         prices = replace(prices, surcharge=surcharge)
         savings = paying[:, None, None] - Cheapest(lanes, prices).through()
-        prices = replace(prices, surcharge=surcharge + _shared_out(lanes, unspent, savings))
+        prices = replace(prices, surcharge=surcharge + shared_out(lanes, unspent, savings))
     else:
         prices = replace(prices, usage=usage + unspent / np.where(unspent, scenario.capacity, 1))
 
@@ -91,15 +91,3 @@ def _by_placement(instance: Instance, lanes: Lanes, numbers: Array) -> Array:
     present = lane >= 0
     table[lane[present], stage[present], site[present]] = numbers[present]
     return table
-
-
-def _shared_out(lanes: Lanes, unspent: Array, savings: Array) -> Array:
-    """Split each place's unspent cost over the stages that would gain there, as they would gain.
-
-    Any split is a valid set of multipliers for the `presence` rows of those placements.
-    """
-    savings = np.maximum(savings, 0)
-    total = np.zeros_like(unspent)
-    place = lanes.slot[:, None], lanes.vnf
-    np.add.at(total, place, savings)
-    return savings * (unspent / np.where(total > 0, total, 1))[place]

@@ -1,6 +1,7 @@
 """Solving a problem over a working set of routes, until their prices prove the full optimum."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Any
@@ -14,11 +15,13 @@ from nfvpyomo.errors import InfeasibleError, InputError, SolverError
 from nfvpyomo.formulation.assembly import Formulation
 from nfvpyomo.formulation.inputs import Situation
 from nfvpyomo.formulation.instance import Instance
+from nfvpyomo.formulation.plan import read_plan, values_of
 from nfvpyomo.formulation.problems import Problem
 from nfvpyomo.formulation.working_set import Route
 from nfvpyomo.pricing.certificate import Certificate, certify
 from nfvpyomo.pricing.elastic import blame, elastic
 from nfvpyomo.pricing.lanes import Cheapest, Lanes, Prices, named_routes
+from nfvpyomo.results.decision import Decision
 from nfvpyomo.scenario.data import Array
 from nfvpyomo.stopwatch import SECONDS, timed
 
@@ -71,11 +74,12 @@ class FastPath:
         self,
         situation: Situation,
         routes: Iterable[Route] = (),
-        guess: Prices | None = None,
+        guess: Array | None = None,
         full: bool = False,
     ) -> None:
         """Take on new data. `routes`, and the cheapest at the prices `guess`, join the set."""
         self._now = first = situation.slots[0]
+        self.prices = None
         with timed("pricing"):
             self.lanes = Lanes(self.formulation.scenario, situation.observations)
             self._closed = self._closed_places(situation)
@@ -85,7 +89,13 @@ class FastPath:
             self._wanted |= dict.fromkeys(fresh, first)
         # An edit may read the slot's number or its settings, so it gets a new instance each slot.
         old = self.__dict__.get("instance")
-        if old is None or pruned or full or self.edits.any or len(old.slots) != len(situation.slots):
+        if (
+            old is None
+            or pruned
+            or full
+            or self.edits.any
+            or len(old.slots) != len(situation.slots)
+        ):
             routes = ((first + t, flow, path) for t, flow, path in self._wanted)
             self.instance = Instance(
                 self.formulation, self.problem, situation, None if full else routes
@@ -116,20 +126,31 @@ class FastPath:
         self._wanted = kept
         return True
 
-    def _seeds(self, given: list[Route], guess: Prices | None) -> list[Route]:
+    def _seeds(self, given: list[Route], guess: Array | None) -> list[Route]:
         """Cheap routes: for every lane if there is a guess, else for lanes that have none."""
         if self.edits.full:
             return []
         lanes, names = self.lanes, self.formulation.scenario.flow_names
-        served = set() if guess else {route[:2] for route in (*self._wanted, *given)}
+        served = {route[:2] for route in (*self._wanted, *given)} if guess is None else set()
         keys = zip(lanes.slot.tolist(), lanes.flow.tolist(), strict=True)
         ceiling = np.array([-np.inf if (t, names[k]) in served else np.inf for t, k in keys])
         if not (ceiling > 0).any():
             return []
-        prices = guess or lanes.prices()
-        prices = replace(prices, usage=np.where(self._closed, np.inf, prices.usage), surcharge=None)
+        prices = lanes.prices(guess)
+        prices = replace(prices, usage=np.where(self._closed, np.inf, prices.usage))
         found = Cheapest(lanes, prices).below(ceiling, ROUTES_PER_STAGE)
         return named_routes(lanes, range(len(lanes.observations)), *found)
+
+    def widen(self, closed: Array, per_stage: int) -> None:
+        """Add each lane's next best routes at the last prices, avoiding the closed places."""
+        if self.prices is not None and not self.instance.full:
+            with timed("pricing"):
+                prices = replace(self.prices, usage=np.where(closed, np.inf, self.prices.usage))
+                found = Cheapest(self.lanes, prices).below(
+                    np.full(len(self.lanes), np.inf), per_stage
+                )
+                routes = named_routes(self.lanes, self.instance.slots, *found)
+            self._grow(routes)
 
     def _grow(self, routes: list[Route]) -> None:
         if not self.instance.full:
@@ -137,13 +158,21 @@ class FastPath:
             self._wanted |= {(t - first, flow, path): self._now for t, flow, path in routes}
             self.instance.add(routes)
 
-    def shares(self, optimum: Optimum) -> dict[Route, float]:
-        """The optimum's routes, under their true slots. They stay in the working set."""
+    def plan(self, optimum: Optimum, counts: Array | None = None) -> list[Decision]:
+        """The optimum as decisions, with `counts` if they were fixed. Its routes stay in the set."""
         with timed("output"):
-            first, shares = self.instance.slots[0], self.instance.shares(optimum.values)
-            if not self.instance.full:
-                self._wanted |= {(t - first, flow, path): self._now for t, flow, path in shares}
-            return {(t - first + self._now, k, path): x for (t, k, path), x in shares.items()}
+            decisions = read_plan(self.instance, optimum.values, optimum.duals, counts)
+            self.keep(decisions)
+            return decisions
+
+    def start_from(self, plan: list[Decision]) -> Array | None:
+        """A plan on the working set's routes, as a start for the solver. Edits leave it unknown."""
+        return None if self.edits.any else values_of(self.instance, plan)
+
+    def keep(self, decisions: list[Decision]) -> None:
+        if not self.instance.full:
+            for t, decision in enumerate(decisions):
+                self._wanted |= {(t, flow, path): self._now for flow, path in decision.shares}
 
     def solve(
         self,
@@ -152,13 +181,14 @@ class FastPath:
         limits: Limits = Limits(gap=GAP),  # noqa: B008 - frozen
         on_round: Callable[[Optimum], None] | None = None,
         start: Array | None = None,
+        known_bound: float = -np.inf,
     ) -> Optimum:
         """Solve, price and grow until the gap closes, or for `rounds` rounds of growth.
 
         `counts` puts lower and upper bounds on the instances, each [slot, vnf, datacenter].
         """
         deadline = perf_counter() + (np.inf if limits.seconds is None else limits.seconds)
-        bound, optimum = -np.inf, None
+        bound = known_bound
         while True:
             program, closed = self._program(counts)
             if program.nonlinear is not None and self.edits.any:
@@ -198,15 +228,25 @@ class FastPath:
             self._grow(certificate.routes)
             rounds, start = rounds - 1, None
 
+    def solve_whole(self, limits: Limits) -> Optimum:
+        """A MILP's optimum over the working set, or over the full sets if that has no plan."""
+        if not self.instance.full:
+            with suppress(InfeasibleError):
+                return self.solve(rounds=0, limits=limits)
+            self.pose(self.instance.situation, full=True)
+        return self.solve(limits=limits)
+
     def _program(self, counts: tuple[Array, Array] | None) -> tuple[Program, Array]:
         """The scaled program, with bounds on counts, and without placements that can't be used."""
         instance, closed = self.instance, self._closed
         program, _ = instance.scaled
-        lower, upper = program.lower.copy(), program.upper.copy()
+        lower, upper, integer = program.lower.copy(), program.upper.copy(), program.integer
         if counts is not None:
             offered, columns = instance.scenario.offered, instance.columns["instances"]
             lower[columns] = np.maximum(lower[columns], counts[0][:, offered].ravel())
             upper[columns] = np.minimum(upper[columns], counts[1][:, offered].ravel())
+            if integer.any():  # a count that is fixed needs no branching
+                integer = integer & (lower < upper)
             closed = closed | (counts[1] == 0) if self.edits.keeps("capacity") else closed
         if self.edits.keeps("capacity"):
             # Left to `capacity`, a tiny flow could slip through on the solver's tolerance.
@@ -214,7 +254,8 @@ class FastPath:
             lane = self.lanes.lane_of[slot, flow]
             shut = closed[slot, instance.scenario.chain_vnfs[flow, stage], site] | (lane < 0)
             upper[instance.columns["placed"]][shut] = 0
-        return replace(program, lower=lower, upper=upper), closed
+            upper[instance.columns["hop"]][shut[instance.hop_ends].any(axis=1)] = 0
+        return replace(program, lower=lower, upper=upper, integer=integer), closed
 
     def _run(self, program: Program, limits: Limits, deadline: float, duals: bool) -> Solution:
         if (program.lower > program.upper).any():

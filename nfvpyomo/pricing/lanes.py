@@ -49,6 +49,13 @@ class Lanes:
     def __len__(self) -> int:
         return len(self.slot)
 
+    def by_place(self, numbers: Array) -> Array:
+        """Sum numbers [lane, stage, datacenter] into [slot, vnf, datacenter]."""
+        vnfs, sites = self.scenario.offered.shape
+        places = (self.slot[:, None] * vnfs + self.vnf)[:, :, None] * sites + np.arange(sites)
+        sums = np.bincount(places.ravel(), numbers.ravel(), len(self.observations) * vnfs * sites)
+        return sums.reshape(-1, vnfs, sites)
+
     def prices(self, per_instance: Array | None = None) -> Prices:
         """The scenario's own prices, with an instance at its running cost unless one is given."""
         scenario, seen = self.scenario, self.observations
@@ -107,7 +114,9 @@ class Cheapest:
         alike = n > 0 and bool((delay_price == delay_price[0]).all())
         for first in range(0, n, step):
             chunk = slice(first, first + step)
-            weighted = links[:, None, :] * (delay_price[:1] if alike else delay_price[chunk])[:, None]
+            weighted = (
+                links[:, None, :] * (delay_price[:1] if alike else delay_price[chunk])[:, None]
+            )
             weighted[diagonal, :, diagonal] = np.inf
             (weighted + departing[chunk].T[:, :, None]).min(axis=0, out=moving[chunk])
         staying = costs + delay_price[:, None] * links.diagonal()
@@ -168,3 +177,14 @@ def named_routes(lanes: Lanes, slots: Sequence[int], lane: Array, paths: Array) 
     columns = (lanes.slot[lane], lanes.flow[lane], lanes.length[lane], names[paths])
     rows = zip(*(column.tolist() for column in columns), strict=True)
     return list({(slots[t], flows[k], tuple(path[:n])): None for t, k, n, path in rows})
+
+
+def shared_out(lanes: Lanes, unspent: Array, savings: Array) -> Array:
+    """Split each place's unspent cost over the stages that would gain there, as they would gain.
+
+    Any split is a valid set of multipliers for the `presence` rows of those placements.
+    """
+    savings = np.maximum(savings, 0)
+    total = lanes.by_place(savings)
+    parts = savings / np.where(total > 0, total, 1)[lanes.slot[:, None], lanes.vnf]
+    return parts * unspent[lanes.slot[:, None], lanes.vnf]

@@ -1,0 +1,1 @@
+"""The rolling-horizon driver, and one file an algorithm."""

@@ -1,0 +1,55 @@
+"""`dive`: whole counts from one slot of P, by rounding one count at a time."""
+
+import numpy as np
+
+from nfvpyomo.algorithms.diving import Diver
+from nfvpyomo.algorithms.online import Online
+from nfvpyomo.algorithms.redirect import Redirect
+from nfvpyomo.algorithms.workbench import Workbench
+from nfvpyomo.errors import InfeasibleError
+from nfvpyomo.formulation.inputs import Situation
+from nfvpyomo.formulation.problems import discounted_launches
+from nfvpyomo.results.decision import Decision
+from nfvpyomo.scenario.data import Array, Observation
+
+LAUNCH_WEIGHT = 0.5  # an instance will serve later slots too, so this one pays only a part
+
+
+class Dive(Online):
+    remembers = ("path", "redirect", "idle")
+
+    def __init__(self, workbench: Workbench) -> None:
+        self.workbench = workbench
+        # What it costs to drop an instance and have it back, in launches.
+        self._round_trip = 2 if workbench.scenario.charge_removal else 1
+        self.path = workbench.fast_path(discounted_launches(LAUNCH_WEIGHT * self._round_trip))
+        self.redirect = Redirect(workbench)
+        self.idle: list[list[float]] = []  # vnf, datacenter, nth instance, cost while unwanted
+
+    def decide(self, seen: Observation, before: Array) -> Decision:
+        self.path.pose(Situation((seen,), before))
+        wanted = Diver(self.path).whole_counts()
+        counts = self._with_idle(seen, before, wanted.counts)
+        try:
+            return self.redirect.route(seen, before, counts, wanted)
+        except InfeasibleError:  # an edit leaves no room for idle instances
+            self.idle = []
+            return self.redirect.route_or_repair(seen, before, wanted.counts, wanted)
+
+    def _with_idle(self, seen: Observation, before: Array, wanted: Array) -> Array:
+        """Keep an unwanted instance until it has cost as much as bringing it back would."""
+        spent = {(v, i, nth): cost for v, i, nth, cost in self.idle}
+        limits = self._round_trip * self.workbench.scenario.deploy_cost
+        counts, self.idle = wanted.copy(), []
+        for v, i in np.argwhere(before > wanted).tolist():
+            for nth in range(int(wanted[v, i]), int(before[v, i])):
+                cost = spent.get((v, i, nth), 0.0) + float(seen.run_costs[v, i])
+                if cost >= limits[v, i] * (1 - 1e-9):
+                    break
+                counts[v, i] += 1
+                self.idle.append([v, i, nth, cost])
+        return counts
+
+
+def shared_dive(workbench: Workbench) -> Online:
+    return workbench.shared("dive", lambda: Dive(workbench))

@@ -1,0 +1,71 @@
+"""The arguments that several commands have."""
+
+from math import isfinite
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from nfvpyomo.errors import InputError
+from nfvpyomo.options import Options
+
+USUAL = Options()
+
+ScenarioName = Annotated[str, Argument(help="A folder, an .xlsx workbook or a built-in name.")]
+Slots = Annotated[int | None, Option(metavar="N", help="Use only the first N slots.")]
+Seed = Annotated[int, Option(metavar="N", help="The seed of the rounding.")]
+Epsilon = Annotated[float, Option(metavar="X", help="The regularizer's epsilon.")]
+Models = Annotated[
+    list[Path] | None, Option("--model", metavar="FILE", help="A model file to run. Repeatable.")
+]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="A setting for a model file.")
+]
+Formulation = Annotated[
+    str, Option(metavar="auto|full", help="'full' writes every route out, which is slow.")
+]
+TimeLimit = Annotated[float, Option(metavar="SECONDS", help="For the offline problems.")]
+Gap = Annotated[float, Option(metavar="X", help="The offline problems stop at this relative gap.")]
+Lookahead = Annotated[int, Option(metavar="N", help="The later slots that rhc plans for.")]
+Forecast = Annotated[
+    str, Option(metavar="yesterday|perfect", help="rhc's forecast. 'perfect' sees the future.")
+]
+Threads = Annotated[int | None, Option(metavar="N", help="The solvers' threads.")]
+SolverSeed = Annotated[int | None, Option(metavar="N", help="The solvers' own random seed.")]
+SolverOptions = Annotated[
+    list[str] | None,
+    Option("--solver-option", metavar="KEY=VALUE", help="A native option of --solver."),
+]
+NlpSolverOptions = Annotated[
+    list[str] | None,
+    Option("--nlp-solver-option", metavar="KEY=VALUE", help="A native option of --nlp-solver."),
+]
+Verbose = Annotated[bool, Option("--verbose", help="Show the solvers' own logs.")]
+Force = Annotated[bool, Option("--force", help="Overwrite files of the same name.")]
+AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
+
+_PAIRS = {
+    "settings": "--set",
+    "solver_options": "--solver-option",
+    "nlp_solver_options": "--nlp-solver-option",
+}
+
+
+def options_among(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Those of a command's arguments that are options of a run."""
+    options = {name: given for name, given in arguments.items() if name in vars(USUAL)}
+    for name in _PAIRS.keys() & options.keys():
+        options[name] = dict(_pair(_PAIRS[name], text) for text in options[name] or ())
+    return options
+
+
+def _pair(flag: str, text: str) -> tuple[str, Any]:
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not key or not equals:
+        raise InputError(f"{flag} takes KEY=VALUE, not '{text}'.")
+    for kind in (int, float):
+        try:
+            return key, kind(value) if isfinite(kind(value)) else value
+        except ValueError:
+            continue
+    return key, {"true": True, "false": False}.get(value.lower(), value)

@@ -1,0 +1,51 @@
+"""nfvpyomo export, and nfvpyomo new-model"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from nfvpyomo.cli import arguments as a
+from nfvpyomo.cli.printing import show
+from nfvpyomo.errors import InputError
+from nfvpyomo.files import claim_folder, write_atomically
+
+
+def export(
+    scenario: a.ScenarioName,
+    out: Annotated[Path, Option(metavar="FILE", help="Ends in .lp, .mps or .nl.")],
+    problem: Annotated[
+        str, Option(metavar="NAME", help="offline, offline-lp, regularized or redirect.")
+    ] = "offline",
+    slots: a.Slots = None,
+    slot: Annotated[
+        int | None, Option(metavar="N", help="The slot of a one-slot problem.  [default: 1]")
+    ] = None,
+    seed: a.Seed = a.USUAL.seed,
+    epsilon: a.Epsilon = a.USUAL.epsilon,
+    models: a.Models = None,
+    settings: a.Settings = None,
+    force: a.Force = False,
+) -> None:
+    """Write one of the four problems as a file for any solver."""
+    options = a.options_among(locals())
+    from nfvpyomo.algorithms.export import build_instance, check_target, write_instance
+
+    check_target(out, force)
+    instance = build_instance(scenario, problem, slots=slots, slot=slot, **options)
+    claim_folder(out.parent, force=True)
+    write_instance(instance, out, force)
+    show(f"Wrote {out}: {instance.nvariables()} variables, {instance.nconstraints()} constraints.")
+
+
+def new_model(
+    file: Annotated[Path, Argument(help="The Python file to write.")], force: a.Force = False
+) -> None:
+    """Write the package's own equations as a model file to edit."""
+    from nfvpyomo.formulation.source import model_file
+
+    if file.exists() and not force:
+        raise InputError(f"{file}: already exists. Pass --force to overwrite it.")
+    claim_folder(file.parent, force=True)
+    write_atomically(file, model_file())
+    show(f"Wrote {file}. Edit it, then pass --model {file} to run or bench.")

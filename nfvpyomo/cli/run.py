@@ -1,0 +1,94 @@
+"""nfvpyomo run"""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Exit, Option
+
+from nfvpyomo.cli import arguments as a
+from nfvpyomo.cli.printing import money, progress_display, say, show, show_json, show_table
+from nfvpyomo.errors import InfeasibleError, NfvError
+from nfvpyomo.options import ALGORITHMS
+
+
+def run(
+    scenario: a.ScenarioName,
+    algorithm: Annotated[
+        str, Option(metavar="NAME", help=f"{', '.join(ALGORITHMS)}, or your own FILE:NAME.")
+    ] = "coa",
+    out: Annotated[Path | None, Option(metavar="DIR", help="The result folder.")] = None,
+    solver: Annotated[
+        str, Option(metavar="NAME", help="For LPs and MILPs: a name or a profile.")
+    ] = a.USUAL.solver,
+    nlp_solver: Annotated[
+        str, Option(metavar="NAME", help="For the regularized problem.")
+    ] = a.USUAL.nlp_solver,
+    slots: a.Slots = None,
+    seed: a.Seed = a.USUAL.seed,
+    epsilon: a.Epsilon = a.USUAL.epsilon,
+    models: a.Models = None,
+    settings: a.Settings = None,
+    formulation: a.Formulation = a.USUAL.formulation,
+    time_limit: a.TimeLimit = a.USUAL.time_limit,
+    gap: a.Gap = a.USUAL.gap,
+    lookahead: a.Lookahead = a.USUAL.lookahead,
+    forecast: a.Forecast = a.USUAL.forecast,
+    threads: a.Threads = None,
+    solver_seed: a.SolverSeed = None,
+    solver_options: a.SolverOptions = None,
+    nlp_solver_options: a.NlpSolverOptions = None,
+    verbose: a.Verbose = False,
+    resume: Annotated[bool, Option("--resume", help="Go on with the run in --out.")] = False,
+    force: a.Force = False,
+    as_json: a.AsJson = False,
+) -> None:
+    """Run one algorithm, and write one result folder."""
+    options = a.options_among(locals())
+    from nfvpyomo.algorithms import running
+
+    try:
+        with progress_display() as display:
+            where: Any = {"slots": slots, "out": out, "force": force, "resume": resume}
+            result = running.run(
+                scenario, algorithm, progress=partial(display, algorithm), **where, **options
+            )
+    except (NfvError, KeyboardInterrupt) as error:
+        if (partial_result := getattr(error, "result", None)) is not None:
+            done = partial_result.summary["slots_done"]
+            if as_json:
+                show_json(partial_result.summary)
+            if out is not None and done:
+                say(f"{done} finished slot(s) are kept in {out}. --resume goes on from there.")
+        raise
+    (show_json if as_json else _show_summary)(result.summary)
+    if result.total_cost is None:
+        raise Exit(InfeasibleError.exit_status)
+
+
+def _show_summary(summary: dict[str, Any]) -> None:
+    show(
+        f"{summary['label']} on {summary['scenario']}, {summary['slots']} slots: "
+        f"{summary['status']} in {summary['seconds']:.1f} s"
+    )
+    if summary["total_cost"] is not None:
+        costs = [*summary["costs"].items(), ("total", summary["total_cost"])]
+        show_table(["cost", "amount"], [[name, money(cost)] for name, cost in costs])
+    if summary["lower_bound"] is not None:
+        gap = "" if summary["gap"] is None else f", gap {summary['gap']:.4%}"
+        show(f"Lower bound {summary['lower_bound']:.8g}{gap}.")
+    for remark in remarks_on(summary):
+        show(remark)
+
+
+def remarks_on(summary: dict[str, Any]) -> list[str]:
+    label, remarks = summary["label"], []
+    if summary.get("message"):
+        remarks.append(f"{label}: {summary['message']}")
+    if summary["repaired_slots"]:
+        remarks.append(f"{label}: counts were repaired in {summary['repaired_slots']} slot(s).")
+    if summary.get("switched_at"):
+        remarks.append(f"{label}: followed COA from slot {summary['switched_at']} on.")
+    if summary["retries"]:
+        remarks.append(f"{len(summary['retries'])} solve(s) needed a second try: see the summary.")
+    return remarks

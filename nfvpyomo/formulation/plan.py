@@ -1,0 +1,166 @@
+"""From a solver's values to decisions: routes, counts without noise, and the model's own costs."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from pyomo.core import value
+
+from nfvpyomo.formulation.instance import Instance
+from nfvpyomo.results.decision import Decision, Shares, launches_of
+from nfvpyomo.scenario.data import Array
+
+_NEGLIGIBLE_SHARE = 1e-8  # what an interior-point solver leaves on a route that is not in use
+_NEGLIGIBLE_COUNT = 1e-7
+_DEFINED = ("usage", "delay", "transfer")
+
+Branches = dict[tuple[Any, ...], dict[str, float]]
+
+
+def read_plan(
+    instance: Instance, values: Array, duals: Array | None, counts: Array | None
+) -> list[Decision]:
+    """One decision a slot. `counts` are the exact counts, where the problem had them fixed."""
+    scenario, shares = instance.scenario, _shares(instance, values)
+    values = _routed(instance, values, shares)
+    if counts is None:
+        values = _with_tidy_counts(instance, values)
+        counts = instance.counts(values)
+    launches = launches_of(scenario, counts, instance.situation.initial)
+    if "launches" in instance.columns and instance.edits.keeps("deployment"):
+        # Where launches cost nothing, a solver may leave them anywhere above the true ones.
+        values = _if_no_worse(instance, values, launches=launches)
+    costs = _costs(instance, values, counts, launches)
+    prices: Any = [None] * len(shares)
+    if duals is not None and "capacity" not in instance.edits.changed:
+        prices = instance.by_offer(np.maximum(-duals[instance.rows["capacity"]], 0))
+    return [
+        Decision(scenario, seen.slot, seen.rates, counts[t], shares[t], costs[t], prices[t])
+        for t, seen in enumerate(instance.situation.observations)
+    ]
+
+
+def values_of(instance: Instance, plan: list[Decision]) -> Array:
+    """The reverse of `read_plan` for the unedited model, in the solver's scaled units."""
+    scenario, scales = instance.scenario, instance.scaled[1]
+    values = _routed(instance, np.zeros(len(scales.columns)), [d.shares for d in plan])
+    counts = np.array([decision.counts for decision in plan])
+    launches = launches_of(scenario, counts, instance.situation.initial)
+    return _if_no_worse(instance, values, instances=counts, launches=launches) / scales.columns
+
+
+def _shares(instance: Instance, values: Array) -> list[Shares]:
+    branches: Branches = defaultdict(dict)
+    for name, members in (("placed", instance.routes.placements), ("hop", instance.routes.hops)):
+        amounts, indices = values[instance.columns[name]], list(members)
+        for n in np.flatnonzero(amounts > _NEGLIGIBLE_SHARE).tolist():
+            if name == "hop" or indices[n][2] == 1:
+                branches[indices[n][:-1]][indices[n][-1]] = float(amounts[n])
+    shares: list[Shares] = [{} for _ in instance.slots]
+    conserved = instance.edits.keeps("conservation")
+    for t, routed in zip(instance.slots, shares, strict=True):
+        for k, chain in instance.routes.chains.items():
+            paths = _paths(branches, t, k, len(chain))
+            whole = sum(paths.values()) if conserved else 1.0
+            routed.update({(k, path): share / whole for path, share in paths.items()})
+    return shares
+
+
+def _paths(branches: Branches, t: int, k: str, stages: int) -> dict[tuple[str, ...], float]:
+    """Take a flow apart into paths, always along the widest branch. Uses `branches` up."""
+    paths: dict[tuple[str, ...], float] = defaultdict(float)
+    while fork := branches[t, k, 1]:
+        steps = []
+        while fork:
+            widest = max(fork, key=fork.__getitem__)
+            steps.append((fork, widest))
+            fork = branches[t, k, len(steps), widest]
+        share = min(taken[site] for taken, site in steps)
+        if len(steps) == stages:
+            paths[tuple(site for _, site in steps)] += share
+        else:  # a dead end, left by round-off
+            steps, share = steps[-1:], np.inf
+        for taken, site in steps:
+            taken[site] -= share
+            if taken[site] <= _NEGLIGIBLE_SHARE:
+                del taken[site]
+    return paths
+
+
+def _routed(instance: Instance, values: Array, shares: list[Shares]) -> Array:
+    """The values with exactly these routes, so that costs belong to the routing that is shown."""
+    if not instance.edits.keeps("conservation"):
+        return values
+    values, routes = values.copy(), instance.routes
+    placed, hop = values[instance.columns["placed"]], values[instance.columns["hop"]]
+    placed[:] = hop[:] = 0
+    for t, routed in zip(instance.slots, shares, strict=True):
+        for (k, path), share in routed.items():
+            for s, i in enumerate(path, 1):
+                placed[routes.placements[t, k, s, i]] += share
+            for s, (i, j) in enumerate(pairwise(path), 1):
+                hop[routes.hops[t, k, s, i, j]] += share
+    program, scales = instance.scaled
+    defined = [n for n in _DEFINED if instance.edits.changed.isdisjoint({n, f"{n}_definition"})]
+    for name in defined:
+        values[instance.columns[name]] = 0
+    remainders = (program.matrix @ (values / scales.columns)) * scales.rows
+    for name in defined:
+        values[instance.columns[name]] = 0.0 - remainders[instance.rows[f"{name}_definition"]]
+    return values
+
+
+def _with_tidy_counts(instance: Instance, values: Array) -> Array:
+    """Fractional counts that cover their usage exactly, and are 0 where they are only noise."""
+    scenario, values = instance.scenario, values.copy()
+    counts, needed = instance.counts(values), np.zeros(1)
+    if instance.edits.keeps("capacity") and not instance.edits.covers("usage"):
+        needed = instance.by_offer(values[instance.columns["usage"]])
+        needed /= np.where(scenario.offered, scenario.capacity, 1)
+    counts = np.maximum(np.where(counts < _NEGLIGIBLE_COUNT, 0, counts), needed)
+    values[instance.columns["instances"]] = counts[:, scenario.offered].ravel()
+    run_costs = np.array([seen.run_costs for seen in instance.situation.observations])
+    free = scenario.offered & (run_costs == 0) & (scenario.deploy_cost == 0)
+    if free.any():  # any large count is optimal there
+        counts = np.where(free, needed, counts)
+        launches = launches_of(scenario, counts, instance.situation.initial)
+        values = _if_no_worse(instance, values, instances=counts, launches=launches)
+    return values
+
+
+def _if_no_worse(instance: Instance, values: Array, **changes: Array) -> Array:
+    """The values with some variables changed, unless that breaks an edit or costs more by one."""
+    changed = values.copy()
+    for name in changes.keys() & instance.columns.keys():
+        changed[instance.columns[name]] = changes[name][:, instance.scenario.offered].ravel()
+    if instance.edits.any:
+        program, scales = instance.scaled
+        before, after = (program.evaluate(x / scales.columns)[0] for x in (values, changed))
+        dearer = after > before + 1e-6 * (1 + abs(before))
+        if dearer or program.violation(changed / scales.columns) > 1e-5:
+            return values
+    return changed
+
+
+def _costs(
+    instance: Instance, values: Array, counts: Array, launches: Array
+) -> list[dict[str, float]]:
+    model, offered = instance.model, instance.scenario.offered
+    if not instance.edits.any:  # the solver may not have been given them
+        _load(model.launches.values(), launches[:, offered].ravel())
+    for name, columns in instance.columns.items():
+        if instance.edits.any or name in ("delay", "transfer"):
+            _load(instance.translation.variables[columns], values[columns])
+    _load(model.instances.values(), counts[:, offered].ravel())
+    terms = {cost: model.component(f"{cost}_cost") for cost in instance.edits.costs}
+    return [
+        {cost: 0.0 if term is None else float(value(term[t])) for cost, term in terms.items()}
+        for t in instance.slots
+    ]
+
+
+def _load(variables: Iterable[Any], numbers: Array) -> None:
+    for variable, number in zip(variables, numbers.tolist(), strict=True):
+        variable.set_value(number, skip_validation=True)

@@ -1,0 +1,158 @@
+"""A second opinion on a plan: its feasibility and cost, from the result's own tables.
+
+This file shares no code with the Pyomo model or with pricing, on purpose.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
+from math import fsum
+
+from nfvpyomo.results.decision import Rows
+from nfvpyomo.scenario.data import Flow, Observation, Scenario
+
+TOLERANCE = 1e-6  # relative
+
+Place = tuple[str, str]
+
+
+class Auditor:
+    """Follows a plan slot by slot.
+
+    `unchecked` names what model files have changed, and so can't be judged by the base model:
+    "conservation", "capacity" or a cost. `edited` allows for an edit that forces launches.
+    """
+
+    def __init__(
+        self, scenario: Scenario, whole: bool, unchecked: Collection[str], edited: bool
+    ) -> None:
+        self.scenario, self.whole, self.unchecked, self.edited = scenario, whole, unchecked, edited
+        self.sites = {name: i for i, name in enumerate(scenario.datacenters)}
+        self.nodes = {name: n for n, name in enumerate(scenario.nodes)}
+        self.offers = {
+            (vnf, datacenter): (v, i)
+            for v, vnf in enumerate(scenario.vnfs)
+            for datacenter, i in self.sites.items()
+            if scenario.capacity[v, i] > 0
+        }
+
+    def faults(
+        self,
+        seen: Observation,
+        before: Rows,
+        instances: Rows,
+        routing: Rows,
+        costs: Mapping[str, float],
+    ) -> list[str]:
+        """All that is wrong with one slot. `before` holds the previous slot's instances."""
+        faults = list(self._unknown(instances, routing))
+        if not faults:
+            counts = {(vnf, datacenter): count for _, vnf, datacenter, count in instances}
+            earlier = {(vnf, datacenter): count for _, vnf, datacenter, count in before}
+            by_flow: dict[str, Rows] = defaultdict(list)
+            for _, flow, *hop in routing:
+                by_flow[flow].append(tuple(hop))
+            usage: dict[Place, float] = defaultdict(float)
+            found = self._instance_costs(seen, earlier, counts) | {"transfer": 0.0, "delay": 0.0}
+            for k, flow in enumerate(self.scenario.flows):
+                rate, hops = float(seen.rates[k]), by_flow[flow.name]
+                if "conservation" not in self.unchecked:
+                    faults += self._leaks(flow, rate, hops)
+                for stage, _, to, amount in hops:
+                    if stage <= len(flow.chain):
+                        usage[flow.chain[stage - 1].vnf, to] += amount
+                found["transfer"] += self._transfer(flow, hops)
+                found["delay"] += seen.delay_weights[k] * self._delay(flow, hops)
+            if "capacity" not in self.unchecked:
+                faults += self._overloads(usage, counts)
+            faults += self._mispriced(costs, found)
+        return [f"slot {seen.slot}: {fault}" for fault in faults]
+
+    def _unknown(self, instances: Rows, routing: Rows) -> Iterator[str]:
+        listed = set()
+        for _, vnf, datacenter, count in instances:
+            if (vnf, datacenter) not in self.offers:
+                yield f"'{vnf}' runs in '{datacenter}', where it is not on offer."
+            elif (vnf, datacenter) in listed:
+                yield f"'{vnf}' in '{datacenter}' is listed twice."
+            elif not count >= 0 or (self.whole and count != round(count)):
+                yield f"'{vnf}' in '{datacenter}' has {count} instances."
+            listed.add((vnf, datacenter))
+        flows = {flow.name: flow for flow in self.scenario.flows}
+        for _, name, stage, origin, to, rate in routing:
+            flow = flows.get(name)
+            if flow is None or stage not in range(1, len(flow.chain) + 2):
+                yield f"there is no stage {stage} of a flow '{name}'."
+                continue
+            leaves = origin == flow.source if stage == 1 else origin in self.sites
+            last = stage > len(flow.chain)
+            enters = to == flow.destination if last else to in self.sites
+            if not (leaves and enters and rate >= 0):
+                yield f"flow '{name}', stage {stage} can't send {rate} from '{origin}' to '{to}'."
+
+    def _leaks(self, flow: Flow, rate: float, hops: Rows) -> Iterator[str]:
+        """What each stage sends on must be its ratio times what it got, in each datacenter."""
+        waiting, total = {flow.source: rate}, rate
+        for stage in range(1, len(flow.chain) + 2):
+            sent: dict[str, float] = defaultdict(float)
+            arrived: dict[str, float] = defaultdict(float)
+            for _, origin, to, amount in (hop for hop in hops if hop[0] == stage):
+                sent[origin] += amount
+                arrived[to] += amount
+            for node in sorted(waiting.keys() | sent.keys()):
+                if abs(sent[node] - waiting.get(node, 0.0)) > TOLERANCE * total:
+                    yield (
+                        f"flow '{flow.name}' sends {sent[node]:.9g} from '{node}' into stage "
+                        f"{stage}, but has {waiting.get(node, 0.0):.9g} there."
+                    )
+            ratio = flow.chain[stage - 1].ratio if stage <= len(flow.chain) else 1.0
+            waiting, total = {node: ratio * x for node, x in arrived.items()}, ratio * total
+
+    def _overloads(self, usage: dict[Place, float], counts: dict[Place, float]) -> Iterator[str]:
+        for place, rate in usage.items():
+            size = self.scenario.capacity[self.offers[place]] if place in self.offers else 0.0
+            capacity = size * counts.get(place, 0.0)
+            if rate > capacity * (1 + TOLERANCE):
+                yield (
+                    f"'{place[0]}' in '{place[1]}' processes {rate:.9g}, but has capacity for "
+                    f"{capacity:.9g}."
+                )
+
+    def _instance_costs(
+        self, seen: Observation, earlier: dict[Place, float], counts: dict[Place, float]
+    ) -> dict[str, float]:
+        running = fsum(seen.run_costs[self.offers[place]] * q for place, q in counts.items())
+        deployment = 0.0
+        for place, position in self.offers.items():
+            added = counts.get(place, 0.0) - earlier.get(place, 0.0)
+            if added > 0 or (added < 0 and self.scenario.charge_removal):
+                deployment += self.scenario.deploy_cost[position] * abs(added)
+        return {"running": running, "deployment": deployment}
+
+    def _transfer(self, flow: Flow, hops: Rows) -> float:
+        scenario, cost = self.scenario, 0.0
+        for stage, origin, to, rate in hops:
+            first, last = stage == 1, stage > len(flow.chain)
+            if scenario.charge_endpoints if first or last else origin != to:
+                cost += 0.0 if first else rate * scenario.transfer_out[self.sites[origin]]
+                cost += 0.0 if last else rate * scenario.transfer_in[self.sites[to]]
+        return cost
+
+    def _delay(self, flow: Flow, hops: Rows) -> float:
+        """Each stage's mean delay, weighted by rate, added up along the chain."""
+        weighted: dict[int, float] = defaultdict(float)
+        carried: dict[int, float] = defaultdict(float)
+        for stage, origin, to, rate in hops:
+            row, column = (origin, to) if to in self.sites else (to, origin)
+            weighted[stage] += rate * self.scenario.delays[self.nodes[row], self.sites[column]]
+            carried[stage] += rate
+        return sum(weighted[stage] / rate for stage, rate in carried.items() if rate > 0)
+
+    def _mispriced(self, reported: Mapping[str, float], found: dict[str, float]) -> Iterator[str]:
+        floor = 1e-9 * sum(found.values())
+        for name, cost in found.items():
+            excess = reported.get(name, 0.0) - cost
+            excused = name in self.unchecked or (
+                name == "deployment" and self.edited and excess > 0
+            )
+            if not excused and not abs(excess) <= TOLERANCE * cost + floor:
+                yield f"the {name} cost is {cost:.9g}, not {reported.get(name, 0.0):.9g}."

@@ -1,0 +1,124 @@
+"""What was decided for one slot."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+from math import fsum
+from typing import Any
+
+import numpy as np
+
+from nfvpyomo.scenario.data import Array, Scenario
+
+Shares = dict[tuple[str, tuple[str, ...]], float]  # by flow, and the datacenter of each stage
+Rows = list[tuple[Any, ...]]
+
+COLUMNS = {
+    "instances": ("slot", "vnf", "datacenter", "instances"),
+    "routing": ("slot", "flow", "stage", "from", "to", "rate"),
+    "prices": ("slot", "vnf", "datacenter", "price"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    scenario: Scenario = field(repr=False)
+    slot: int
+    rates: Array = field(repr=False)  # [flow]
+    counts: Array = field(repr=False)  # [vnf, datacenter]
+    shares: Shares = field(repr=False)
+    costs: dict[str, float] | None  # None where the counts can't carry the traffic
+    capacity_prices: Array | None = field(default=None, repr=False)  # per unit of rate
+    objective: float | None = None  # of the regularized problem, for ORFA
+    repaired: bool = False
+
+    @property
+    def feasible(self) -> bool:
+        return self.costs is not None
+
+    @property
+    def total_cost(self) -> float | None:
+        return None if self.costs is None else fsum(self.costs.values())
+
+    @property
+    def instances(self) -> Any:
+        return data_frame(self.rows["instances"], COLUMNS["instances"])
+
+    @property
+    def routing(self) -> Any:
+        return data_frame(self.rows["routing"], COLUMNS["routing"])
+
+    @property
+    def prices(self) -> Any:
+        return data_frame(self.rows["prices"], COLUMNS["prices"])
+
+    @cached_property
+    def rows(self) -> dict[str, Rows]:
+        """This slot's part of each table."""
+        return {
+            "instances": self._where_running(self.counts),
+            "routing": self._routing_rows(),
+            "prices": self._where_running(self.capacity_prices),
+        }
+
+    def _where_running(self, numbers: Array | None) -> Rows:
+        if numbers is None:
+            return []
+        vnfs, datacenters, running = self.scenario.vnfs, self.scenario.datacenters, self.counts > 0
+        places = zip(np.argwhere(running).tolist(), numbers[running].tolist(), strict=True)
+        return [(self.slot, vnfs[v], datacenters[i], number) for (v, i), number in places]
+
+    def _routing_rows(self) -> Rows:
+        flows = {flow.name: (k, flow) for k, flow in enumerate(self.scenario.flows)}
+        rates, hops = self.rates.tolist(), defaultdict[tuple[int, int, str, str], float](float)
+        for (name, path), share in self.shares.items():
+            k, flow = flows[name]
+            for s, (i, j) in enumerate(pairwise((flow.source, *path, flow.destination))):
+                hops[k, s + 1, i, j] += share * rates[k] * flow.gains[s]
+        names = self.scenario.flow_names
+        return [(self.slot, names[k], *hop, rate) for (k, *hop), rate in sorted(hops.items())]
+
+    def to_json(self) -> dict[str, Any]:
+        prices = self.capacity_prices
+        return {
+            "slot": self.slot,
+            "rates": self.rates.tolist(),
+            "counts": self.counts.tolist(),
+            "shares": [[flow, path, share] for (flow, path), share in self.shares.items()],
+            "costs": self.costs,
+            "capacity_prices": None if prices is None else prices.tolist(),
+            "objective": self.objective,
+            "repaired": self.repaired,
+        }
+
+    @classmethod
+    def from_json(cls, scenario: Scenario, stored: dict[str, Any]) -> "Decision":
+        prices = stored["capacity_prices"]
+        return cls(
+            scenario,
+            stored["slot"],
+            np.array(stored["rates"], dtype=float),
+            np.array(stored["counts"], dtype=float),
+            {(flow, tuple(path)): share for flow, path, share in stored["shares"]},
+            stored["costs"],
+            None if prices is None else np.array(prices, dtype=float),
+            stored["objective"],
+            stored["repaired"],
+        )
+
+
+def launches_of(scenario: Scenario, counts: Array, initial: Array) -> Array:
+    """The launches that counts [slot, vnf, datacenter] imply."""
+    changes = np.diff(counts, axis=0, prepend=initial[None])
+    return np.abs(changes) if scenario.charge_removal else np.maximum(changes, 0)
+
+
+def total_cost(decisions: list[Decision]) -> float:
+    return fsum(np.inf if d.total_cost is None else d.total_cost for d in decisions)
+
+
+def data_frame(rows: Rows, columns: Any) -> Any:
+    import pandas as pd  # slow to import, and the command line does without it
+
+    return pd.DataFrame(rows, columns=list(columns))

@@ -1,0 +1,198 @@
+"""A run's result: a summary and four tables, in memory and as a folder."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from math import fsum, isclose
+from pathlib import Path
+from typing import Any
+
+from nfvpyomo.errors import AuditError, InputError
+from nfvpyomo.files import claim_folder, read_json, write_csv, write_json
+from nfvpyomo.results.audit import TOLERANCE, Auditor
+from nfvpyomo.results.decision import COLUMNS, Decision, Rows, data_frame
+from nfvpyomo.scenario import Scenario, read_records, read_scenario, write_scenario
+
+FORMAT = 1
+FRACTIONAL = ("orfa", "offline-lp")
+_REQUIRED = ("scenario", "algorithm", "status", "slots", "total_cost", "costs")
+_TEXT_COLUMNS = ("vnf", "datacenter", "flow", "from", "to")
+_MOST_FAULTS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    summary: dict[str, Any]
+    tables: dict[str, Rows] = field(repr=False)
+    cost_names: tuple[str, ...] = field(repr=False)
+    scenario: Scenario | None = field(repr=False)
+
+    @classmethod
+    def of(
+        cls,
+        scenario: Scenario,
+        summary: dict[str, Any],
+        decisions: list[Decision],
+        costs: list[str],
+    ) -> "Result":
+        tables = {name: [row for d in decisions for row in d.rows[name]] for name in COLUMNS}
+        tables["costs"] = [
+            (d.slot, *(d.costs[name] for name in costs)) for d in decisions if d.costs is not None
+        ]
+        sums = {name: fsum(row[n] for row in tables["costs"]) for n, name in enumerate(costs, 1)}
+        complete = len(tables["costs"]) == scenario.slots
+        objectives = [d.objective for d in decisions if d.objective is not None]
+        head = {
+            "format": FORMAT,
+            "scenario": scenario.name,
+            "algorithm": summary["algorithm"],
+            "status": summary["status"],
+            "slots": scenario.slots,
+            "slots_done": len(decisions),
+            "total_cost": fsum(sums.values()) if complete else None,
+            "costs": sums if complete else dict.fromkeys(costs),
+            "lower_bound": None,
+            "infeasible_slots": sum(not d.feasible for d in decisions),
+            "repaired_slots": sum(d.repaired for d in decisions),
+        }
+        tail = {"orfa_objectives": objectives} if objectives else {}
+        return cls(head | summary | tail, tables, tuple(costs), scenario)
+
+    @property
+    def status(self) -> str:
+        return self.summary["status"]
+
+    @property
+    def total_cost(self) -> float | None:
+        return self.summary["total_cost"]
+
+    @property
+    def lower_bound(self) -> float | None:
+        return self.summary.get("lower_bound")
+
+    @property
+    def costs(self) -> Any:
+        return self._frame("costs")
+
+    @property
+    def instances(self) -> Any:
+        return self._frame("instances")
+
+    @property
+    def routing(self) -> Any:
+        return self._frame("routing")
+
+    @property
+    def prices(self) -> Any:
+        """The shadow price of capacity, per unit of rate, wherever instances run."""
+        return self._frame("prices")
+
+    def _header(self, table: str) -> tuple[str, ...]:
+        return ("slot", *self.cost_names) if table == "costs" else COLUMNS[table]
+
+    def _frame(self, table: str) -> Any:
+        return data_frame(self.tables[table], self._header(table))
+
+    def write(self, folder: str | Path, force: bool = False) -> None:
+        """Write the result folder. The summary comes last, so it never promises missing rows."""
+        folder = Path(folder)
+        claim_folder(folder, force)
+        if self.scenario is not None:
+            write_scenario(self.scenario, folder / "inputs", force=True)
+        for name, rows in self.tables.items():
+            write_csv(folder / f"{name}.csv", self._header(name), rows)
+        write_json(folder / "summary.json", self.summary)
+
+    def audit(self, scenario: Scenario) -> None:
+        """Raise AuditError unless the tables are a feasible plan that costs what they say."""
+        summary = self.summary
+        if summary["slots"] > scenario.slots:
+            raise AuditError(
+                f"the result has {summary['slots']} slots, and the scenario {scenario.slots}."
+            )
+        whole = summary["algorithm"] not in FRACTIONAL
+        edited = bool(summary.get("edited"))
+        auditor = Auditor(scenario, whole, summary.get("not_audited", ()), edited)
+        instances, routing = (_by_slot(self.tables[name]) for name in ("instances", "routing"))
+        faults = []
+        for slot, *costs in self.tables["costs"]:
+            if slot in range(1, summary["slots"] + 1):
+                reported = dict(zip(self.cost_names, costs, strict=True))
+                tables = instances[slot - 1], instances[slot], routing[slot]
+                faults += auditor.faults(scenario.observe(slot), *tables, reported)
+        raise_faults(faults + self._summary_faults())
+
+    def _summary_faults(self) -> list[str]:
+        summary, rows = self.summary, self.tables["costs"]
+        slots = range(1, summary["slots"] + 1)
+        faults = [
+            f"{name}.csv has a slot {slot}, outside 1 to {len(slots)}."
+            for name, table in self.tables.items()
+            for slot in sorted({row[0] for row in table} - set(slots))
+        ]
+        if self.total_cost is None:
+            if self.status in ("completed", "optimal", "feasible"):
+                faults.append(f"the status is '{self.status}', but there is no total_cost.")
+            return faults
+        if sorted(row[0] for row in rows) != list(slots):
+            faults.append(f"costs.csv must have one row for each slot from 1 to {len(slots)}.")
+        sums = {name: fsum(row[n] for row in rows) for n, name in enumerate(self.cost_names, 1)}
+        sums["total"], stated = fsum(sums.values()), summary["costs"] | {"total": self.total_cost}
+        for name in sorted(sums.keys() | stated.keys()):
+            found, said = sums.get(name, 0.0), stated.get(name) or 0.0
+            if not isclose(found, said, rel_tol=TOLERANCE, abs_tol=1e-9 * abs(sums["total"])):
+                faults.append(f"the {name} cost adds up to {found:.9g}, not {said:.9g}.")
+        bound = self.lower_bound
+        if bound is not None and bound > self.total_cost + TOLERANCE * abs(self.total_cost):
+            faults.append(f"the lower bound {bound:.9g} is above the plan's cost.")
+        return faults
+
+
+def raise_faults(faults: list[str]) -> None:
+    if faults:
+        more = [f"and {len(faults) - _MOST_FAULTS} more."] * (len(faults) > _MOST_FAULTS)
+        raise AuditError("\n  ".join(["the plan fails the audit:", *faults[:_MOST_FAULTS], *more]))
+
+
+def read_result(folder: str | Path) -> Result:
+    """Read a result folder."""
+    folder = Path(folder)
+    summary = read_summary(folder)
+    costs = read_records(folder / "costs.csv", numbers=["slot"], other_numbers=True)
+    names = tuple(name for name in costs if name != "slot")
+    tables = {"costs": _rows(costs, ("slot", *names))}
+    for name, columns in COLUMNS.items():
+        path = folder / f"{name}.csv"
+        text = [column for column in columns if column in _TEXT_COLUMNS]
+        numbers = [column for column in columns if column not in text]
+        missing = name == "prices" and not path.exists()
+        tables[name] = [] if missing else _rows(read_records(path, text, numbers), columns)
+    inputs = folder / "inputs"
+    return Result(summary, tables, names, read_scenario(inputs) if inputs.is_dir() else None)
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    path = folder / "summary.json"
+    summary = read_json(path, FORMAT)
+    for key in _REQUIRED:
+        if key not in summary:
+            raise InputError(f"{path}: has no '{key}', so it is not the summary of a run.")
+    costs = summary["costs"] = summary["costs"] or {}
+    if not isinstance(summary["slots"], int) or not isinstance(costs, dict):
+        raise InputError(f"{path}: 'slots' must be a whole number, and 'costs' a table of costs.")
+    for key, number in ({k: summary.get(k) for k in ("total_cost", "lower_bound")} | costs).items():
+        if not isinstance(number, int | float | None):
+            raise InputError(f"{path}: '{key}' must be a number or null, not {number!r}.")
+    return summary
+
+
+def _rows(records: dict[str, list[Any]], columns: tuple[str, ...]) -> Rows:
+    for name in {"slot", "stage"} & set(columns):
+        records[name] = [int(n) if n == int(n) else n for n in records[name]]
+    return list(zip(*(records[column] for column in columns), strict=True))
+
+
+def _by_slot(rows: Rows) -> dict[int, Rows]:
+    grouped = defaultdict(list)
+    for row in rows:
+        grouped[row[0]].append(row)
+    return grouped

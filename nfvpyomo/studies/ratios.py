@@ -1,0 +1,72 @@
+"""Ratios to the offline optimum: one number where that is proven, and otherwise an interval."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from nfvpyomo.results.result import FRACTIONAL
+
+Summary = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Yardstick:
+    """What runs on one scenario and model show about the optimum of P."""
+
+    bound: float | None
+    bound_from: str | None  # "offline" or "offline-lp"
+    best_plan: float | None  # the cheapest plan with whole counts
+    best_plan_from: str | None
+    proven: bool  # whether that plan is optimal, to the gap that was asked for
+
+    @classmethod
+    def of(cls, summaries: Iterable[Summary]) -> "Yardstick":
+        runs = list(summaries)
+        bounds = [(s["lower_bound"], s["algorithm"]) for s in runs if s["lower_bound"] is not None]
+        # An edit that spans slots binds the offline problem in ways that online runs never see.
+        plans = [
+            (s["total_cost"], s["algorithm"])
+            for s in runs
+            if s["total_cost"] is not None and s["algorithm"] not in FRACTIONAL
+            if s["algorithm"] == "offline" or not any(r.get("edit_spans_slots") for r in runs)
+        ]
+        proven = any(s["algorithm"] == "offline" and s["status"] == "optimal" for s in runs)
+        tight = any(s["algorithm"] == "offline" and (s.get("gap") or 0) <= 1e-4 for s in runs)
+        bound, best = max(bounds, default=(None, None)), min(plans, default=(None, None))
+        return cls(*bound, *best, proven and tight)
+
+    def ratios(self, cost: float | None) -> dict[str, float | None]:
+        """Cost over the bound, and the interval that holds cost over the optimum."""
+        to_bound, to_plan = _over(cost, self.bound), _over(cost, self.best_plan)
+        return {
+            "ratio_to_bound": to_bound,
+            "ratio_low": to_plan,
+            "ratio_high": to_plan if self.proven else to_bound,
+        }
+
+    def explanation(self) -> str:
+        if self.bound is None:
+            return "There is no lower bound, and so no ratio to it."
+        text = f"The bound is {self.bound:.7g}, from {self.bound_from}."
+        if self.proven:
+            return f"{text} The offline optimum is proven: {self.best_plan:.7g}."
+        if self.best_plan is None:
+            return f"{text} No plan with whole counts is known, so the optimum may be far above it."
+        return (
+            f"{text} The offline optimum lies between it and the best known plan, "
+            f"{self.best_plan:.7g} from {self.best_plan_from}."
+        )
+
+
+def interval_text(low: float | None, high: float | None) -> str:
+    if high is None:
+        return "" if low is None else f"≥ {low:.3f}"
+    if low is None:
+        return f"≤ {high:.3f}"
+    return f"{high:.3f}" if low == high else f"{low:.3f} to {high:.3f}"
+
+
+def _over(cost: float | None, reference: float | None) -> float | None:
+    if cost is None or reference is None:
+        return None
+    return cost / reference if reference > 0 else 1.0 if cost == reference else None
