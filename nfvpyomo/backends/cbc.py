@@ -73,7 +73,7 @@ class Cbc(Backend):
             )
             options = _arguments(settings | dict(self.options.native))
             answers = ["-saveSolution", "numbers", "-solution", "status"]
-            command = [self._executable, "model.mps", *options, *steps, *answers]
+            command: list[str | Path] = [self._executable, "model.mps", *options, *steps, *answers]
             finished = run(command, folder, limits.seconds, self.options.verbose)
             if finished.exit_status != 0 or not (folder / "status").exists():
                 return finished.without_answer()

@@ -83,6 +83,7 @@ def search_solution(program: Program, log: str, values: Array | None, seconds: f
     if values is None and stopped:
         return Solution(Outcome.NO_SOLUTION, "time limit exceeded", bound=bound, seconds=seconds)
     if values is not None:
+        values = values[: len(program.cost)]  # without the totals
         objective, _ = program.evaluate(values)
         for words, outcome, proven in (
             ("INTEGER OPTIMAL SOLUTION FOUND", Outcome.OPTIMAL, objective),

@@ -13,6 +13,7 @@ from nfvpyomo.backends.glpk import Switches, search_solution, simplex_solution, 
 from nfvpyomo.backends.native import note_once, note_serial_and_unseeded
 from nfvpyomo.backends.process import Run, run, scratch_folder
 from nfvpyomo.backends.program import Array, Outcome, Program, Solution
+from nfvpyomo.backends.totals import with_totals
 from nfvpyomo.errors import InputError
 
 _OLDEST = (4, 57)  # the release that brought today's format for solutions
@@ -42,14 +43,15 @@ class GlpkExecutable(Backend):
         self._basis: Basis | None = None
 
     def solve(self, program: Program, limits: Limits) -> Solution:
+        if program.kind == "MILP":
+            finished, words = self._run(with_totals(program), limits, None)
+            return _read_search(program, finished, words) if words else finished.without_answer()
         basis = self._basis.carried_to(program) if self._basis else None
         finished, words = self._run(program, limits, basis)
         if basis is not None and "initial basis is" in finished.log:  # singular, or nearly
             finished, words = self._run(program, limits, None)
         if not words:
             return finished.without_answer()
-        if program.kind == "MILP":
-            return _read_search(program, finished, words)
         solution, self._basis = _read_simplex(program, finished, words)
         if solution.outcome is Outcome.FAILED:
             self._basis = None
@@ -71,7 +73,7 @@ class GlpkExecutable(Backend):
             (folder / "model").write_text(self._model_text(program))
             if basis is not None:
                 (folder / "basis").write_text(_basis_text(basis))
-            command = [self._executable, *arguments]
+            command: list[str | Path] = [self._executable, *arguments]
             finished = run(command, folder, limits.seconds, self.options.verbose)
             if finished.exit_status != 0 or not (folder / "solution").exists():
                 return finished, []
@@ -142,6 +144,6 @@ def _read_simplex(program: Program, finished: Run, words: list[str]) -> tuple[So
 
 def _read_search(program: Program, finished: Run, words: list[str]) -> Solution:
     """`s mip ROWS COLUMNS STATUS OBJECTIVE`, then `i|j POSITION VALUE` for each row and column."""
-    values = np.array(words[6:][2::3][len(program.row_lower) :], dtype=float)
+    values = np.array(words[6:][2::3][int(words[2]) :], dtype=float)
     found = words[4] in "of"
     return search_solution(program, finished.log, values if found else None, finished.seconds)

@@ -24,6 +24,7 @@ from nfvpyomo.backends.glpk import (
 from nfvpyomo.backends.native import note_serial_and_unseeded
 from nfvpyomo.backends.process import diverted_output, scratch_folder
 from nfvpyomo.backends.program import Array, Program, Solution
+from nfvpyomo.backends.totals import with_totals
 
 _LETTERS = {glpk.GLP_UNDEF: "u", glpk.GLP_FEAS: "f", glpk.GLP_INFEAS: "i", glpk.GLP_NOFEAS: "n"}
 _STATUS_CODES = np.array([glpk.GLP_NL, glpk.GLP_BS, glpk.GLP_NU, glpk.GLP_NF])
@@ -51,9 +52,9 @@ class GlpkLibrary(Backend):
     def solve(self, program: Program, limits: Limits) -> Solution:
         deadline = perf_counter() + (np.inf if limits.seconds is None else limits.seconds)
         switches, verbose = self._switches.chosen(limits), self.options.verbose
-        self._load(program)
         if program.kind == "MILP":
             return self._search(program, switches, limits.gap, deadline)
+        self._load(program)
         glpk.glp_term_out(glpk.GLP_ON if verbose else glpk.GLP_OFF)
         started = perf_counter()
         with diverted_output(verbose) if verbose else nullcontext():
@@ -87,6 +88,7 @@ class GlpkLibrary(Backend):
     def _search(
         self, program: Program, switches: list[str], gap: float, deadline: float
     ) -> Solution:
+        self._load(with_totals(program))
         settings, problem, values = glpk.glp_iocp(), self._problem, None
         glpk.glp_init_iocp(settings)
         _apply(switches, SEARCH_SWITCHES, settings)
@@ -174,7 +176,7 @@ class GlpkLibrary(Backend):
 
 def _c_array(kind: Any, dtype: type, numbers: Array) -> Any:
     """An array that counts from 1. swiglpk's own converters leak, and item by item is slow."""
-    padded = np.append(0, numbers).astype(dtype)
+    padded: Array = np.append(0, numbers).astype(dtype)
     array = kind(len(padded))
     ctypes.memmove(int(array.this), padded.ctypes.data, padded.nbytes)
     return array

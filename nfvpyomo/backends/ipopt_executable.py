@@ -67,7 +67,12 @@ class IpoptExecutable(Backend):
                     built.model, file, linear_presolve=False, scale_model=False
                 )
             (folder / "ipopt.opt").write_text(self._options_text(limits))
-            command = [self._executable, "model.nl", "-AMPL", "option_file_name=ipopt.opt"]
+            command: list[str | Path] = [
+                self._executable,
+                "model.nl",
+                "-AMPL",
+                "option_file_name=ipopt.opt",
+            ]
             finished = run(command, folder, limits.seconds, verbose, self._environment)
             if complaint := _BAD_OPTION.search(finished.log):
                 return Solution(Outcome.FAILED, complaint[0].strip(), seconds=finished.seconds)

@@ -17,7 +17,7 @@ from nfvpyomo.backends.tangents import Tangents
 from nfvpyomo.errors import InputError
 
 # The point is only as exact as the square root of the gap, so an NLP aims well below a MILP's.
-_AIM = 1e-9
+_AIM = 1e-8
 _LOOSEST = 1e-6  # the widest gap at which an NLP that can't be refined any more counts as solved
 _MOST_ROUNDS = 200
 _REACHES = (1e6, 1e3)  # how much further out to put tangents, while the LP is unbounded
@@ -144,4 +144,4 @@ class OuterApproximation(Backend):
 
 
 def _tolerance(gap: float, objective: float) -> float:
-    return gap * abs(objective) + _AIM
+    return gap * abs(objective) + 1e-9

@@ -14,7 +14,7 @@ from nfvpyomo.backends.program import Array, Nonlinear, Program
 
 _FIRST_ID = -(2**50)  # of the added columns and rows, far from the program's own
 _SEED_STEPS = np.array([0.03, 0.25, 1.0, 4.0, 16.0, 1000.0])  # from a bound, in scaled units
-_SPLITS = np.arange(1, 6) / 6
+_SPLITS = np.array([1 / 3, 2 / 3])  # of the stretch between two tangents
 _CLOSEST = 1e-7  # between two tangents, relative to 1 + their position
 
 
