@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from nfvpyomo.cli import bench, check, export, generate, run, solvers
+from nfvpyomo.cli import bench, check, export, generate, report, run, solvers, study
 from nfvpyomo.cli.printing import say, show_warnings
 from nfvpyomo.errors import NfvError
 from nfvpyomo.version import __version__
@@ -23,6 +23,8 @@ for command in (
     run.run,
     check.check,
     generate.generate,
+    study.study,
+    report.report,
     export.export,
     export.new_model,
     solvers.solvers,

@@ -1,0 +1,87 @@
+"""nfvpyomo study"""
+
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from nfvpyomo.cli import arguments as a
+from nfvpyomo.cli.printing import money, progress_display, say, show, show_json, show_table
+from nfvpyomo.errors import InputError
+
+if TYPE_CHECKING:
+    from nfvpyomo.studies.sweep import Tables
+
+
+def study(
+    file: Annotated[Path, Argument(help="The study, in TOML.")],
+    out: Annotated[Path, Option(metavar="DIR", help="For its tables and its saved runs.")],
+    jobs: Annotated[int | None, Option(metavar="N", help="Use N local processes.")] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Use the Dask cluster at this address.")
+    ] = None,
+    reuse: Annotated[
+        list[Path] | None,
+        Option(metavar="DIR", help="Take matching runs from another study. Repeatable."),
+    ] = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Check the study and count its runs, and stop.")
+    ] = False,
+    force: a.Force = False,
+    as_json: a.AsJson = False,
+) -> None:
+    """Run a grid of scenarios, algorithms, options and seeds, or go on with one."""
+    from nfvpyomo.studies.sweep import Sweep, read_study
+
+    for other in reuse or ():
+        if not (other / "study.json").is_file():
+            raise InputError(f"--reuse {other}: has no study.json, so it is not a study's folder.")
+    sweep = Sweep(read_study(file), out, reuse or ())
+    if dry_run:
+        show(sweep.outline())
+        return
+    say(sweep.outline())
+    try:
+        with progress_display() as display:
+            tables = sweep.finish(jobs, scheduler, force, display)
+    except KeyboardInterrupt:
+        say(f"Stopped with {len(sweep.missing)} run(s) to do. The same command goes on from there.")
+        raise
+    if as_json:
+        show_json({"axes": tables.axes, "table": tables.means, "runs": tables.runs})
+    else:
+        show_study(tables)
+    say(f"The tables are table.csv and runs.csv in {out}. `nfvpyomo report` draws them.")
+    raise Exit(int(any(run["status"] == "failed" for run in tables.runs)))
+
+
+def show_study(tables: "Tables") -> None:
+    from nfvpyomo.studies.ratios import interval_text
+
+    header = ["algorithm", "runs", "failed", "total", "±", "÷ bound", "±", "÷ optimum", "seconds"]
+    rows = [
+        [
+            *(str(row[key]) for key in (*tables.axes, "label", "runs", "failed")),
+            *(money(row[key]) for key in ("total_cost_mean", "total_cost_ci95")),
+            *(_fixed(row[key], 3) for key in ("ratio_to_bound_mean", "ratio_to_bound_ci95")),
+            interval_text(row["ratio_low_mean"], row["ratio_high_mean"]),
+            _fixed(row["seconds_mean"], 1),
+        ]
+        for row in tables.means
+    ]
+    show_table([*tables.axes, *header], rows, left=len(tables.axes) + 1)
+    show("\nMeans over seeds, ± half of the 95% interval. A mean is shown only if no seed failed.")
+    _show_reasons(tables.runs)
+
+
+def _show_reasons(runs: list[dict[str, Any]]) -> None:
+    costless = [run for run in runs if run["total_cost"] is None]
+    counts = Counter((run["label"], run["status"]) for run in costless)
+    examples = {(run["label"], run["status"]): run["message"] for run in reversed(costless)}
+    for (label, status), count in counts.items():
+        show(f"{label}, {count} run(s) {status}. The first: {examples[label, status]}")
+
+
+def _fixed(number: float | None, digits: int) -> str:
+    return "" if number is None else f"{number:.{digits}f}"

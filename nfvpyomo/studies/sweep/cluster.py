@@ -1,0 +1,98 @@
+"""Batches on a Dask cluster. Inputs and results travel over its connections, never by disk."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from queue import SimpleQueue
+from threading import Lock
+from typing import Any
+from uuid import uuid4
+
+from nfvpyomo.errors import InputError, NfvError
+from nfvpyomo.studies.sweep.batches import Batch, Record, carry_out, without_result
+
+_SECONDS_TO_CONNECT = 10
+_ONE_AT_A_TIME = Lock()  # Pyomo and the solvers are not safe on a worker's several threads
+
+
+def on_cluster(batches: list[Batch], address: str) -> Iterator[Record]:
+    with _connected(address) as client:
+        yield from _Dispatcher(client, address).records(batches)
+
+
+@contextmanager
+def _connected(address: str) -> Iterator[Any]:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise InputError("--scheduler needs Dask: pip install 'nfvpyomo[dask]'") from error
+    try:
+        client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"{address}: no Dask scheduler answers there: {error}") from error
+    with client:
+        if not client.nthreads():
+            logging.getLogger("nfvpyomo").warning(f"{address}: has no workers yet. Waiting.")
+        yield client
+
+
+class _Dispatcher:
+    """Workers announce each run as it ends, so it is saved even if its batch is then lost.
+
+    Dask gives the batch of a worker that has gone to another, so a run may arrive twice.
+    """
+
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address, self._topic = client, address, f"nfvpyomo-{uuid4().hex}"
+        self._news: SimpleQueue[Any] = SimpleQueue()  # records, and futures that are done
+        self._running: dict[Any, Batch] = {}
+        self._arrived: set[str] = set()
+
+    def records(self, batches: list[Batch]) -> Iterator[Record]:
+        self._client.subscribe_topic(self._topic, lambda event: self._news.put(event[1]["record"]))
+        for batch in batches:
+            self._submit(batch)
+        while self._running:
+            news = self._news.get()
+            for record in [news] if isinstance(news, dict) else self._collect(news):
+                if record["key"] not in self._arrived:
+                    self._arrived.add(record["key"])
+                    yield record
+
+    def _submit(self, batch: Batch) -> None:
+        future = self._client.submit(_work, batch, self._topic, key=f"nfvpyomo-{uuid4().hex}")
+        self._running[future] = batch
+        future.add_done_callback(self._news.put)
+
+    def _collect(self, future: Any) -> list[Record]:
+        from distributed import KilledWorker
+
+        left = [task for task in self._running.pop(future) if task.key not in self._arrived]
+        try:
+            return future.result() if left else []
+        except Exception as error:
+            if future.status != "error":
+                raise NfvError(
+                    f"{self._address}: the scheduler was lost, or cancelled the study. Finished "
+                    "runs are saved, and the same command goes on from there."
+                ) from error
+            died = isinstance(error, KilledWorker)
+            if died and len(left) > 1:  # each on its own, to find the one that is to blame
+                for task in left:
+                    self._submit([task])
+                return []
+            reason = "every worker that took it died." if died else f"on the worker: {error!r}"
+            return [without_result(task, "failed", reason) for task in left]
+        finally:
+            future.release()
+
+
+def _work(batch: Batch, topic: str) -> list[Record]:
+    from distributed import get_worker
+
+    records = []
+    with _ONE_AT_A_TIME:
+        for record in carry_out(batch):
+            get_worker().log_event(topic, {"record": record})
+            records.append(record)
+    return records
