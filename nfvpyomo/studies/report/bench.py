@@ -1,0 +1,98 @@
+"""The report on a bench."""
+
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+from nfvpyomo.files import read_json
+from nfvpyomo.studies.ratios import interval_text
+from nfvpyomo.studies.report.bench_charts import cost_names, draw_costs, draw_ratios
+from nfvpyomo.studies.report.content import (
+    Chart,
+    Column,
+    Record,
+    Report,
+    Section,
+    Table,
+    amount,
+    amount_of,
+    number_of,
+)
+from nfvpyomo.studies.report.provenance import full_label, provenance
+from nfvpyomo.studies.report.reading import MAYBE_NUMBER, MAYBE_TEXT, check
+
+_NEWEST_FORMAT = 1
+_NUMBERS = ("total_cost", "ratio_to_bound", "ratio_low", "ratio_high", "bound", "seconds")
+_SHAPE = {
+    "scenarios": [
+        {"scenario": str, "slots": int, "explanation": str, "notes": [str], "proven": bool}
+        | dict.fromkeys(("bound_from", "best_plan_from"), MAYBE_TEXT)
+    ],
+    "runs": [
+        dict.fromkeys(("algorithm", "label", "status"), str)
+        | dict.fromkeys((*_NUMBERS, "repaired_slots"), MAYBE_NUMBER)
+        | {"scenario_number": int, "costs": {...: MAYBE_NUMBER}, "message": MAYBE_TEXT}
+    ],
+}
+
+
+def bench_report(folder: Path) -> Report:
+    path = folder / "bench.json"
+    summary = read_json(path, _NEWEST_FORMAT)
+    check(path, summary, _SHAPE)
+    scenarios, sections = summary["scenarios"], []
+    for number, scenario in enumerate(scenarios, 1):
+        runs = [run for run in summary["runs"] if run["scenario_number"] == number]
+        sections.append(_section(scenario, runs, f"-{number}" if len(scenarios) > 1 else ""))
+    title = f"Bench on {', '.join(scenario['scenario'] for scenario in scenarios)}"
+    return Report(title, [*sections, provenance(path, summary)])
+
+
+def _section(scenario: Record, runs: Sequence[Record], suffix: str) -> Section:
+    remarks = [scenario["explanation"], *scenario["notes"]]
+    for run in runs:
+        if run["message"]:
+            remarks.append(f"{run['label']}: {run['message']}")
+        if run["repaired_slots"]:
+            remarks.append(f"{run['label']}: repaired in {run['repaired_slots']} slot(s).")
+    charts, height = [], 0.9 + 0.27 * len(runs)
+    if any(run["ratio_low"] is not None or run["ratio_high"] is not None for run in runs):
+        caption = "Cost over the offline optimum with whole counts."
+        if not scenario["proven"]:
+            caption += (
+                " That optimum is not proven, so each ratio is an interval: from cost over the "
+                "best known plan, to cost over the lower bound."
+            )
+        draw = partial(draw_ratios, runs, _yardstick_note(scenario))
+        charts.append(Chart(f"ratios{suffix}", caption, draw, height))
+    if any(run["total_cost"] is not None for run in runs):
+        caption = "What each algorithm's cost is made of."
+        charts.append(Chart(f"costs{suffix}", caption, partial(draw_costs, runs), height + 0.2))
+    title = f"{scenario['scenario']}, {scenario['slots']} slots"
+    return Section(title, remarks, [_table(scenario, runs, suffix)], charts)
+
+
+def _yardstick_note(scenario: Record) -> str:
+    if scenario["proven"]:
+        return "The optimum is proven."
+    bound, plan = scenario["bound_from"] or "none", scenario["best_plan_from"] or "none"
+    return f"Lower bound: {bound}. Best plan: {plan}."
+
+
+def _table(scenario: Record, runs: Sequence[Record], suffix: str) -> Table:
+    records = [
+        {key: run[key] for key in ("algorithm", "label", "status", *_NUMBERS)}
+        | {"bound_from": scenario["bound_from"]}
+        | {f"{name}_cost": cost for name, cost in run["costs"].items()}
+        for run in runs
+    ]
+    source = f" ({scenario['bound_from']})" if scenario["bound_from"] else ""
+    columns: list[Column] = [
+        ("algorithm", full_label),
+        *((name, amount_of(f"{name}_cost")) for name in cost_names(runs)),
+        ("total", lambda run: amount(run["total_cost"]) or run["status"]),
+        (f"÷ bound{source}", number_of("ratio_to_bound", ".3f")),
+        ("÷ optimum", lambda run: interval_text(run["ratio_low"], run["ratio_high"])),
+        ("seconds", number_of("seconds", ".1f")),
+    ]
+    return Table(f"algorithms{suffix}", "Costs and ratios.", records, columns)

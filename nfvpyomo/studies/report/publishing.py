@@ -1,0 +1,46 @@
+"""Writing a report's figures, tables and page."""
+
+from base64 import b64encode
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from nfvpyomo.files import claim_folder, write_atomically, write_csv
+from nfvpyomo.studies.report.content import Chart, Report, Table
+from nfvpyomo.studies.report.latex import tabular
+from nfvpyomo.studies.report.style import saved_figure
+
+
+def publish(report: Report, folder: Path) -> Path:
+    pictures = {}
+    for section in report.sections:
+        for table in section.tables:
+            _write_table(table, folder / "tables")
+        for chart in section.charts:
+            pictures[chart.name] = b64encode(_write_chart(chart, folder / "figures")).decode()
+    templates = Environment(
+        loader=PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    page = templates.get_template("page.html.jinja").render(report=report, pictures=pictures)
+    write_atomically(folder / "report.html", page)
+    return folder / "report.html"
+
+
+def _write_table(table: Table, folder: Path) -> None:
+    claim_folder(folder, force=True)
+    header = list(dict.fromkeys(key for record in table.records for key in record))
+    rows = [[record.get(key) for key in header] for record in table.records]
+    write_csv(folder / f"{table.name}.csv", header, rows)
+    write_atomically(folder / f"{table.name}.tex", tabular(table))
+
+
+def _write_chart(chart: Chart, folder: Path) -> bytes:
+    """Returns the PNG."""
+    claim_folder(folder, force=True)
+    with saved_figure(folder / chart.name, chart.height) as figure:
+        chart.draw(figure)
+    return (folder / f"{chart.name}.png").read_bytes()

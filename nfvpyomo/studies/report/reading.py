@@ -1,0 +1,71 @@
+"""Checking the files that a report is made from, so that a damaged one gets a clear message."""
+
+import csv
+from collections.abc import Mapping, Sequence
+from math import isfinite
+from pathlib import Path
+from typing import Any
+
+from nfvpyomo.errors import InputError
+from nfvpyomo.files import unprotect
+
+NUMBER = int | float
+MAYBE_NUMBER = int | float | None
+MAYBE_TEXT = str | None
+
+
+def check(place: str | Path, content: Any, shape: Any) -> None:
+    """A shape is a type, [the shape of each item], or {key: shape} with `...` for every key."""
+    kind = type(shape) if isinstance(shape, dict | list) else shape
+    if not isinstance(content, kind) or (isinstance(content, float) and not isfinite(content)):
+        raise InputError(f"{place}: can't be {content!r:.60}. Was the file edited?")
+    if isinstance(shape, list):
+        for number, item in enumerate(content, 1):
+            check(f"{place}, entry {number}", item, shape[0])
+    elif isinstance(shape, dict):
+        for key, inner in (dict.fromkeys(content, shape[...]) if ... in shape else shape).items():
+            if key not in content:
+                raise InputError(f"{place}: has no '{key}'.")
+            check(f"{place}, '{key}'", content[key], inner)
+
+
+def check_present(place: str | Path, content: Mapping[str, Any], shape: Mapping[str, Any]) -> None:
+    """For entries that may be absent or null."""
+    check(place, content, {key: shape[key] for key in shape if content.get(key) is not None})
+
+
+def read_rows(path: Path, text: Sequence[str], numbers: Sequence[str]) -> list[dict[str, Any]]:
+    """These columns of a CSV file. An empty number is None."""
+    try:
+        with path.open(encoding="utf-8-sig", newline="") as file:
+            lines = [[unprotect(cell) for cell in line] for line in csv.reader(file)]
+    except OSError as error:
+        raise InputError(f"{path}: can't be read: {error.strerror}.") from error
+    except (UnicodeError, csv.Error) as error:
+        raise InputError(f"{path}: is not a CSV file in UTF-8: {error}.") from error
+    header, rows = lines[0] if lines else [], []
+    for name in (*text, *numbers):
+        if name not in header:
+            raise InputError(f"{path}: has no column '{name}'.")
+    for number, line in enumerate(lines[1:], 2):
+        if not line:
+            continue
+        if len(line) != len(header):
+            raise InputError(f"{path}, row {number}: has {len(line)} cells, not {len(header)}.")
+        cells = dict(zip(header, line, strict=True))
+        row: dict[str, Any] = {name: cells[name] for name in text}
+        for name in numbers:
+            row[name] = as_number(cells[name])
+            if row[name] is None and cells[name].strip():
+                raise InputError(
+                    f"{path}, row {number}, column '{name}': '{cells[name]}' is not a number."
+                )
+        rows.append(row)
+    return rows
+
+
+def as_number(text: str) -> float | None:
+    try:
+        return float(text) if isfinite(float(text)) else None
+    except ValueError:
+        return None

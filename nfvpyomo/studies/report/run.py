@@ -1,0 +1,138 @@
+"""The report on one run."""
+
+from pathlib import Path
+
+from nfvpyomo.results.result import FRACTIONAL, Result, read_result
+from nfvpyomo.studies.report.content import (
+    Record,
+    Report,
+    Section,
+    Table,
+    amount,
+    amount_of,
+    number_of,
+    text_of,
+)
+from nfvpyomo.studies.report.plan import Plan
+from nfvpyomo.studies.report.provenance import full_label, provenance
+from nfvpyomo.studies.report.reading import NUMBER, check, check_present
+from nfvpyomo.studies.report.run_charts import capacity_chart, costs_chart, instances_chart
+from nfvpyomo.studies.report.run_map import map_chart
+
+_REQUIRED = {"scenario": str, "algorithm": str, "status": str}
+_OPTIONAL = {
+    "label": str,
+    "slots_done": int,
+    "gap": NUMBER,
+    "seconds": NUMBER,
+    "notes": [str],
+    "not_audited": [str],
+}
+
+
+def run_report(folder: Path) -> Report:
+    result, path = read_result(folder), folder / "summary.json"
+    summary = result.summary
+    check(path, summary, _REQUIRED)
+    check_present(path, summary, _OPTIONAL)
+    plan = Plan.of(result, folder)
+    sections = [Section("Outcome", _remarks(result, plan), facts=_facts(summary))]
+    if not plan.infeasible.all():
+        sections.append(Section("Costs", (), [_costs_table(plan, summary)], [costs_chart(plan)]))
+    if len(plan.slots):
+        sections.append(_placement(result, plan))
+    title = f"{full_label(summary)} on {summary['scenario']}"
+    return Report(title, [*sections, provenance(path, summary)])
+
+
+def _facts(summary: Record) -> dict[str, str]:
+    facts = {
+        "status": summary["status"],
+        "slots": str(summary["slots"]),
+        "total cost": amount(summary["total_cost"]) or "none, since there is no whole plan",
+        "lower bound": amount(summary.get("lower_bound")),
+        "gap": number_of("gap", ".4%")(summary),
+        "seconds": number_of("seconds", ".1f")(summary),
+    }
+    return {name: fact for name, fact in facts.items() if fact}
+
+
+def _remarks(result: Result, plan: Plan) -> list[str]:
+    summary, remarks = result.summary, []
+    if summary.get("message"):
+        remarks.append(f"The run says: {summary['message']}")
+    if len(plan.slots) < summary["slots"]:
+        remarks.append(f"{len(plan.slots)} of {summary['slots']} slots were decided.")
+    if lost := int(plan.infeasible.sum()):
+        remarks.append(f"{lost} slot(s) have no feasible routing, and so no costs.")
+    if summary.get("sees_future"):
+        remarks.append("This algorithm sees the future, so it is not an online one.")
+    if summary["algorithm"] in FRACTIONAL:
+        remarks.append("Its counts of instances are fractional.")
+    if summary.get("repaired_slots"):
+        remarks.append(f"Counts were repaired in {summary['repaired_slots']} slot(s).")
+    if summary.get("switched_at"):
+        remarks.append(f"It followed COA from slot {summary['switched_at']} on.")
+    if summary.get("not_audited"):
+        remarks.append(
+            f"Model files changed these, so the audit left them out: "
+            f"{', '.join(summary['not_audited'])}. Demand and capacity are drawn as the "
+            "scenario gives them."
+        )
+    if result.scenario is None:
+        remarks.append("The folder has no inputs/, so demand, capacity and the map are left out.")
+    return [*remarks, *(summary.get("notes") or ())]
+
+
+def _costs_table(plan: Plan, summary: Record) -> Table:
+    costed = ~plan.infeasible
+    sums = [(name, float(costs[costed].sum())) for name, costs in plan.costs.items()]
+    total, whole = sum(cost for _, cost in sums), costed.sum() == summary["slots"]
+    sums.append(("total" if whole else f"sum over {costed.sum()} slots", total))
+    records = [
+        {"cost": name, "amount": cost, "share": cost / total if total > 0 else None}
+        for name, cost in sums
+    ]
+    columns = [
+        ("cost", text_of("cost")),
+        ("amount", amount_of("amount")),
+        ("share", number_of("share", ".1%")),
+    ]
+    partial = f"Costs of only {costed.sum()} of the {summary['slots']} slots."
+    return Table("costs", "Costs over all slots." if whole else partial, records, columns)
+
+
+def _placement(result: Result, plan: Plan) -> Section:
+    scenario, charts, tables = result.scenario, [], []
+    if scenario is not None:
+        charts.append(capacity_chart(plan, scenario))
+        charts.append(map_chart(plan, scenario, result.tables["routing"]))
+    if plan.counts.any():
+        charts.append(instances_chart(plan))
+        tables.append(_datacenters_table(plan, clustered=scenario is not None))
+    remarks = [] if plan.counts.any() else ["No instance runs in any slot."]
+    return Section("Instances and routes", remarks, tables, charts)
+
+
+def _datacenters_table(plan: Plan, clustered: bool) -> Table:
+    counts = plan.counts.sum(axis=1)
+    records = [
+        {
+            "datacenter": plan.datacenters[i],
+            "cluster": number if clustered else None,
+            "mean_instances": float(counts[:, i].mean()),
+            "most_instances": float(counts[:, i].max()),
+            "slots_in_use": int((counts[:, i] > 0).sum()),
+        }
+        for number, members in enumerate(plan.clusters, 1)
+        for i in members
+    ]
+    columns = [
+        ("datacenter", text_of("datacenter")),
+        ("cluster", text_of("cluster")),
+        ("mean instances", number_of("mean_instances", ".2f")),
+        ("most instances", number_of("most_instances", ".4g")),
+        ("slots in use", text_of("slots_in_use")),
+    ]
+    caption = f"Instances of all VNFs in each datacenter, over {len(counts)} slot(s)."
+    return Table("datacenters", caption, records, columns)

@@ -1,0 +1,114 @@
+"""A run over time: its costs, its capacity and its instances."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from nfvpyomo.scenario.data import Array, Scenario
+from nfvpyomo.studies.report.content import Chart
+from nfvpyomo.studies.report.plan import Plan
+from nfvpyomo.studies.report.style import add_legend, colour, line_style, shortened
+
+_MOST_VNFS, _MOST_DATACENTERS = 8, 60  # that fit a page
+
+
+def costs_chart(plan: Plan) -> Chart:
+    def draw(figure: Figure) -> None:
+        axes, names = figure.subplots(), {}
+        # A slot between two infeasible ones has no line, so it needs a marker of its own.
+        points = 1 if plan.infeasible.any() else len(plan.slots)
+        total = np.sum(list(plan.costs.values()), axis=0)
+        dot = "." if points == 1 else ""
+        names[axes.plot(plan.slots, total, color="black", marker=dot)[0]] = "total"
+        for n, (name, costs) in enumerate(plan.costs.items()):
+            names[axes.plot(plan.slots, costs, **line_style(n, points))[0]] = name
+        axes.set(xlabel="slot", ylabel="cost in the slot")
+        axes.grid(axis="y")
+        add_legend(figure, names | _slot_axis(axes, plan))
+
+    return Chart("costs", "Costs over time.", draw, 2.3 + 0.06 * len(plan.costs))
+
+
+def capacity_chart(plan: Plan, scenario: Scenario) -> Chart:
+    demand = scenario.total_rates(scenario.traffic[: len(plan.slots)])
+    capacity = (plan.counts * scenario.capacity).sum(axis=2)
+    shown = _largest(demand.sum(axis=0), _MOST_VNFS)
+    edges = np.arange(len(plan.slots) + 1) + 0.5
+
+    def draw(figure: Figure) -> None:
+        panels = figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
+        for axes, v in zip(panels, shown, strict=True):
+            names: dict[Any, str] = {
+                axes.stairs(demand[:, v], edges, fill=True, color=(colour(5), 0.7)): "demand",
+                axes.stairs(capacity[:, v], edges, baseline=None, color="black"): "capacity",
+            }
+            names |= _slot_axis(axes, plan)
+            axes.set_title(shortened(plan.vnfs[v]), loc="left", pad=2)
+            axes.set_ylim(bottom=0)
+        panels[-1].set_xlabel("slot")
+        figure.supylabel("rate")
+        add_legend(figure, names)
+
+    caption = "The rate that each VNF must process, and the capacity of all its instances."
+    if len(shown) < len(plan.vnfs):
+        caption += f" The {len(shown)} busiest of {len(plan.vnfs)} VNFs are shown."
+    return Chart("capacity", caption, draw, 0.9 + 0.75 * len(shown))
+
+
+def instances_chart(plan: Plan) -> Chart:
+    counts = plan.counts.sum(axis=1)
+    used = counts.any(axis=0)
+    shown = {i for i in _largest(counts.sum(axis=0), _MOST_DATACENTERS) if used[i]}
+    groups = [group for members in plan.clusters if (group := [i for i in members if i in shown])]
+    order = [i for group in groups for i in group]
+
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        # The palest shades are left out, so that the least count differs from none in grey too.
+        shades = ListedColormap(colormaps["viridis_r"](np.linspace(0.1, 1, 200)))
+        cells = axes.pcolormesh(
+            np.arange(len(plan.slots) + 1) + 0.5,
+            np.arange(len(order) + 1) - 0.5,
+            np.ma.masked_equal(counts[:, order].T, 0),
+            cmap=shades,
+            vmin=0,
+            rasterized=True,
+        )
+        for boundary in np.cumsum([len(group) for group in groups[:-1]]):
+            axes.axhline(boundary - 0.5, color="black", linewidth=0.8)
+        axes.set_yticks(range(len(order)), [shortened(plan.datacenters[i]) for i in order])
+        axes.tick_params(axis="y", length=0)
+        axes.invert_yaxis()
+        axes.set_xlabel("slot")
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+        ticks = MaxNLocator(5, integer=True)
+        figure.colorbar(cells, label="instances", location="top", aspect=30, ticks=ticks)
+
+    caption = "Instances of all VNFs, by datacenter and slot. White is none."
+    caption += " Lines part the clusters." * (len(groups) > 1)
+    if len(order) < len(plan.datacenters):
+        which = "that are ever used" if len(order) == used.sum() else "that are used most"
+        caption += f" Of {len(plan.datacenters)} datacenters, the {len(order)} {which} are shown."
+    return Chart("instances", caption, draw, 1.3 + 0.115 * len(order))
+
+
+def _slot_axis(axes: Axes, plan: Plan) -> dict[Any, str]:
+    """Returns the legend's entry for the marks on infeasible slots, if there are any."""
+    axes.set_xlim(0.5, len(plan.slots) + 0.5)
+    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+    if not plan.infeasible.any():
+        return {}
+    lost = plan.slots[plan.infeasible]
+    on_axis = {"transform": axes.get_xaxis_transform(), "clip_on": False, "zorder": 3}
+    (marks,) = axes.plot(lost, np.zeros(len(lost)), "x", color="black", **on_axis)
+    return {marks: "infeasible"}
+
+
+def _largest(sizes: Array, most: int) -> list[int]:
+    """The positions of the largest, in their own order."""
+    return sorted(np.argsort(-sizes, kind="stable")[:most].tolist())

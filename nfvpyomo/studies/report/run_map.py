@@ -1,0 +1,139 @@
+"""A map of one slot: clusters, instances and routes."""
+
+from collections import defaultdict
+from itertools import product
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.transforms import Bbox
+
+from nfvpyomo.results.decision import Rows
+from nfvpyomo.scenario.data import Array, Scenario
+from nfvpyomo.studies.report.content import Chart
+from nfvpyomo.studies.report.plan import Plan
+from nfvpyomo.studies.report.style import add_legend, colour, marker, shortened
+
+_SMALLEST_AREA, _LARGEST_AREA, _WIDEST_LINE = 9.0, 90.0, 2.5  # in points
+_MOST_NAMES, _MOST_CLUSTERS_IN_LEGEND = 14, 9
+
+
+def map_chart(plan: Plan, scenario: Scenario, routing: Rows) -> Chart:
+    load = scenario.traffic[: len(plan.slots)].sum(axis=1)
+    slot = 1 + int(np.argmax(np.where(plan.infeasible, load - load.max() - 1, load)))
+    counts, links = plan.counts[slot - 1].sum(axis=0), link_rates(scenario, routing, slot)
+    places, geographic = positions(scenario)
+
+    def draw(figure: Figure) -> None:
+        axes = figure.subplots()
+        areas = _SMALLEST_AREA + (_LARGEST_AREA - _SMALLEST_AREA) * counts / (counts.max() or 1)
+        names = _draw_clusters(axes, plan.clusters, places, counts, areas)
+        add_legend(figure, names | _draw_links(axes, links, places))
+        axes.margins(0.1)
+        if geographic:
+            axes.set(xlabel="longitude", ylabel="latitude")
+        else:
+            axes.set_aspect("equal", adjustable="datalim")
+            axes.set_axis_off()
+        busiest = np.argsort(-counts, kind="stable")[:_MOST_NAMES].tolist()
+        _name_places(figure, axes, {i: plan.datacenters[i] for i in busiest}, places, areas)
+
+    if plan.infeasible.all():
+        caption = f"Slot {slot}, the busiest. Like every other, it has no feasible routing."
+    else:
+        caption = f"Slot {slot}, the busiest{' feasible one' * bool(plan.infeasible.any())}."
+    caption += (
+        f" Shapes are clusters. Markers grow with the instances, up to {counts.max():.3g}, and "
+        "hollow ones have none. Lines are the traffic between datacenters, both ways together."
+    )
+    if len(scenario.nodes) > len(scenario.datacenters):
+        caption += " Sources and destinations that are not datacenters are left out."
+    if not geographic:
+        caption += " Not every datacenter has coordinates, so distances approximate delays."
+    return Chart("map", caption, draw, 3.3)
+
+
+def link_rates(scenario: Scenario, routing: Rows, slot: int) -> dict[tuple[int, int], float]:
+    """The rate between each two datacenters, both ways together."""
+    number = {name: i for i, name in enumerate(scenario.datacenters)}
+    rates: dict[tuple[int, int], float] = defaultdict(float)
+    for when, _flow, _stage, start, end, rate in routing:
+        if when == slot and rate > 0 and start != end and start in number and end in number:
+            first, second = sorted((number[start], number[end]))
+            rates[first, second] += rate
+    return rates
+
+
+def positions(scenario: Scenario) -> tuple[Array, bool]:
+    """[datacenter, (x, y)], and whether those are longitude and latitude."""
+    if scenario.coordinates is not None and np.isfinite(scenario.coordinates).all():
+        return scenario.coordinates[:, ::-1], True
+    # Classical multidimensional scaling: the plane in which distances best match the delays.
+    size = len(scenario.datacenters)
+    delays = scenario.delays[:size] * (1 - np.eye(size))
+    centring = np.eye(size) - 1 / size
+    spreads, directions = np.linalg.eigh(-centring @ ((delays + delays.T) / 2) ** 2 @ centring / 2)
+    places = (directions * np.sqrt(spreads.clip(0)))[:, ::-1]
+    return np.column_stack([places, np.zeros(size)])[:, :2], False
+
+
+def _draw_clusters(
+    axes: Axes, clusters: list[list[int]], places: Array, counts: Array, areas: Array
+) -> dict[Any, str]:
+    names = {}
+    for n, members in enumerate(clusters):
+        axes.scatter(
+            *places[members].T,
+            s=areas[members],
+            marker=marker(n),
+            facecolors=[colour(n) if counts[i] else "white" for i in members],
+            edgecolors=["black" if counts[i] else colour(n) for i in members],
+            linewidths=0.5,
+            zorder=3,
+        )
+        sample = Line2D([], [], color=colour(n), marker=marker(n), markersize=5, linestyle="")
+        names[sample] = f"cluster {n + 1}"
+    return names if len(names) <= _MOST_CLUSTERS_IN_LEGEND else {}
+
+
+def _draw_links(axes: Axes, links: dict[tuple[int, int], float], places: Array) -> dict[Any, str]:
+    if not links:
+        return {}
+    most = max(links.values())
+    widths = [max(_WIDEST_LINE * rate / most, 0.15) for rate in links.values()]
+    segments = [places[list(ends)] for ends in links]
+    axes.add_collection(LineCollection(segments, linewidths=widths, colors="0.35", alpha=0.5))
+    sample = Line2D([], [], color="0.35", alpha=0.5, linewidth=_WIDEST_LINE)
+    return {sample: f"rate {most:.4g}"}
+
+
+def _name_places(
+    figure: Figure, axes: Axes, names: dict[int, str], places: Array, areas: Array
+) -> None:
+    """Each name goes beside its marker, where it covers no other. With no room it is left out."""
+    figure.draw_without_rendering()
+    radii = np.sqrt(areas) / 2
+    centres, reaches = axes.transData.transform(places), radii * figure.dpi / 72
+    taken = [Bbox([centres[i] - reaches[i], centres[i] + reaches[i]]) for i in names]
+    frame = axes.get_window_extent()
+    for i, name in names.items():
+        for up, right in product((1, -1, 0), (0, 1, -1)):
+            text = axes.annotate(
+                shortened(name),
+                places[i],
+                (right * (radii[i] + 1), up * (radii[i] + 1)),
+                textcoords="offset points",
+                ha=("center", "left", "right")[right],
+                va=("center", "bottom", "top")[up],
+                fontsize=6.5,
+                bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.3},
+                in_layout=False,
+            )
+            box = text.get_window_extent()
+            if not box.count_overlaps(taken) and frame.count_contains(box.corners()) == 4:
+                taken.append(box)
+                break
+            text.remove()
