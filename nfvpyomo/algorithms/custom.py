@@ -12,7 +12,7 @@ import numpy as np
 
 from nfvpyomo.algorithms.online import Online, State
 from nfvpyomo.algorithms.orfa import shared_orfa
-from nfvpyomo.algorithms.redirect import Redirect, short_of_capacity
+from nfvpyomo.algorithms.redirect import Redirect, routes_of, short_of_capacity
 from nfvpyomo.algorithms.workbench import Workbench
 from nfvpyomo.errors import InfeasibleError, InputError
 from nfvpyomo.formulation.user_code import UserCode, blaming
@@ -107,13 +107,14 @@ class Custom(Online):
     def _decide(self, seen: Observation, before: Array) -> Decision:
         with blaming([self.code.file], self.code.file):
             counts = self._checked(self._rule(self._slot(seen, before)))
-        near = self._relaxed if self._relaxed and self._relaxed.slot == seen.slot else None
+        relaxed = self._relaxed
+        routes = routes_of(relaxed) if relaxed and relaxed.slot == seen.slot else []
         if self.workbench.edits.keeps("capacity"):
             if not short_of_capacity(self.scenario, seen, counts).any():
-                return self._redirect.route_or_repair(seen, before, counts, near)
+                return self._redirect.route_or_repair(seen, before, counts, routes)
         else:
             with suppress(InfeasibleError):
-                return self._redirect.route_or_repair(seen, before, counts, near)
+                return self._redirect.route_or_repair(seen, before, counts, routes)
         return Decision(self.scenario, seen.slot, seen.rates, counts, {}, None)
 
     def _slot(self, seen: Observation, before: Array) -> Slot:

@@ -28,13 +28,13 @@ class Dive(Online):
 
     def decide(self, seen: Observation, before: Array) -> Decision:
         self.path.pose(Situation((seen,), before))
-        wanted = Diver(self.path).whole_counts()
-        counts = self._with_idle(seen, before, wanted.counts)
+        wanted, routes = Diver(self.path).whole_counts()
+        counts = self._with_idle(seen, before, wanted)
         try:
-            return self.redirect.route(seen, before, counts, wanted)
+            return self.redirect.route(seen, before, counts, routes)
         except InfeasibleError:  # an edit leaves no room for idle instances
             self.idle = []
-            return self.redirect.route_or_repair(seen, before, wanted.counts, wanted)
+            return self.redirect.route_or_repair(seen, before, wanted, routes)
 
     def _with_idle(self, seen: Observation, before: Array, wanted: Array) -> Array:
         """Keep an unwanted instance until it has cost as much as bringing it back would."""

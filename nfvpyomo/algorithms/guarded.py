@@ -6,7 +6,7 @@ import numpy as np
 
 from nfvpyomo.algorithms.dive import shared_dive
 from nfvpyomo.algorithms.online import Online
-from nfvpyomo.algorithms.redirect import Redirect
+from nfvpyomo.algorithms.redirect import Redirect, routes_of
 from nfvpyomo.algorithms.rounded import shared_coa
 from nfvpyomo.algorithms.workbench import Workbench
 from nfvpyomo.errors import InfeasibleError, SolverError
@@ -36,7 +36,9 @@ class Guarded(Online):
             if (bold := self._trusted_dive(seen, before)) is not None:
                 return bold
             self.switched_at = seen.slot
-        return safe if in_step else self.redirect.route_or_repair(seen, before, safe.counts, safe)
+        if in_step:
+            return safe
+        return self.redirect.route_or_repair(seen, before, safe.counts, routes_of(safe))
 
     def _trusted_dive(self, seen: Observation, before: Array) -> Decision | None:
         try:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from nfvpyomo.algorithms.online import Online
-from nfvpyomo.algorithms.redirect import Redirect
+from nfvpyomo.algorithms.redirect import Redirect, routes_of
 from nfvpyomo.algorithms.workbench import Workbench
 from nfvpyomo.formulation.inputs import Situation
 from nfvpyomo.formulation.problems import REGULARIZED
@@ -25,7 +25,7 @@ class Orfa(Online):
         optimum = self.path.solve()
         (decision,) = self.path.plan(optimum)
         if self._launches_are_loose(decision, before):
-            routed = self.redirect.route(seen, before, decision.counts, decision)
+            routed = self.redirect.route(seen, before, decision.counts, routes_of(decision))
             decision = replace(routed, capacity_prices=decision.capacity_prices)
         return replace(decision, objective=optimum.objective)
 

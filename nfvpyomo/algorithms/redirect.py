@@ -1,5 +1,6 @@
 """Routing a slot over counts that are decided, and repairing counts that break an edit."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -10,7 +11,13 @@ from nfvpyomo.algorithms.workbench import Workbench
 from nfvpyomo.backends.base import Limits
 from nfvpyomo.errors import InfeasibleError
 from nfvpyomo.formulation.inputs import Situation
-from nfvpyomo.formulation.problems import QUICK_REPAIR, REDIRECT, REDIRECT_AND_LAUNCH, REPAIR
+from nfvpyomo.formulation.problems import (
+    QUICK_REPAIR,
+    REDIRECT,
+    REDIRECT_AND_LAUNCH,
+    REPAIR,
+    Problem,
+)
 from nfvpyomo.formulation.working_set import Route
 from nfvpyomo.results.decision import Decision
 from nfvpyomo.scenario.data import Array, Observation, Scenario
@@ -21,12 +28,12 @@ def short_of_capacity(scenario: Scenario, seen: Observation, counts: Array) -> A
     return (counts * scenario.capacity).sum(axis=1) < scenario.total_rates(seen.rates) * (1 - 1e-12)
 
 
-def routes_of(decisions: list[Decision]) -> list[Route]:
+def routes_of(*decisions: Decision) -> list[Route]:
     return [(d.slot, flow, path) for d in decisions for flow, path in d.shares]
 
 
 class Redirect:
-    """`near` is a plan for the same slot, whose routes and counts are a good start."""
+    """`routes` are those of a similar plan for the same slot, to start from."""
 
     def __init__(self, workbench: Workbench) -> None:
         self.workbench = workbench
@@ -40,45 +47,40 @@ class Redirect:
         self.path.restore(state)
 
     def route(
-        self, seen: Observation, before: Array, counts: Array, near: Decision | None
+        self, seen: Observation, before: Array, counts: Array, routes: Sequence[Route]
     ) -> Decision:
         """(14) The cheapest routing. Raises InfeasibleError if there is none."""
-        running = {
-            (self.workbench.scenario.vnfs[v], self.workbench.scenario.datacenters[i])
-            for v, i in np.argwhere(counts > 0).tolist()
-        }
-        chains = {f.name: [s.vnf for s in f.chain] for f in self.workbench.scenario.flows}
-        routes = [
-            (t, flow, path)
-            for t, flow, path in routes_of([near] if near else [])
-            if running.issuperset(zip(chains[flow], path, strict=True))
-        ]
-        free = np.zeros((1, *counts.shape))
-        self.path.pose(Situation((seen,), before, counts[None]), routes, guess=free)
+        self.path.pose(Situation((seen,), before, counts[None]), routes)
         return self.path.plan(self.path.solve(), counts[None])[0]
 
     def route_or_repair(
-        self, seen: Observation, before: Array, counts: Array, near: Decision | None
+        self,
+        seen: Observation,
+        before: Array,
+        counts: Array,
+        routes: Sequence[Route],
+        fractional: Array | None = None,
     ) -> Decision:
         """Route over the counts, or else over the nearest whole counts that allow it."""
         if not self.workbench.edits.any:
-            return self.route(seen, before, counts, near)
+            return self.route(seen, before, counts, routes)
         with suppress(InfeasibleError):
-            return self.route(seen, before, counts, near)
-        situation = Situation(
-            (seen,), before, counts[None], (near.counts if near else counts)[None]
-        )
-        routes = routes_of([near] if near else [])
+            return self.route(seen, before, counts, routes)
+        near = counts if fractional is None else fractional
+        situation = Situation((seen,), before, counts[None], near[None])
         if not self.workbench.edits.full:
             # The nearest counts of a relaxation, if they can be routed, are the nearest of all.
             with suppress(InfeasibleError):
-                quick = self.workbench.fast_path(QUICK_REPAIR)
-                quick.pose(situation)
-                nearest = np.rint(quick.solve(rounds=0, limits=Limits()).counts[0])
-                return replace(self.route(seen, before, nearest, near), repaired=True)
-        repair = self.workbench.fast_path(REPAIR)
-        repair.pose(situation, routes)
-        optimum = repair.solve_whole(Limits())
-        nearest = np.rint(optimum.counts[0])
-        (routed,) = repair.plan(optimum, nearest[None])
-        return replace(self.route(seen, before, nearest, routed), repaired=True)
+                return self._repaired(QUICK_REPAIR, situation, routes, full=False)
+            with suppress(InfeasibleError):
+                return self._repaired(REPAIR, situation, routes, full=False)
+        return self._repaired(REPAIR, situation, routes, full=True)
+
+    def _repaired(
+        self, problem: Problem, situation: Situation, routes: Sequence[Route], full: bool
+    ) -> Decision:
+        repair = self.workbench.fast_path(problem)
+        repair.pose(situation, routes if problem is REPAIR else (), full)
+        nearest = np.rint(repair.solve_as_written(limits=Limits()).counts[0]) + 0.0
+        routed = self.route(situation.observations[0], situation.initial, nearest, routes)
+        return replace(routed, repaired=True)

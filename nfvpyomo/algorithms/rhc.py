@@ -7,7 +7,7 @@ import numpy as np
 
 from nfvpyomo.algorithms.diving import Diver
 from nfvpyomo.algorithms.online import Online
-from nfvpyomo.algorithms.redirect import Redirect
+from nfvpyomo.algorithms.redirect import Redirect, routes_of
 from nfvpyomo.algorithms.workbench import Workbench
 from nfvpyomo.backends.base import Limits
 from nfvpyomo.formulation.inputs import Situation
@@ -38,11 +38,12 @@ class Rhc(Online):
         self.last_day = [*self.last_day, seen.rates.tolist()][-self.day :]
         self.path.pose(Situation((seen, *self._forecast(seen)), before), full=self.exact)
         if self.exact:
-            optimum = self.path.solve(limits=Limits(gap=min(self.options.gap, 1e-6)))
-            planned = self.path.plan(optimum, np.rint(optimum.counts) + 0.0)[0]
+            optimum = self.path.solve_as_written(limits=Limits(gap=min(self.options.gap, 1e-6)))
+            counts = np.rint(optimum.counts[0]) + 0.0
+            routes = routes_of(self.path.plan(optimum)[0])
         else:
-            planned = Diver(self.path).whole_counts()
-        return self.redirect.route_or_repair(seen, before, planned.counts, planned)
+            counts, routes = Diver(self.path).whole_counts()
+        return self.redirect.route_or_repair(seen, before, counts, routes)
 
     def _forecast(self, seen: Observation) -> list[Observation]:
         scenario, last = self.workbench.scenario, seen.slot + self.options.lookahead

@@ -8,7 +8,7 @@ import numpy as np
 
 from nfvpyomo.algorithms.online import Online
 from nfvpyomo.algorithms.orfa import shared_orfa
-from nfvpyomo.algorithms.redirect import Redirect, short_of_capacity
+from nfvpyomo.algorithms.redirect import Redirect, routes_of, short_of_capacity
 from nfvpyomo.algorithms.workbench import Workbench
 from nfvpyomo.errors import InfeasibleError
 from nfvpyomo.results.decision import Decision
@@ -48,7 +48,9 @@ class Rounded(Online):
                 costs, sizes = seen.run_costs[v, sites], scenario.capacity[v, sites]
                 while short_of_capacity(scenario, seen, counts)[v]:
                     counts[v, sites[cheapest_member(costs.tolist(), sizes.tolist())]] += 1
-        return self.redirect.route_or_repair(seen, before, counts, relaxed)
+        return self.redirect.route_or_repair(
+            seen, before, counts, routes_of(relaxed), relaxed.counts
+        )
 
 
 class Coa(Rounded):
@@ -89,7 +91,7 @@ class Irr(Rounded):
         short = short_of_capacity(self.scenario, seen, counts).any()
         if not (short and self.workbench.edits.keeps("capacity")):
             with suppress(InfeasibleError):
-                return self.redirect.route(seen, before, counts, relaxed)
+                return self.redirect.route(seen, before, counts, routes_of(relaxed))
         return Decision(self.scenario, seen.slot, seen.rates, counts, {}, None)
 
 

@@ -26,6 +26,7 @@ class Limits:
     gap: float = 1e-4  # a MILP is done once (plan - bound) / |plan| is at most this
     careful: bool = False  # the last try failed: use other, safer settings
     interior: bool = False  # a hint: a large LP, for which any optimal point will do
+    near_start: bool = False  # a hint: the program's start is all but optimal
 
 
 class Backend(ABC):

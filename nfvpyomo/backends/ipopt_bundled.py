@@ -34,6 +34,15 @@ CAREFUL_SETTINGS: dict[str, Any] = {
     "compl_inf_tol": 1e-8,
     "mumps_pivtol": 1e-3,
 }
+# Ipopt would otherwise push a start well into the interior, and lose it.
+_NEAR_START_SETTINGS: dict[str, Any] = {
+    **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-11),
+    "bound_mult_init_method": "mu-based",
+    "constr_mult_init_max": 1e20,
+    "mu_init": 1e-11,
+    "mu_strategy": "monotone",
+    "max_iter": 60,
+}
 _SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
 _STOPPED = ("Maximum_WallTime_Exceeded", "Maximum_CpuTime_Exceeded")
 
@@ -120,7 +129,8 @@ class BundledIpopt(Backend):
         weight, multipliers = casadi.MX.sym("weight"), casadi.MX.sym("multipliers", rows.shape[0])
         curved = weight * curved_objective + casadi.dot(multipliers, curved_rows)
         hessian = casadi.triu(casadi.hessian(curved, x)[0])
-        settings = SETTINGS | (CAREFUL_SETTINGS if limits.careful else {})
+        usual = _NEAR_START_SETTINGS if limits.near_start else {}
+        settings = SETTINGS | (CAREFUL_SETTINGS if limits.careful else usual)
         settings |= {"print_level": 5 if self.options.verbose else 0, "sb": "yes"}
         if limits.seconds is not None:
             settings["max_wall_time"] = max(limits.seconds, 1e-9)

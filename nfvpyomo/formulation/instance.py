@@ -10,7 +10,7 @@ import numpy as np
 from pyomo.core import Constraint, Expression
 from pyomo.core.expr import identify_variables
 
-from nfvpyomo.backends.program import OBJECTIVE, Program
+from nfvpyomo.backends.program import OBJECTIVE, Program, Solution
 from nfvpyomo.backends.scaling import Scales, scale
 from nfvpyomo.backends.translation import Translation
 from nfvpyomo.formulation.assembly import Formulation, NeedsFullSets
@@ -21,6 +21,7 @@ from nfvpyomo.formulation.working_set import Route, WorkingSet
 from nfvpyomo.scenario.data import Array
 from nfvpyomo.stopwatch import timed
 
+DEFINED = ("usage", "delay", "transfer")  # each by one constraint, from `placed` and `hop`
 _UNITLESS = ("placed", "hop", "instances", "launches", "moved", "strayed")
 
 
@@ -70,7 +71,7 @@ class Instance:
         with timed("translation"):
             self.translation = Translation(self.model, self._unit_of, self._left_out())
         self.columns, self.rows = self.translation.columns, self.translation.rows
-        self.__dict__.pop("scaled", None)
+        self._forget_program()
 
     def _left_out(self) -> tuple[str, ...]:
         """Launches that cost nothing and that no edit reads would only slow the solver down."""
@@ -105,7 +106,7 @@ class Instance:
             inputs = mutable_inputs(self.scenario, self.formulation.offers, self.slots, situation)
             for name, values in inputs.items():
                 self.model.component(name).store_values(values, check=False)
-        self.__dict__.pop("scaled", None)
+        self._forget_program()
 
     def add(self, routes: Iterable[Route]) -> None:
         """Grow the working set, and apply the rules again wherever a sum has gained a term."""
@@ -137,15 +138,25 @@ class Instance:
         with timed("translation"):
             self.translation.update()
         self.columns, self.rows = self.translation.columns, self.translation.rows
-        self.__dict__.pop("scaled", None)
+        self._forget_program()
+
+    def _forget_program(self) -> None:
+        for name in ("program", "scaled"):
+            self.__dict__.pop(name, None)
+
+    @cached_property
+    def program(self) -> Program:
+        with timed("translation"):
+            program = self.translation.program()
+        if (part := program.nonlinear) is not None and self._is_only_entropy(part.rows):
+            program = replace(program, nonlinear=replace(part, convex=True))
+        return program
 
     @cached_property
     def scaled(self) -> tuple[Program, Scales]:
         """What the solver gets."""
+        program = self.program
         with timed("translation"):
-            program = self.translation.program()
-            if (part := program.nonlinear) is not None and self._is_only_entropy(part.rows):
-                program = replace(program, nonlinear=replace(part, convex=True))
             return scale(program, self.translation.units)
 
     def _is_only_entropy(self, rows: Array) -> bool:
@@ -171,6 +182,43 @@ class Instance:
         if added := self.routes.hop_ends[len(self._hop_ends) :]:
             self._hop_ends = np.concatenate([self._hop_ends, added])
         return self._hop_ends
+
+    def within(
+        self, program: Program, columns: dict[str, slice], counts: tuple[Array, Array] | None
+    ) -> Program:
+        """A copy of a scaled program with bounds on the counts, each [slot, vnf, datacenter]."""
+        lower, upper, integer = program.lower.copy(), program.upper.copy(), program.integer
+        if counts is not None:
+            offered, block = self.scenario.offered, columns["instances"]
+            lower[block] = np.maximum(lower[block], counts[0][:, offered].ravel())
+            upper[block] = np.minimum(upper[block], counts[1][:, offered].ravel())
+            if integer.any():  # a count that is fixed needs no branching
+                integer = integer & (lower < upper)
+        return replace(program, lower=lower, upper=upper, integer=integer)
+
+    def shut(self, closed: Array, upper: Array) -> None:
+        """Bound to 0 the shares of absent flows, and those in closed [slot, vnf, datacenter].
+
+        Left to `capacity`, a tiny flow could slip through on the solver's tolerance.
+        """
+        slot, flow, stage, site = self.placement_table.T
+        absent = np.array([seen.rates == 0 for seen in self.situation.observations])
+        shut = closed[slot, self.scenario.chain_vnfs[flow, stage], site] | absent[slot, flow]
+        upper[self.columns["placed"]][shut] = 0
+        upper[self.columns["hop"]][shut[self.hop_ends].any(axis=1)] = 0
+
+    def shut_all_but(self, routes: Iterable[Route], upper: Array) -> None:
+        for name, shares in zip(
+            ("placed", "hop"), self.routes.spread(dict.fromkeys(routes, 1.0)), strict=True
+        ):
+            upper[self.columns[name]][shares == 0] = 0
+
+    def capacity_prices(
+        self, solution: Solution, scales: Scales, rows: dict[str, slice]
+    ) -> Array | None:
+        if solution.duals is None or "capacity" in self.edits.changed:
+            return None
+        return self.by_offer(np.maximum(-scales.duals(solution.duals)[rows["capacity"]], 0))
 
     def by_offer(self, numbers: Array) -> Array:
         """Numbers in the order of SLOTS × OFFERS, as [slot, vnf, datacenter]."""

@@ -2,29 +2,28 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from pyomo.core import value
 
-from nfvpyomo.formulation.instance import Instance
+from nfvpyomo.formulation.instance import DEFINED, Instance
+from nfvpyomo.formulation.working_set import Route
 from nfvpyomo.results.decision import Decision, Shares, launches_of
 from nfvpyomo.scenario.data import Array
 
 _NEGLIGIBLE_SHARE = 1e-8  # what an interior-point solver leaves on a route that is not in use
 _NEGLIGIBLE_COUNT = 1e-7
-_DEFINED = ("usage", "delay", "transfer")
 
 Branches = dict[tuple[Any, ...], dict[str, float]]
 
 
 def read_plan(
-    instance: Instance, values: Array, duals: Array | None, counts: Array | None
+    instance: Instance, values: Array, prices: Array | None, counts: Array | None
 ) -> list[Decision]:
     """One decision a slot. `counts` are the exact counts, where the problem had them fixed."""
     scenario, shares = instance.scenario, _shares(instance, values)
-    values = _routed(instance, values, shares)
+    values = _routed(instance, values, _as_routes(instance, shares))
     if counts is None:
         values = _with_tidy_counts(instance, values)
         counts = instance.counts(values)
@@ -33,22 +32,33 @@ def read_plan(
         # Where launches cost nothing, a solver may leave them anywhere above the true ones.
         values = _if_no_worse(instance, values, launches=launches)
     costs = _costs(instance, values, counts, launches)
-    prices: Any = [None] * len(shares)
-    if duals is not None and "capacity" not in instance.edits.changed:
-        prices = instance.by_offer(np.maximum(-duals[instance.rows["capacity"]], 0))
+    by_slot: Any = [None] * len(shares) if prices is None else prices
     return [
-        Decision(scenario, seen.slot, seen.rates, counts[t], shares[t], costs[t], prices[t])
+        Decision(scenario, seen.slot, seen.rates, counts[t], shares[t], costs[t], by_slot[t])
         for t, seen in enumerate(instance.situation.observations)
     ]
 
 
-def values_of(instance: Instance, plan: list[Decision]) -> Array:
-    """The reverse of `read_plan` for the unedited model, in the solver's scaled units."""
-    scenario, scales = instance.scenario, instance.scaled[1]
-    values = _routed(instance, np.zeros(len(scales.columns)), [d.shares for d in plan])
-    counts = np.array([decision.counts for decision in plan])
-    launches = launches_of(scenario, counts, instance.situation.initial)
-    return _if_no_worse(instance, values, instances=counts, launches=launches) / scales.columns
+def values_of(instance: Instance, shares: dict[Route, float], others: dict[str, Array]) -> Array:
+    """Routes' shares and the other variables, by name, as a start in the solver's scaled units."""
+    units = instance.scaled[1].columns
+    values = np.zeros(len(units))
+    for name in others.keys() & instance.columns.keys():
+        values[instance.columns[name]] = others[name]
+    return _routed(instance, values, shares) / units
+
+
+def values_of_plan(instance: Instance, plan: list[Decision]) -> Array:
+    """The reverse of `read_plan`, for the unedited model."""
+    counts, offered = np.array([decision.counts for decision in plan]), instance.scenario.offered
+    launches = launches_of(instance.scenario, counts, instance.situation.initial)
+    others = {"instances": counts[:, offered].ravel(), "launches": launches[:, offered].ravel()}
+    return values_of(instance, _as_routes(instance, [d.shares for d in plan]), others)
+
+
+def _as_routes(instance: Instance, shares: list[Shares]) -> dict[Route, float]:
+    by_slot = zip(instance.slots, shares, strict=True)
+    return {(t, *route): share for t, routed in by_slot for route, share in routed.items()}
 
 
 def _shares(instance: Instance, values: Array) -> list[Shares]:
@@ -89,21 +99,14 @@ def _paths(branches: Branches, t: int, k: str, stages: int) -> dict[tuple[str, .
     return paths
 
 
-def _routed(instance: Instance, values: Array, shares: list[Shares]) -> Array:
+def _routed(instance: Instance, values: Array, shares: dict[Route, float]) -> Array:
     """The values with exactly these routes, so that costs belong to the routing that is shown."""
     if not instance.edits.keeps("conservation"):
         return values
-    values, routes = values.copy(), instance.routes
-    placed, hop = values[instance.columns["placed"]], values[instance.columns["hop"]]
-    placed[:] = hop[:] = 0
-    for t, routed in zip(instance.slots, shares, strict=True):
-        for (k, path), share in routed.items():
-            for s, i in enumerate(path, 1):
-                placed[routes.placements[t, k, s, i]] += share
-            for s, (i, j) in enumerate(pairwise(path), 1):
-                hop[routes.hops[t, k, s, i, j]] += share
+    values, columns = values.copy(), instance.columns
+    values[columns["placed"]], values[columns["hop"]] = instance.routes.spread(shares)
     program, scales = instance.scaled
-    defined = [n for n in _DEFINED if instance.edits.changed.isdisjoint({n, f"{n}_definition"})]
+    defined = [n for n in DEFINED if instance.edits.changed.isdisjoint({n, f"{n}_definition"})]
     for name in defined:
         values[instance.columns[name]] = 0
     remainders = (program.matrix @ (values / scales.columns)) * scales.rows

@@ -1,10 +1,12 @@
 """The routes that an instance is written out over, and the members of PLACEMENTS and HOPS."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise, product
 
-from nfvpyomo.scenario.data import Scenario
+import numpy as np
+
+from nfvpyomo.scenario.data import Array, Scenario
 
 Route = tuple[int, str, tuple[str, ...]]  # slot, flow, and the datacenter of each stage
 Placement = tuple[int, str, int, str]
@@ -53,11 +55,15 @@ class WorkingSet:
                     self._link(hop)
         return placements, hops
 
-    def covers(self, route: Route) -> bool:
-        t, k, path = route
-        if len(path) == 1:
-            return (t, k, 1, path[0]) in self.placements
-        return all((t, k, s, i, j) in self.hops for s, (i, j) in enumerate(pairwise(path), 1))
+    def spread(self, shares: Mapping[Route, float]) -> tuple[Array, Array]:
+        """The shares of routes in the set, added up by placement and by hop."""
+        placed, hop = [0.0] * len(self.placements), [0.0] * len(self.hops)
+        for (t, k, path), share in shares.items():
+            for s, i in enumerate(path, 1):
+                placed[self.placements[t, k, s, i]] += share
+                if s > 1:
+                    hop[self.hops[t, k, s - 1, path[s - 2], i]] += share
+        return np.array(placed), np.array(hop)
 
     def _place(self, placement: Placement) -> None:
         t, k, s, i = placement

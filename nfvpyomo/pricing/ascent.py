@@ -50,7 +50,7 @@ class Ascent:
 
     def needed(self, shares: Array) -> Array:
         """[slot, vnf, datacenter]: the instances that the routes take up."""
-        route, _, place, load = self.pool.visits()
+        route, _, place, load = self.pool.visits
         return np.bincount(place, load * shares[route], self._run_costs.size).reshape(self._shape)
 
     def advance(self) -> None:
@@ -84,7 +84,7 @@ class Ascent:
 
     def _matrix(self) -> tuple[csr_array, Array]:
         """What each multiplier charges each route and count, and the placements that have one."""
-        route, placement, place, load = self.pool.visits()
+        route, placement, place, load = self.pool.visits
         (slots, vnfs, sites), routes, places = self._shape, len(self._shares), self._run_costs.size
         counts = eye_array(places)
         blocks = [

@@ -1,27 +1,31 @@
 """Elastic slacks: they lead an infeasible working set to feasibility, or say what is to blame."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
-from nfvpyomo.backends.program import OBJECTIVE, Program
-from nfvpyomo.formulation.instance import Instance
+from nfvpyomo.backends.program import OBJECTIVE, Program, Solution
+from nfvpyomo.backends.scaling import Scales
+from nfvpyomo.errors import InfeasibleError
+from nfvpyomo.formulation.edits import Edits
 from nfvpyomo.scenario.data import Array
 
+FEASIBLE = 1e-8  # a shortfall, in scaled units
 _BASE_WEIGHT = 1e3  # an edited constraint gives way long before one of the base model
 _RIGID = ("inflow", "outflow")
 _SLACK_IDS = 2**40  # above any id of the instance's own
 _MOST_BLAMED = 8
 
 
-def elastic(instance: Instance, program: Program) -> tuple[Program, Array]:
+def elastic(program: Program, blocks: dict[str, slice], edits: Edits) -> tuple[Program, Array]:
     """A program that minimises the shortfall of the rows, and the row of each added slack."""
     weights = np.full(len(program.row_ids), _BASE_WEIGHT)
-    for name, rows in instance.rows.items():
+    for name, rows in blocks.items():
         if name in _RIGID:
             weights[rows] = 0
-        elif instance.edits.covers(name.partition(".")[0].partition("[")[0]):
+        elif edits.covers(name.partition(".")[0].partition("[")[0]):
             weights[rows] = 1
         elif name == "capacity":
             weights[rows] = _BASE_WEIGHT / 30
@@ -54,13 +58,17 @@ def elastic(instance: Instance, program: Program) -> tuple[Program, Array]:
     return relaxed, slack_rows
 
 
-def blame(instance: Instance, slack_rows: Array, values: Array) -> list[str]:
-    """The constraints that had to give way, the worst first, with shortfalls in their own units."""
-    slacks, units = values[len(values) - len(slack_rows) :], instance.scaled[1].rows
-    worst = [n for n in np.argsort(-slacks, kind="stable") if slacks[n] > 1e-7]
+def blame(
+    solution: Solution, slack_rows: Array, scales: Scales, name_of: Callable[[int], str]
+) -> None:
+    """Raise InfeasibleError with the constraints that had to give way, if any, the worst first."""
+    slacks = solution.values[len(solution.values) - len(slack_rows) :]
+    worst = [n for n in np.argsort(-slacks, kind="stable") if slacks[n] > 10 * FEASIBLE]
     lines = [
-        f"{instance.translation.constraints[slack_rows[n]].name} falls short by "
-        f"{slacks[n] * units[slack_rows[n]]:.6g}"
+        f"{name_of(slack_rows[n])} falls short by {slacks[n] * scales.rows[slack_rows[n]]:.6g}"
         for n in worst[:_MOST_BLAMED]
     ]
-    return lines + [f"and {len(worst) - _MOST_BLAMED} more"] * (len(worst) > _MOST_BLAMED)
+    if len(worst) > _MOST_BLAMED:
+        lines.append(f"and {len(worst) - _MOST_BLAMED} more")
+    if lines:
+        raise InfeasibleError("\n  ".join(["no feasible plan. To blame:", *lines]))

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nfvpyomo.formulation.working_set import Route
 from nfvpyomo.scenario.data import Array, Observation, Scenario
 
 _CHUNK = 100_000  # numbers worked on at once, to stay in the processor's cache
@@ -169,14 +168,6 @@ class Cheapest:
         cheap = np.take_along_axis(through, sites, axis=2) < ceiling[:, None, None]
         lane, stage, rank = np.nonzero(cheap)
         return lane, self.paths(lane, stage, sites[lane, stage, rank])
-
-
-def named_routes(lanes: Lanes, slots: Sequence[int], lane: Array, paths: Array) -> list[Route]:
-    """Paths as routes, each once, with slots numbered as in `slots`."""
-    flows, names = lanes.scenario.flow_names, np.array(lanes.scenario.datacenters, dtype=object)
-    columns = (lanes.slot[lane], lanes.flow[lane], lanes.length[lane], names[paths])
-    rows = zip(*(column.tolist() for column in columns), strict=True)
-    return list({(slots[t], flows[k], tuple(path[:n])): None for t, k, n, path in rows})
 
 
 def shared_out(lanes: Lanes, unspent: Array, savings: Array) -> Array:

@@ -5,7 +5,7 @@ from contextlib import suppress
 from nfvpyomo.algorithms.offline.fractional import solve_fractional
 from nfvpyomo.algorithms.offline.search import Search
 from nfvpyomo.algorithms.offline.whole import solve_whole
-from nfvpyomo.pricing.fast_path import OutOfTime
+from nfvpyomo.pricing.runner import OutOfTime
 
 
 def solve_offline(search: Search, whole: bool) -> None:

@@ -9,7 +9,7 @@ from nfvpyomo.algorithms.offline.search import Search
 from nfvpyomo.formulation.edits import BASE_COSTS
 from nfvpyomo.formulation.working_set import Route
 from nfvpyomo.pricing.ascent import Ascent
-from nfvpyomo.pricing.lanes import Lanes, named_routes
+from nfvpyomo.pricing.lanes import Lanes
 from nfvpyomo.pricing.pool import Pool
 from nfvpyomo.results.decision import Decision, Shares
 from nfvpyomo.scenario.data import Array
@@ -42,10 +42,7 @@ class Climb:
 
     def routes(self) -> list[Route]:
         """Those that the ascent sends traffic on."""
-        pool, used = self.ascent.pool, self.ascent.shares() > 1e-3
-        return named_routes(
-            pool.lanes, self.search.situation.slots, pool.lane[used], pool.paths[used]
-        )
+        return self.ascent.pool.only(self.ascent.shares() > 1e-3).named(self.search.situation.slots)
 
     def _take_stock(self) -> None:
         search, ascent, edits = self.search, self.ascent, self.edits
@@ -82,7 +79,7 @@ class Climb:
 
 def _by_slot(pool: Pool, shares: Array) -> list[Shares]:
     used, slots = shares > 0, range(len(pool.lanes.observations))
-    routes = named_routes(pool.lanes, slots, pool.lane[used], pool.paths[used])
+    routes = pool.only(used).named(slots)
     routed: list[Shares] = [{} for _ in slots]
     for (t, flow, path), share in zip(routes, shares[used].tolist(), strict=True):
         routed[t][flow, path] = share

@@ -11,10 +11,12 @@ from nfvpyomo.algorithms.offline.hindsight import improve
 from nfvpyomo.algorithms.offline.holding import retimed
 from nfvpyomo.algorithms.offline.search import Search
 from nfvpyomo.algorithms.redirect import routes_of
+from nfvpyomo.backends.base import Limits
 from nfvpyomo.errors import InfeasibleError, SolverError
 from nfvpyomo.formulation.problems import OFFLINE, TIGHTENED
 from nfvpyomo.formulation.working_set import Route
-from nfvpyomo.pricing.fast_path import FastPath, OutOfTime
+from nfvpyomo.pricing.fast_path import GAP
+from nfvpyomo.pricing.runner import OutOfTime
 from nfvpyomo.results.decision import Decision
 from nfvpyomo.scenario.data import Array
 
@@ -66,20 +68,20 @@ def _guarded_plan(search: Search) -> list[Decision]:
 def _with_edits(search: Search, climb: Climb) -> None:
     """An edit may span slots, so plans and bounds must come from the whole horizon's model."""
     online = _guarded_plan(search)
-    routes = routes_of(online) + climb.routes()
+    routes = routes_of(*online) + climb.routes()
     if len(online) == search.scenario.slots:
         with suppress(InfeasibleError):
             _offer_counts(
-                search, np.array([decision.counts for decision in online]), routes_of(online)
+                search, np.array([decision.counts for decision in online]), routes_of(*online)
             )
     if search.over:
         return
     relaxed = search.workbench.fast_path(TIGHTENED)
     relaxed.pose(search.situation, routes)
     with suppress(OutOfTime):
-        optimum = relaxed.solve(limits=search.limits(0.4), on_round=lambda o: search.prove(o.bound))
-        search.prove(optimum.bound)
-        routes = routes_of(online + relaxed.plan(optimum))
+        estimate = relaxed.solve(None, search.limits(0.4), search.prove, search.bound)
+        search.prove(estimate.bound)
+        routes = routes_of(*online, *relaxed.plan(estimate))
     if search.size > _MEDIUM and not search.over:
         with suppress(InfeasibleError):  # over a working set, that proves nothing
             _branch_and_bound(search, routes)
@@ -88,20 +90,15 @@ def _with_edits(search: Search, climb: Climb) -> None:
 def _branch_and_bound(search: Search, routes: list[Route] | None) -> None:
     """Give the whole horizon to the solver: over these routes, or else over the full sets."""
     path = search.workbench.fast_path(OFFLINE)
-    path.pose(search.situation, [*(routes or ()), *routes_of(search.plan)], full=routes is None)
-    start = path.start_from(search.plan) if search.plan else None
-    rounds = np.inf if path.instance.full else 0
-    optimum = path.solve(rounds=rounds, limits=search.limits(0.9), start=start)
+    path.pose(search.situation, [*(routes or ()), *routes_of(*search.plan)], full=routes is None)
+    optimum = path.solve_as_written(None, search.limits(0.9), search.plan)
     search.prove(optimum.bound)
+    # Route over exactly these counts, so that nothing rests on the integrality tolerance.
     counts = np.rint(optimum.counts) + 0.0
-    _offer_counts(search, counts, [], path)
+    search.offer(path.plan(path.solve_as_written((counts, counts), Limits()), counts))
 
 
-def _offer_counts(
-    search: Search, counts: Array, routes: list[Route], path: FastPath | None = None
-) -> None:
-    """Route over exactly these counts, so that nothing rests on the integrality tolerance."""
-    if path is None:
-        path = search.workbench.fast_path(TIGHTENED)
-        path.pose(search.situation, routes)
-    search.offer(path.plan(path.solve((counts, counts), rounds=1), counts))
+def _offer_counts(search: Search, counts: Array, routes: list[Route]) -> None:
+    path = search.workbench.fast_path(TIGHTENED)
+    path.pose(search.situation, routes)
+    search.offer(path.plan(path.solve((counts, counts), search.limits(0.5, GAP)), counts))
