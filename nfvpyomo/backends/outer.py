@@ -21,6 +21,7 @@ _AIM = 1e-8
 _LOOSEST = 1e-6  # the widest gap at which an NLP that can't be refined any more counts as solved
 _MOST_ROUNDS = 200
 _REACHES = (1e6, 1e3)  # how much further out to put tangents, while the LP is unbounded
+_FAR = 1e6  # out there, a slope too small for an LP solver to see may still matter
 
 
 class OuterApproximation(Backend):
@@ -106,6 +107,8 @@ class OuterApproximation(Backend):
         if not best.objective - bound <= _tolerance(max(aim, _LOOSEST), answer.objective):
             message = f"the tangents stalled at a gap of {best.objective - bound:.1e}"
             return Solution(Outcome.FAILED, message, seconds=seconds)
+        if len(reaches) < len(_REACHES) and np.abs(best.values[tangents.columns]).max() > _FAR:
+            return Solution(Outcome.FAILED, "probably unbounded", seconds=seconds)
         best = replace(best, outcome=Outcome.OPTIMAL, bound=min(bound, best.objective))
         if whole:
             return best

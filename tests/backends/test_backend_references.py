@@ -1,0 +1,50 @@
+"""Every solver against the reference optima, through the whole package."""
+
+import json
+import os
+from pathlib import Path
+
+import pytest
+from backend_cases import BUILT_IN_MILP
+
+import nfvpyomo
+
+REFERENCES = Path(__file__).parents[1] / "reference"
+CASES = sorted(folder.name for folder in REFERENCES.iterdir() if folder.is_dir())
+# Branch and bound on the other cases takes minutes over all the solvers.
+WHOLE_CASES = CASES if os.environ.get("NFVPYOMO_ALL_REFERENCES") else ["removal"]
+
+
+def check(case, algorithm, tolerance, **solvers):
+    expected = json.loads((REFERENCES / case / "expected.json").read_text())[algorithm]
+    result = nfvpyomo.run(nfvpyomo.read_scenario(REFERENCES / case), algorithm, **solvers)
+    assert result.total_cost == pytest.approx(expected, rel=tolerance)
+    assert result.summary["status"] == ("completed" if algorithm == "orfa" else "optimal")
+    assert (result.summary["lower_bound"] or 0) <= expected * (1 + 1e-6)
+    return result.summary
+
+
+@pytest.mark.parametrize("solver", BUILT_IN_MILP)
+@pytest.mark.parametrize("case", WHOLE_CASES)
+def test_offline(case, solver):
+    check(case, "offline", 1e-4, solver=solver)
+
+
+@pytest.mark.parametrize("solver", [*BUILT_IN_MILP, "scip_direct"])
+@pytest.mark.parametrize("case", CASES)
+def test_offline_lp(case, solver):
+    check(case, "offline-lp", 1e-4, solver=solver)
+
+
+@pytest.mark.parametrize("solver", BUILT_IN_MILP)
+@pytest.mark.parametrize("case", CASES)
+def test_orfa_on_an_lp_solver(case, solver):
+    summary = check(case, "orfa", 1e-3, solver=solver, nlp_solver=solver)
+    assert summary["solvers"]["nlp_solver"]["name"] == f"outer approximation on {solver}"
+    assert summary["index_sets"] == "working"
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_orfa_on_an_ipopt_executable(case, idaes_ipopt):
+    summary = check(case, "orfa", 1e-3, nlp_solver="ipopt")
+    assert summary["solvers"]["nlp_solver"]["name"] == "ipopt-executable"
