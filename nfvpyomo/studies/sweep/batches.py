@@ -47,7 +47,7 @@ def carry_out(batch: Batch) -> Iterator[Record]:
                 file = f"{task.code.on_disk(scratch)}:" if task.code else ""
                 algorithm = Algorithm.of(file + task.algorithm)
                 summary = Run(workbench.reseeded(task.options.seed), algorithm).finish().summary
-            except Exception as error:
+            except (Exception, SystemExit) as error:
                 workbench = None  # its shared work may have stopped in the middle of a slot
                 summary = _summary_of(error)
             yield _record(task, _naming_originals(summary, task, scratch))
@@ -67,7 +67,7 @@ def _workbench(task: Task, scratch: Path) -> Workbench:
     return Workbench(task.scenario, replace(task.options, **files), sharing=True)
 
 
-def _summary_of(error: Exception) -> dict[str, Any]:
+def _summary_of(error: BaseException) -> dict[str, Any]:
     if not isinstance(error, NfvError):
         return {"status": "failed", "message": f"{type(error).__name__}: {error}"}
     if error.result is None:

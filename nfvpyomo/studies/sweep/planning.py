@@ -13,7 +13,7 @@ from nfvpyomo.formulation.user_code import UserCode
 from nfvpyomo.options import Options
 from nfvpyomo.studies.sweep.attachments import Attachment
 from nfvpyomo.studies.sweep.grid import Study, located
-from nfvpyomo.studies.sweep.scenarios import Scenarios, beside
+from nfvpyomo.studies.sweep.scenarios import Scenarios, beside, warning_once
 from nfvpyomo.studies.sweep.tasks import Task, edition
 
 _OPENERS = {"solver": open_solver, "nlp_solver": open_nlp_solver}
@@ -32,7 +32,7 @@ class Row:
 
 
 def plan(study: Study) -> list[Row]:
-    with located(study.file):
+    with located(study.file), warning_once():
         return _Planner(study).rows()
 
 

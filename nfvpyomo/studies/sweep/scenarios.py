@@ -22,15 +22,13 @@ class Scenarios:
     def __init__(self, home: Path) -> None:
         self._home = home
         self._made: dict[str, tuple[Scenario, str]] = {}
-        self._warned: set[str] = set()
 
     def at(self, point: Point, seed: int) -> tuple[Scenario, str]:
         """The scenario, and its hash. A seed under [generate] wins over the run's."""
         source, slots = point.given.get("scenario"), point.given.get("slots")
         arguments = {} if source else {"seed": seed} | point.given.get("generate", {})
         if (key := repr((source, slots, arguments))) not in self._made:
-            with self._warning_once():
-                scenario = self._read(source, slots) if source else self._draw(arguments)
+            scenario = self._read(source, slots) if source else self._draw(arguments)
             self._made[key] = scenario, scenario_hash(scenario)
         return self._made[key]
 
@@ -52,21 +50,23 @@ class Scenarios:
         with located("[generate]"):
             return generate(**{**arguments, **files})
 
-    @contextmanager
-    def _warning_once(self) -> Iterator[None]:
-        """Every draw from a topology or a trace would repeat the same warnings."""
 
-        def is_new(record: logging.LogRecord) -> bool:
-            new = record.getMessage() not in self._warned
-            self._warned.add(record.getMessage())
-            return new
+@contextmanager
+def warning_once() -> Iterator[None]:
+    """Every draw from a topology or a trace would repeat the same warnings."""
+    warned: set[str] = set()
 
-        logger = logging.getLogger("nfvpyomo")
-        logger.addFilter(is_new)
-        try:
-            yield
-        finally:
-            logger.removeFilter(is_new)
+    def is_new(record: logging.LogRecord) -> bool:
+        new = record.getMessage() not in warned
+        warned.add(record.getMessage())
+        return new
+
+    logger = logging.getLogger("nfvpyomo")
+    logger.addFilter(is_new)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_new)
 
 
 def beside(home: Path, given: str) -> Path:
