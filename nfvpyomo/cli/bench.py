@@ -1,7 +1,7 @@
 """nfvpyomo bench"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -9,7 +9,7 @@ from nfvpyomo.cli import arguments as a
 from nfvpyomo.cli.printing import money, progress_display, say, show, show_json, show_table
 from nfvpyomo.cli.run import remarks_on
 from nfvpyomo.errors import InputError
-from nfvpyomo.files import claim_folder
+from nfvpyomo.files import claim_folder, write_json
 from nfvpyomo.options import Options
 
 if TYPE_CHECKING:
@@ -31,6 +31,12 @@ def bench(
     nlp_solver: Annotated[
         str, Option(metavar="A,B", help="For the regularized problem. Several are compared.")
     ] = a.USUAL.nlp_solver,
+    repeat: Annotated[
+        int | None, Option(metavar="N", help="Compare the solvers, timing each solve N times.")
+    ] = None,
+    solve_limit: Annotated[
+        float, Option(metavar="SECONDS", help="For each solve in a comparison of solvers.")
+    ] = 10.0,
     slots: a.Slots = None,
     seed: a.Seed = a.USUAL.seed,
     epsilon: a.Epsilon = a.USUAL.epsilon,
@@ -60,21 +66,40 @@ def bench(
         say(f"No scenario given: running the first {slots} slots of the built-in '{scenarios[0]}'.")
     from nfvpyomo.scenario import read_scenario
     from nfvpyomo.studies import bench as benching
+    from nfvpyomo.studies.comparison.comparing import Rules, compare
+    from nfvpyomo.studies.comparison.entrants import entrants
 
+    rules = Rules(solve_limit, 1 if repeat is None else repeat, options.gap)
+    comparing = len(solvers) > 1 or len(nlp_solvers) > 1 or repeat is not None
+    entered = entrants(solvers, nlp_solvers, options)
     cases = [case if slots is None else case.first(slots) for case in map(read_scenario, scenarios)]
     if out is not None:
         claim_folder(out, force)
     with progress_display() as display:
         benches = [benching.bench(case, algorithms, options, display) for case in cases]
-    summary = benching.bench_summary(benches)
-    if as_json:
-        show_json(summary)
-    else:
+    summary, statuses = benching.bench_summary(benches), [each.exit_status for each in benches]
+    if not as_json:
         for each in benches:
             _show_bench(each)
-    if out is not None:
+    if out is not None:  # before the comparison, so that interrupting it loses no run
         benching.write_bench(benches, summary, out)
-    raise Exit(max(each.exit_status for each in benches))
+    if comparing:
+        with progress_display() as display:
+            comparison = compare(cases, entered, options, rules, display)
+        summary["comparison"] = comparison.summary()
+        statuses.append(comparison.exit_status)
+        if not as_json:
+            _show_comparison(summary["comparison"])
+        if out is not None:
+            comparison.write(out, options)
+            write_json(out / "bench.json", summary)
+    if as_json:
+        show_json(summary)
+    if out is not None:
+        from nfvpyomo.studies.report import write_report
+
+        say(f"The report is {write_report(out)}.")
+    raise Exit(max(statuses))
 
 
 def _listed(flag: str, text: str) -> list[str]:
@@ -108,4 +133,15 @@ def _show_bench(each: "Bench") -> None:
     show_table(header, rows)
     show(f"\n{yardstick.explanation()}")
     for remark in dict.fromkeys(r for result in each.results for r in remarks_on(result.summary)):
+        show(remark)
+
+
+def _show_comparison(comparison: dict[str, Any]) -> None:
+    from nfvpyomo.studies.comparison.wording import SCORE_COLUMNS, findings
+
+    show("\nSolvers on identical problems\n")
+    rows = [[cell(score) for _, cell in SCORE_COLUMNS] for score in comparison["scores"]]
+    show_table([heading for heading, _ in SCORE_COLUMNS], rows, left=2)
+    show()
+    for remark in findings(comparison):
         show(remark)

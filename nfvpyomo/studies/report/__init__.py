@@ -6,8 +6,9 @@ from nfvpyomo.errors import InputError
 from nfvpyomo.studies.report.bench import bench_report
 from nfvpyomo.studies.report.publishing import publish
 from nfvpyomo.studies.report.run import run_report
+from nfvpyomo.studies.report.study import study_report
 
-_KINDS = {"bench.json": bench_report, "summary.json": run_report}
+_KINDS = {"study.json": study_report, "bench.json": bench_report, "summary.json": run_report}
 
 
 def write_report(folder: str | Path) -> Path:

@@ -20,6 +20,7 @@ from nfvpyomo.studies.report.content import (
 )
 from nfvpyomo.studies.report.provenance import full_label, provenance
 from nfvpyomo.studies.report.reading import MAYBE_NUMBER, MAYBE_TEXT, check
+from nfvpyomo.studies.report.solvers import comparison_section
 
 _NEWEST_FORMAT = 1
 _NUMBERS = ("total_cost", "ratio_to_bound", "ratio_low", "ratio_high", "bound", "seconds")
@@ -44,6 +45,8 @@ def bench_report(folder: Path) -> Report:
     for number, scenario in enumerate(scenarios, 1):
         runs = [run for run in summary["runs"] if run["scenario_number"] == number]
         sections.append(_section(scenario, runs, f"-{number}" if len(scenarios) > 1 else ""))
+    if "comparison" in summary:
+        sections.append(comparison_section(path, summary["comparison"]))
     title = f"Bench on {', '.join(scenario['scenario'] for scenario in scenarios)}"
     return Report(title, [*sections, provenance(path, summary)])
 

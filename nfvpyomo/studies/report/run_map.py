@@ -17,7 +17,7 @@ from nfvpyomo.studies.report.content import Chart
 from nfvpyomo.studies.report.plan import Plan
 from nfvpyomo.studies.report.style import add_legend, colour, marker, shortened
 
-_SMALLEST_AREA, _LARGEST_AREA, _WIDEST_LINE = 9.0, 90.0, 2.5  # in points
+_SMALLEST_AREA, _LARGEST_AREA, _THINNEST_LINE, _WIDEST_LINE = 9.0, 90.0, 0.4, 2.5  # in points
 _MOST_NAMES, _MOST_CLUSTERS_IN_LEGEND = 14, 9
 
 
@@ -85,15 +85,10 @@ def _draw_clusters(
 ) -> dict[Any, str]:
     names = {}
     for n, members in enumerate(clusters):
-        axes.scatter(
-            *places[members].T,
-            s=areas[members],
-            marker=marker(n),
-            facecolors=[colour(n) if counts[i] else "white" for i in members],
-            edgecolors=["black" if counts[i] else colour(n) for i in members],
-            linewidths=0.5,
-            zorder=3,
-        )
+        used, idle = [i for i in members if counts[i]], [i for i in members if not counts[i]]
+        shape: dict[str, Any] = {"marker": marker(n), "linewidths": 0.5, "zorder": 3}
+        axes.scatter(*places[used].T, s=areas[used], fc=colour(n), ec="black", **shape)
+        axes.scatter(*places[idle].T, s=areas[idle], fc="none", ec=colour(n), **shape)
         sample = Line2D([], [], color=colour(n), marker=marker(n), markersize=5, linestyle="")
         names[sample] = f"cluster {n + 1}"
     return names if len(names) <= _MOST_CLUSTERS_IN_LEGEND else {}
@@ -103,7 +98,7 @@ def _draw_links(axes: Axes, links: dict[tuple[int, int], float], places: Array) 
     if not links:
         return {}
     most = max(links.values())
-    widths = [max(_WIDEST_LINE * rate / most, 0.15) for rate in links.values()]
+    widths = [max(_WIDEST_LINE * rate / most, _THINNEST_LINE) for rate in links.values()]
     segments = [places[list(ends)] for ends in links]
     axes.add_collection(LineCollection(segments, linewidths=widths, colors="0.35", alpha=0.5))
     sample = Line2D([], [], color="0.35", alpha=0.5, linewidth=_WIDEST_LINE)
@@ -117,7 +112,8 @@ def _name_places(
     figure.draw_without_rendering()
     radii = np.sqrt(areas) / 2
     centres, reaches = axes.transData.transform(places), radii * figure.dpi / 72
-    taken = [Bbox([centres[i] - reaches[i], centres[i] + reaches[i]]) for i in names]
+    shown = {*names, *np.flatnonzero(areas > _SMALLEST_AREA).tolist()}
+    taken = [Bbox([centres[i] - reaches[i], centres[i] + reaches[i]]) for i in shown]
     frame = axes.get_window_extent()
     for i, name in names.items():
         for up, right in product((1, -1, 0), (0, 1, -1)):

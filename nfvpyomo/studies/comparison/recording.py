@@ -1,0 +1,124 @@
+"""Recording the problems once, since online runs on two solvers drift apart."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+from nfvpyomo.algorithms.orfa import shared_orfa
+from nfvpyomo.algorithms.redirect import routes_of
+from nfvpyomo.algorithms.rounded import Coa
+from nfvpyomo.algorithms.workbench import Workbench
+from nfvpyomo.backends.base import Limits
+from nfvpyomo.backends.program import Program, Solution
+from nfvpyomo.backends.solver import Solver
+from nfvpyomo.formulation.inputs import Situation
+from nfvpyomo.formulation.instance import Instance
+from nfvpyomo.formulation.problems import OFFLINE, OFFLINE_LP, REDIRECT, REGULARIZED, Problem
+from nfvpyomo.formulation.working_set import Route, full_size
+from nfvpyomo.options import Options
+from nfvpyomo.pricing.fast_path import FastPath
+from nfvpyomo.scenario import Scenario
+
+PROBLEM_NAMES = {
+    OFFLINE.name: "P",
+    OFFLINE_LP.name: "P_f",
+    REGULARIZED.name: "NLP",
+    REDIRECT.name: "redirect",
+}
+_ONLINE_SLOTS = 12
+_HORIZONS = ((OFFLINE_LP, (3, 6, 12)), (OFFLINE, (1, 2, 3)))
+_LARGEST_IN_FULL = 5_000  # variables
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One instance of a problem, in the numbers that a solver receives."""
+
+    scenario: str
+    problem: str  # one of PROBLEM_NAMES's values
+    slots: range
+    full: bool  # over the full index sets, and not over a working set of routes
+    program: Program
+    money: float  # one unit of the program's objective, in the scenario's units
+
+    @classmethod
+    def of(cls, instance: Instance, program: Program) -> "Case":
+        slots = instance.situation.slots
+        return cls(
+            instance.scenario.name,
+            PROBLEM_NAMES[instance.problem.name],
+            range(slots[0], slots[-1] + 1),
+            instance.full,
+            replace(program, start=None),
+            instance.scaled[1].objective,
+        )
+
+    @property
+    def name(self) -> str:
+        first, last = self.slots[0], self.slots[-1]
+        return f"{self.problem}, " + (f"slot {last}" if first == last else f"slots {first}-{last}")
+
+    @property
+    def solver_class(self) -> str:
+        """Whether it goes to the solvers of --solver or to those of --nlp-solver."""
+        return "lp" if self.program.nonlinear is None else "nlp"
+
+
+def record(
+    scenario: Scenario, options: Options, progress: Callable[[float, str], None]
+) -> Iterator[Case]:
+    """The NLP and the redirect LP of COA's first slots, then P_f and P over those slots."""
+    workbench = _RecordingWorkbench(scenario, options)
+    slots = range(1, min(scenario.slots, _ONLINE_SLOTS) + 1)
+    observations = tuple(map(workbench.scenario.observe, slots))
+    orfa, coa = shared_orfa(workbench), Coa(workbench)
+    fractional = counts = workbench.no_instances()
+    routes: list[Route] = []
+    for seen in observations:
+        relaxed, rounded = orfa.decide(seen, fractional), coa.decide(seen, counts)
+        fractional, counts = relaxed.counts, rounded.counts
+        routes += routes_of(relaxed, rounded)
+        yield from workbench.take_cases()
+        progress(seen.slot / len(slots), f"slot {seen.slot}/{len(slots)}")
+    for problem, horizons in _HORIZONS:
+        for horizon in sorted({min(horizon, len(slots)) for horizon in horizons}):
+            small = full_size(scenario, horizon) <= _LARGEST_IN_FULL
+            instance = Instance(
+                workbench.formulation,
+                problem,
+                Situation(observations[:horizon], workbench.no_instances()),
+                None if small else [route for route in routes if route[0] <= horizon],
+            )
+            yield Case.of(instance, instance.scaled[0])
+
+
+class _RecordingWorkbench(Workbench):
+    """Keeps the last program of each problem in a slot, whose working set has stopped growing."""
+
+    def __init__(self, scenario: Scenario, options: Options) -> None:
+        super().__init__(scenario, options, sharing=True)
+        self._latest: dict[str, Case] = {}
+
+    def fast_path(self, problem: Problem, nonlinear: bool = False) -> FastPath:
+        if problem.name not in PROBLEM_NAMES:
+            return super().fast_path(problem, nonlinear)
+
+        def keep(program: Program) -> None:
+            self._latest[problem.name] = Case.of(path.instance, program)
+
+        solver = _Recorder(self.nlp_solver if nonlinear else self.solver, keep)
+        path = FastPath(self.formulation, problem, solver, _Recorder(self.solver, keep))
+        return path
+
+    def take_cases(self) -> list[Case]:
+        cases, self._latest = list(self._latest.values()), {}
+        return cases
+
+
+class _Recorder(Solver):
+    def __init__(self, solver: Solver, keep: Callable[[Program], None]) -> None:
+        super().__init__(solver.backend, solver.label)
+        self._solver, self._keep = solver, keep
+
+    def solve(self, program: Program, limits: Limits, duals: bool = False) -> Solution:
+        self._keep(program)
+        return self._solver.solve(program, limits, duals)
