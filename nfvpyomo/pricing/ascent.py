@@ -125,6 +125,7 @@ class Ascent:
         row_sums = np.maximum(magnitudes.sum(axis=1), 1.0)
         primal_step, dual_step = 1 / (self._weight * column_sums), self._weight / row_sums
         # Only differences within a lane matter, and large costs would drown them in round-off.
+        costs = costs.copy()
         costs[:routes] -= np.minimum.reduceat(costs[:routes], starts)[lane]
 
         x, y = primal, dual
