@@ -103,10 +103,10 @@ def test_files_that_are_gone_or_edited_after_the_start_run_as_they_were(finished
 
 
 def test_a_format_1_study_opens_and_resumes(tmp_path):
-    folder = shutil.copytree(FIXTURE, tmp_path / "study")
+    folder = shutil.copytree(FIXTURE.parent, tmp_path / "format1") / "study"
     kept = table(folder / "out", "runs")
     runs = Sweep(read_study(folder / "study.toml"), folder / "out").finish().runs
-    assert [run["status"] for run in kept].count("pending") == 2
+    assert [run["status"] for run in kept].count("pending") == 1
     for then, now in zip(kept, runs, strict=True):
         assert now["total_cost"] > 0
         if then["algorithm"] == "offline-lp":
@@ -117,6 +117,6 @@ def test_format_1_runs_are_kept_by_the_edition_that_made_them(monkeypatch):
     edition = json.loads((FIXTURE / "out" / "study.json").read_text())["edition"]
     monkeypatch.setattr(planning, "edition", lambda: edition)
     sweep = Sweep(read_study(FIXTURE / "study.toml"), FIXTURE / "out")
-    assert [task.algorithm for task in sweep.missing] == ["gr"]
+    assert [task.algorithm for task in sweep.missing] == ["coa"]
     kept = [float(run["total_cost"] or 0) for run in table(FIXTURE / "out", "runs")]
     assert [run["total_cost"] or 0 for run in sweep.tables().runs] == kept

@@ -19,9 +19,10 @@ _UNSEEDED = ("orfa", "irr", "gr", "dive", "rhc", *OFFLINE)
 
 @cache
 def edition() -> str:
-    """The package's version, and a digest of its equations, which researchers edit in place."""
+    """The package's version, and a digest of the equations and defaults, which get edited."""
     files = sorted(Path(formulation.__file__).parent.glob("*.py"))
-    return f"{__version__}+{digest([file.read_text(encoding='utf-8') for file in files])[:8]}"
+    equations = [file.read_text(encoding="utf-8") for file in files]
+    return f"{__version__}+{digest([equations, _USUAL.recorded()])[:8]}"
 
 
 def digest(content: Any) -> str:
@@ -58,11 +59,12 @@ class Task:
 
     @cached_property
     def inputs(self) -> dict[str, Any]:
-        """What the result depends on."""
+        """What the result depends on. The edition stands for the options at their defaults."""
+        options = self.options.recorded().items()
         return {
             "edition": self.edition,
             "scenario_hash": self.scenario_hash,
-            "options": self.options.recorded(),
+            "options": {name: given for name, given in options if given != getattr(_USUAL, name)},
             "models": [model.sha256 for model in self.models],
             "profiles": {role: profile.sha256 for role, profile in self.profiles.items()},
             "algorithm": [self.algorithm, self.code and self.code.sha256],
