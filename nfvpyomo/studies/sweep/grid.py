@@ -153,7 +153,7 @@ def _check_layout(content: Mapping[str, Any]) -> None:
 
 
 def _check_keys(table: Mapping[str, Any], known: Collection[str], place: str) -> None:
-    homes = {"at the top, above the first [table]": _TOP}
+    homes: dict[str, Collection[str]] = {"at the top, above the first [table]": _TOP}
     homes |= {f"under [{name}]": keys for name, keys in _TABLES.items()}
     for key in table:
         if key in known:
