@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from math import isfinite
 from pathlib import Path
@@ -42,9 +42,9 @@ class Rules:
                 f"not {self.solve_limit:g}."
             )
 
-    @property
-    def limits(self) -> Limits:
-        return Limits(self.solve_limit, self.gap)
+    def limits(self, case: Case) -> Limits:
+        whole = case.program.integer.any()
+        return Limits(self.solve_limit, self.gap) if whole else Limits(self.solve_limit)
 
     @property
     def hard_limit(self) -> float:
@@ -57,8 +57,8 @@ class Comparison:
     rules: Rules
     entrants: Sequence[Entrant]
     solves: list[dict[str, Any]]  # a row for each instance and solver
-    notes: list[str] = field(default_factory=list)
-    recording_status: int = 0  # the exit status of an error that cut the recording short
+    notes: list[str]
+    recording_status: int  # the exit status of an error that cut the recording short
 
     @property
     def exit_status(self) -> int:
@@ -148,7 +148,7 @@ def solve_all(
     return [
         _describe(number, case) | row
         for number, case in enumerate(cases, 1)
-        for row in judge(case, attempts[case], rules.limits)
+        for row in judge(case, attempts[case], rules.limits(case))
     ]
 
 
@@ -156,7 +156,7 @@ def _repeated(worker: Worker, case: Case, rules: Rules) -> list[Attempt]:
     """A solve that ends without an optimum is not repeated: it counts as the limit anyway."""
     attempts = []
     for _ in range(rules.repeat):
-        attempts.append(worker.solve(case.program, rules.limits, rules.hard_limit))
+        attempts.append(worker.solve(case.program, rules.limits(case), rules.hard_limit))
         if attempts[-1].solution.outcome is not Outcome.OPTIMAL:
             break
     return attempts

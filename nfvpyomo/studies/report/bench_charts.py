@@ -1,6 +1,7 @@
 """Algorithms side by side on one scenario."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -58,7 +59,11 @@ def _row_for_each(figure: Figure, runs: Sequence[Record]) -> Axes:
     axes.set_ylim(len(runs) - 0.5, -0.5)
     axes.tick_params(axis="y", length=0)
     axes.grid(axis="x")
-    centred = {"ha": "center", "va": "center", "transform": axes.get_yaxis_transform()}
+    centred: dict[str, Any] = {
+        "ha": "center",
+        "va": "center",
+        "transform": axes.get_yaxis_transform(),
+    }
     for row, run in enumerate(runs):
         if run["total_cost"] is None:
             axes.text(0.5, row, run["status"], fontsize=7, style="italic", **centred)

@@ -25,7 +25,7 @@ _SPELLINGS = {letter: f"\\{letter}" for letter in "&%$#_{}"} | {
     "−": "$-$",
 }
 _GREEK = re.compile(r"GREEK SMALL LETTER (?!OMICRON)(\w+)")
-_LIGATURE = re.compile(r"([-,])(?=\1)")
+_LIGATURE = re.compile(r"([-,])(?=\1)")  # which would print as a dash or a quotation mark
 
 
 def escaped(text: str) -> str:

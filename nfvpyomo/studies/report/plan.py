@@ -1,5 +1,6 @@
 """A result's tables as arrays to draw, over the slots that were decided."""
 
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,7 +27,7 @@ class Plan:
     @property
     def infeasible(self) -> Array:
         """[slot - 1]"""
-        return np.isnan(list(self.costs.values())).any(axis=0)
+        return np.isnan(np.sum(list(self.costs.values()), axis=0))
 
     @classmethod
     def of(cls, result: Result, folder: Path) -> "Plan":
@@ -55,6 +56,9 @@ def _check_slots(result: Result, folder: Path) -> None:
     slots = result.summary["slots"]
     if not result.cost_names:
         raise InputError(f"{folder / 'costs.csv'}: has no column of costs.")
+    for slot, rows in Counter(row[0] for row in result.tables["costs"]).items():
+        if rows > 1:
+            raise InputError(f"{folder / 'costs.csv'}: has slot {slot} twice.")
     for name, table in result.tables.items():
         for slot in sorted({row[0] for row in table if row[0] not in range(1, slots + 1)}):
             raise InputError(f"{folder / name}.csv: has a slot {slot}, outside 1 to {slots}.")

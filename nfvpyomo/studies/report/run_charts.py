@@ -104,7 +104,11 @@ def _slot_axis(axes: Axes, plan: Plan) -> dict[Any, str]:
     if not plan.infeasible.any():
         return {}
     lost = plan.slots[plan.infeasible]
-    on_axis = {"transform": axes.get_xaxis_transform(), "clip_on": False, "zorder": 3}
+    on_axis: dict[str, Any] = {
+        "transform": axes.get_xaxis_transform(),
+        "clip_on": False,
+        "zorder": 3,
+    }
     (marks,) = axes.plot(lost, np.zeros(len(lost)), "x", color="black", **on_axis)
     return {marks: "infeasible"}
 

@@ -87,8 +87,12 @@ def _draw_clusters(
     for n, members in enumerate(clusters):
         used, idle = [i for i in members if counts[i]], [i for i in members if not counts[i]]
         shape: dict[str, Any] = {"marker": marker(n), "linewidths": 0.5, "zorder": 3}
-        axes.scatter(*places[used].T, s=areas[used], fc=colour(n), ec="black", **shape)
-        axes.scatter(*places[idle].T, s=areas[idle], fc="none", ec=colour(n), **shape)
+        axes.scatter(
+            places[used, 0], places[used, 1], s=areas[used], fc=colour(n), ec="black", **shape
+        )
+        axes.scatter(
+            places[idle, 0], places[idle, 1], s=areas[idle], fc="none", ec=colour(n), **shape
+        )
         sample = Line2D([], [], color=colour(n), marker=marker(n), markersize=5, linestyle="")
         names[sample] = f"cluster {n + 1}"
     return names if len(names) <= _MOST_CLUSTERS_IN_LEGEND else {}

@@ -63,7 +63,8 @@ def draw_profile(solves: Sequence[Record], figure: Figure) -> None:
     end = 1.3 * max(ratio for each in ratios.values() for ratio in (1.5, *each))
     for n, (solver, steps) in enumerate(ratios.items()):
         shares = [count / instances for count in (*range(len(steps) + 1), len(steps))]
-        look = line_style(n) | {"markevery": slice(1, None, max(len(steps) // 6, 1))}
+        look = line_style(n)
+        look["markevery"] = slice(1, None, max(len(steps) // 6, 1))
         (line,) = axes.step([1, *steps, end], shares, where="post", clip_on=False, **look)
         names[line] = solver
     axes.set(xscale="log", xlim=(1, end), ylim=(0, 1.03))

@@ -93,7 +93,7 @@ def _draw_each_series(
         absent = np.isnan([series.column(column) for column in columns]).all(axis=0)
         names[draw(axes, series)] = f"{name} (no value)" if absent.all() else name
         if layout.bars:  # a missing bar must not read as a cost of 0
-            on_axis = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+            on_axis: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False}
             axes.plot(series.x[absent], np.full(absent.sum(), 0.03), "kx", **on_axis)
     _label_x(axes, layout)
     axes.grid(axis="y")

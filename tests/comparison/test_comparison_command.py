@@ -1,0 +1,105 @@
+import csv
+import json
+
+import pytest
+
+import nfvpyomo as nfv
+from nfvpyomo.backends import registry
+from nfvpyomo.backends.base import Limits, SolverOptions
+from nfvpyomo.cli import main
+from nfvpyomo.options import Options
+from nfvpyomo.studies.comparison import recording
+from nfvpyomo.studies.comparison.comparing import Rules, compare
+from nfvpyomo.studies.comparison.entrants import entrants
+
+BENCH = ["bench", "tiny", "--slots", "2", "--algorithm", "orfa,offline,offline-lp"]
+
+
+def bench(*arguments):
+    with pytest.raises(SystemExit) as stop:
+        main([*BENCH, "--time-limit", "30", *map(str, arguments)])
+    return stop.value.code
+
+
+def test_solvers_get_the_problems_that_the_algorithms_solve(tmp_path, capfd):
+    solvers = ["--solver", "highs,cbc", "--nlp-solver", "ipopt,highs", "--solve-limit", 60]
+    assert bench(*solvers, "--json", "--out", tmp_path) == 0
+    summary = json.loads(capfd.readouterr().out)
+    assert summary == json.loads((tmp_path / "bench.json").read_text())
+    solves = summary["comparison"]["solves"]
+    assert all(solve["solved"] and solve["violation"] < 2e-6 for solve in solves)
+    assert {(solve["problem"], solve["solver"]) for solve in solves} == {
+        *((problem, name) for problem in ("P", "P_f", "redirect") for name in ("highs", "cbc")),
+        *(("NLP", name) for name in ("ipopt", "highs")),
+    }
+    orfa = nfv.read_result(tmp_path / summary["runs"][0]["folder"]).summary["orfa_objectives"]
+    for instance, expected in (
+        ("NLP, slot 2", orfa[1]),
+        ("P, slots 1-2", summary["runs"][1]["total_cost"]),
+        ("P_f, slots 1-2", summary["runs"][2]["total_cost"]),
+    ):
+        found = [solve["objective"] for solve in solves if solve["instance"] == instance]
+        assert found == pytest.approx([expected] * 2, rel=2e-4)
+
+    for name in ("solves.csv", "solvers.csv"):
+        with (tmp_path / name).open() as file:
+            first = next(csv.DictReader(file))
+        assert first["solver_version"] == summary["solvers"]["solver"]["version"]
+        assert first["processor"] == summary["machine"]["processor"]
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "figures/profile-lp.pdf" in page and "figures/profile-nlp.pdf" in page
+
+
+def test_repeat_alone_starts_a_comparison(capfd):
+    assert bench("--repeat", 2, "--solve-limit", 60) == 0
+    printed = capfd.readouterr().out
+    assert "median over 2 repeats" in printed and "once: on highs and ipopt" in printed
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("--solver highs,scip", "pip install pyscipopt"),
+        ("--nlp-solver ipopt,hihgs", "Did you mean 'highs'?"),
+        ("--solver highs,cbc --solver-option nonsense=1", "put it in a solver profile"),
+        ("--repeat 0", "--repeat must be 1 or more"),
+        ("--repeat 1 --solve-limit nan", "--solve-limit must be above 0"),
+    ],
+)
+def test_bad_usage_exits_with_2_before_any_work(arguments, message, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(registry, "find_spec", lambda name: None)
+    assert bench(*arguments.split(), "--out", tmp_path / "out") == 2
+    printed = capsys.readouterr()
+    assert message in printed.err and printed.out == "" and not (tmp_path / "out").exists()
+
+
+def test_a_working_set_is_labelled_and_can_only_cost_more(monkeypatch):
+    def offline_cases():
+        scenario = nfv.read_scenario("tiny").first(1)
+        cases = recording.record(scenario, Options(), lambda share, text: None)
+        return [case for case in cases if case.problem in ("P", "P_f")]
+
+    def optimum(case):
+        solver = registry.open_solver("highs", SolverOptions())
+        return solver.solve(case.program, Limits(gap=0)).objective * case.money
+
+    in_full = offline_cases()
+    monkeypatch.setattr(recording, "_LARGEST_IN_FULL", 0)
+    assert len(in_full) == 2
+    for full, working in zip(in_full, offline_cases(), strict=True):
+        assert full.full and not working.full
+        assert optimum(full) - 1e-6 <= optimum(working) < 2 * optimum(full)
+
+
+def test_a_recording_that_stops_early_is_reported():
+    def nothing_may_run(model):
+        @model.Constraint(model.SLOTS, model.OFFERS)
+        def closed(m, t, vnf, datacenter):
+            return m.instances[t, vnf, datacenter] <= 0
+
+    options = Options(models=[nothing_may_run])
+    entered = entrants(["highs"], ["ipopt"], options)
+    scenarios = [nfv.read_scenario("tiny")]
+    comparison = compare(scenarios, entered, options, Rules(10), lambda task, share, text: None)
+    assert (comparison.solves, comparison.exit_status) == ([], 3)
+    assert any(note.startswith("Recording stopped early on tiny") for note in comparison.notes)
