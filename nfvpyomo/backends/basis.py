@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse.csgraph import structural_rank
 
 from nfvpyomo.backends.program import Array, Program
 
@@ -23,11 +24,19 @@ class Basis:
         rows = _by_id(self.rows, self.program.row_ids, new.row_ids, BASIC)
         if (columns == BASIC).sum() + (rows == BASIC).sum() != len(rows):
             return None
+        if new.matrix is not self.program.matrix and _is_singular(new, columns, rows):
+            return None
         return Basis(
             new,
             _at_finite_bounds(columns, new.lower, new.upper),
             _at_finite_bounds(rows, new.row_lower, new.row_upper),
         )
+
+
+def _is_singular(program: Program, columns: Array, rows: Array) -> bool:
+    """By its pattern alone. GLPK ends the whole process if it is given such a basis."""
+    kernel = program.matrix[rows != BASIC][:, columns == BASIC] != 0
+    return bool(kernel.shape[0] and structural_rank(kernel) < kernel.shape[0])
 
 
 def _by_id(statuses: Array, old_ids: Array, new_ids: Array, default: int) -> Array:
@@ -42,6 +51,11 @@ def _by_id(statuses: Array, old_ids: Array, new_ids: Array, default: int) -> Arr
 def _at_finite_bounds(statuses: Array, lower: Array, upper: Array) -> Array:
     at_upper = np.isfinite(upper) & ((statuses == UPPER) | np.isinf(lower))
     return np.select([statuses == BASIC, at_upper, np.isfinite(lower)], [BASIC, UPPER, LOWER], FREE)
+
+
+def iteration_limit(program: Program) -> int:
+    """Far more pivots than a solve needs. It ends a simplex method that goes round in circles."""
+    return min(100 * sum(program.matrix.shape) + 1000, 2**31 - 1)
 
 
 def moved_columns(old: Program | None, new: Program) -> Array | None:

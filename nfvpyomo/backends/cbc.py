@@ -1,6 +1,7 @@
 """The cbc executable, run once a solve. Each LP starts from the basis of the one before."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from nfvpyomo.errors import InputError
 
 _SETTINGS = {"timeMode": "elapsed", "allowableGap": 0, "increment": 1e-9, "integerTolerance": 1e-7}
 _CAREFUL_SETTINGS = {"presolve": "off", "preprocess": "off", "scaling": "off"}
+_ANSWERS = ("-saveSolution", "numbers", "-solution", "status")
 _ACCEPTED = re.compile(r"was changed from|^Option for \S+ changed", re.MULTILINE)
 _REFUSED = re.compile(r"^.*(No match|Short match|Multiple matches|Possible|illegal|valid range).*")
 _LOG_PRECISION = 1e-7  # bounds are printed to eight digits
@@ -60,35 +62,57 @@ class Cbc(Backend):
         self._basis: Basis | None = None
 
     def solve(self, program: Program, limits: Limits) -> Solution:
+        solution = self._solve(program, limits)
+        if solution.outcome is not Outcome.INFEASIBLE or not _may_be_unbounded(program):
+            return solution
+        # cbc calls some unbounded problems infeasible. Without costs there is no such doubt.
+        left = None if limits.seconds is None else limits.seconds - solution.seconds
+        check = self._solve(replace(program, cost=0 * program.cost), replace(limits, seconds=left))
+        seconds = solution.seconds + check.seconds
+        if check.has_plan:
+            message = "'Infeasible', but a plan exists, so it is probably unbounded"
+            return Solution(Outcome.FAILED, message, seconds=seconds)
+        return Solution(check.outcome, check.message, seconds=seconds)
+
+    def _solve(self, program: Program, limits: Limits) -> Solution:
         whole = program.kind == "MILP"
-        # cbc divides by the larger of plan and bound, which for negative costs is the bound.
-        settings = self._settings | {"ratioGap": limits.gap / (1 + limits.gap)}
-        settings |= _CAREFUL_SETTINGS if limits.careful else {}
-        if limits.seconds is not None:
-            settings["seconds"] = max(limits.seconds, 1e-6)
         with scratch_folder() as folder:
             (folder / "model.mps").write_text(mps_text(program))
-            steps = (
-                self._search_steps(program, folder) if whole else self._lp_steps(program, folder)
-            )
-            options = _arguments(settings | dict(self.options.native))
-            answers = ["-saveSolution", "numbers", "-solution", "status"]
-            command: list[str | Path] = [self._executable, "model.mps", *options, *steps, *answers]
-            finished = run(command, folder, limits.seconds, self.options.verbose)
-            if finished.exit_status != 0 or not (folder / "status").exists():
+            steps = (self._search_steps if whole else self._lp_steps)(program, folder)
+            command: list[str | Path] = [
+                self._executable,
+                "model.mps",
+                *self._flags(limits),
+                *steps,
+            ]
+            finished = run([*command, *_ANSWERS], folder, limits.seconds, self.options.verbose)
+            answered = (folder / "status").exists()
+            if answered and finished.exit_status != 0 and not finished.overran:
+                # Once its bound tightening proves infeasibility, cbc crashes writing a solution.
+                log = run(command, folder, limits.seconds).log
+                if "Problem is infeasible" in log:
+                    return Solution(Outcome.INFEASIBLE, "Infeasible", seconds=finished.seconds)
+            if finished.exit_status != 0 or not answered:
                 return finished.without_answer()
             status = (folder / "status").read_text().partition(" - objective value")[0].strip()
             values, duals = _read_numbers(folder / "numbers", *program.matrix.shape)
             if not whole and status == "Optimal":
                 self._basis = _read_basis(folder / "basis", program)
-        late = limits.seconds is not None and finished.seconds >= limits.seconds
         if "nfeasible" in status:
-            return _infeasibility(status, finished, late, limits)
+            return _infeasibility(status, finished, limits)
         if status.startswith("Stopped on") and "difficulties" not in status:
             return _stopped(program, status, finished, values)
         if not status.startswith("Optimal"):
             return Solution(Outcome.FAILED, status, seconds=finished.seconds)
         return _optimum(program, status, finished, values, duals)
+
+    def _flags(self, limits: Limits) -> list[str]:
+        # cbc divides by the larger of plan and bound, which for negative costs is the bound.
+        settings = self._settings | {"ratioGap": limits.gap / (1 + limits.gap)}
+        settings |= _CAREFUL_SETTINGS if limits.careful else {}
+        if limits.seconds is not None:
+            settings["seconds"] = max(limits.seconds, 1e-6)
+        return _arguments(settings | dict(self.options.native))
 
     def _lp_steps(self, program: Program, folder: Path) -> list[str]:
         steps = ["-dualSimplex", "-basisOut", "basis"]
@@ -114,9 +138,14 @@ def _arguments(settings: dict[str, Any]) -> list[str]:
     return words
 
 
-def _infeasibility(status: str, finished: Run, late: bool, limits: Limits) -> Solution:
+def _may_be_unbounded(program: Program) -> bool:
+    favoured_bounds = np.where(program.cost > 0, program.lower, program.upper)
+    return bool(np.isinf(favoured_bounds[program.cost != 0]).any())
+
+
+def _infeasibility(status: str, finished: Run, limits: Limits) -> Solution:
     """cbc also says "infeasible" when time runs out early on, and when its preprocessing errs."""
-    if late:
+    if limits.seconds is not None and finished.seconds >= limits.seconds:
         return Solution(Outcome.NO_SOLUTION, "Stopped on time", seconds=finished.seconds)
     if "Pre-processing says infeasible" in finished.log and not limits.careful:
         message = "Pre-processing says infeasible or unbounded"

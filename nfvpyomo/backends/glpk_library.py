@@ -12,7 +12,7 @@ import numpy as np
 import swiglpk as glpk
 
 from nfvpyomo.backends.base import Backend, Limits, SolverOptions
-from nfvpyomo.backends.basis import BASIC, LOWER, UPPER, Basis, moved_columns
+from nfvpyomo.backends.basis import BASIC, LOWER, UPPER, Basis, iteration_limit, moved_columns
 from nfvpyomo.backends.glpk import (
     SEARCH_SWITCHES,
     SIMPLEX_SWITCHES,
@@ -58,7 +58,7 @@ class GlpkLibrary(Backend):
         glpk.glp_term_out(glpk.GLP_ON if verbose else glpk.GLP_OFF)
         started = perf_counter()
         with diverted_output(verbose) if verbose else nullcontext():
-            code = self._simplex(switches, deadline)
+            code = self._simplex(program, switches, deadline)
         seconds, problem = perf_counter() - started, self._problem
         return simplex_solution(
             program,
@@ -69,11 +69,11 @@ class GlpkLibrary(Backend):
             seconds,
         )
 
-    def _simplex(self, switches: list[str], deadline: float) -> int:
+    def _simplex(self, program: Program, switches: list[str], deadline: float) -> int:
         settings = glpk.glp_smcp()
         glpk.glp_init_smcp(settings)
         _apply(switches, SIMPLEX_SWITCHES, settings)
-        settings.tm_lim = _milliseconds_to(deadline)
+        settings.tm_lim, settings.it_lim = _milliseconds_to(deadline), iteration_limit(program)
         if "scale" in switches:
             glpk.glp_scale_prob(self._problem, glpk.GLP_SF_AUTO)
         code = glpk.glp_simplex(self._problem, settings)
@@ -98,7 +98,7 @@ class GlpkLibrary(Backend):
         with scratch_folder() as folder, diverted_output(self.options.verbose):
             glpk.glp_open_tee(str(folder / "log"))
             try:
-                code = self._simplex(switches, deadline)
+                code = self._simplex(program, switches, deadline)
                 if code == 0 and glpk.glp_get_status(problem) == glpk.GLP_OPT:
                     settings.tm_lim = _milliseconds_to(deadline)
                     glpk.glp_intopt(problem, settings)

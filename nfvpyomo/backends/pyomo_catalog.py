@@ -54,7 +54,7 @@ def family_of(name: str) -> Family:
 
 def available_interface(name: str) -> str | None:
     """Pyomo's name for a way to the solver that works here. One without files comes first."""
-    for interface in (f"{name}_direct", name):
+    for interface in (f"{name}_direct_v2", f"{name}_direct", name):
         if interface in names():
             with diverted_output(verbose=False), quiet_pyomo():
                 try:

@@ -85,7 +85,12 @@ class PyomoSolver(Backend):
         gap = limits.gap if program.integer.any() else None
         native = {key: typed(setting) for key, setting in self.options.native.items()}
         settings = self._settings | self._named({"seconds": seconds, "gap": gap}) | native
-        return self._attempt(program, settings, self.options.verbose)
+        solution = self._attempt(program, settings, self.options.verbose)
+        late = seconds is not None and solution.seconds >= seconds
+        if late and solution.message == str(Ending.error):  # Pyomo's word for it on CPLEX
+            message = "'error', with no plan, once the time was up"
+            return replace(solution, outcome=Outcome.NO_SOLUTION, message=message)
+        return solution
 
     def _attempt(self, program: Program, settings: dict[str, Any], tee: bool = False) -> Solution:
         built = PyomoModel(program)

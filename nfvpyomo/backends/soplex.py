@@ -10,7 +10,7 @@ import pyscipopt
 from pyscipopt import SCIP_LPPARAM as Setting
 
 from nfvpyomo.backends.base import SolverOptions
-from nfvpyomo.backends.basis import Basis, moved_columns
+from nfvpyomo.backends.basis import Basis, iteration_limit, moved_columns
 from nfvpyomo.backends.process import diverted_output
 from nfvpyomo.backends.program import Array, Outcome, Program, Solution
 
@@ -59,6 +59,7 @@ class Soplex:
             basis = Basis(old, *map(np.array, self._lp.getBase())).carried_to(program)
         self._lp = lp = pyscipopt.LP()
         lp.setIntParam(Setting.LPINFO, int(self._options.verbose))
+        lp.setIntParam(Setting.LPITLIM, iteration_limit(program))
         lp.setIntParam(Setting.TIMING, _WALL_CLOCK)
         lp.setIntParam(Setting.RANDOMSEED, (self._options.seed or 0) % 2**31)
         lp.setRealParam(Setting.FEASTOL, 1e-8)

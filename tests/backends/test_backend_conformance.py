@@ -206,6 +206,49 @@ def test_verbose_shows_a_log_on_standard_error(name, capfd):
         assert len(printed.err) > 50
 
 
+def random_program(seed):
+    """Small and unkind: empty rows and columns, and free, fixed or fractional bounds."""
+    generator = np.random.default_rng(seed)
+    height, width, whole = generator.integers(1, 9), generator.integers(1, 10), seed % 2 == 0
+    matrix = generator.integers(-4, 5, (height, width)) * (generator.random((height, width)) < 0.5)
+    point = generator.integers(-2, 4, width) + 0.3 * (seed % 4 == 0)
+
+    def around(middle, choices):
+        below, above = [(3, 2.5), (0, 0), (1, INF), (INF, 1), (INF, INF)][
+            generator.integers(choices)
+        ]
+        return middle - below, middle + above
+
+    sides = [around(activity, 4) for activity in matrix @ point]
+    return program(
+        generator.normal(size=width),
+        [(lower, row, upper) for row, (lower, upper) in zip(matrix, sides, strict=True)],
+        [around(middle, 2 if whole else 5) for middle in point],
+        integer=whole & (generator.random(width) < 0.7),
+        offset=generator.normal(),
+    )
+
+
+@pytest.mark.parametrize("name", BUILT_IN_MILP[1:])
+def test_random_programs_in_a_row_agree_with_highs(name):
+    """They share their ids, so each is offered a basis that was never meant for it."""
+    solver, highs, outcomes = opened(name), opened("highs"), set()
+    for case in map(random_program, range(120)):
+        found, expected = (each.solve(case, Limits(gap=1e-9)) for each in (solver, highs))
+        assert found.outcome is expected.outcome
+        assert found.objective == pytest.approx(expected.objective, abs=1e-5)
+        outcomes.add(found.outcome)
+    assert outcomes == {Outcome.OPTIMAL, Outcome.INFEASIBLE, Outcome.FAILED}
+
+
+@every_solver
+def test_a_basic_column_may_lose_its_entries(name):
+    solver = opened(name)
+    for entries, optimum in (([1, 1], 3), ([0, 1], 5)):
+        case = program([1, 2, 1], [(2, [*entries, 0], INF), (1, [0, 0, 1], INF)])
+        assert solver.solve(case, Limits()).objective == pytest.approx(optimum)
+
+
 NATIVE = {  # a real option, a good value for it as typed, and a bad one
     "highs": ("presolve", "off", "perhaps"),
     "glpk": ("cuts", "true", "perhaps"),

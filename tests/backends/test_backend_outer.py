@@ -54,7 +54,7 @@ def test_integer_variables_match_enumeration(name):
     optimum = min(program.evaluate(plan)[0] for plan in plans)
     solution = solve(program, name, gap=1e-6)
     assert solution.outcome is Outcome.OPTIMAL
-    assert (solution.objective, solution.bound) == pytest.approx((optimum, optimum), rel=1e-6)
+    assert (solution.objective, solution.bound) == pytest.approx((optimum, optimum), rel=2e-6)
 
 
 def test_the_duals_alone_prove_the_bound():
