@@ -30,10 +30,19 @@ def _connected(address: str) -> Iterator[Any]:
         client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"{address}: no Dask scheduler answers there: {error}") from error
-    with client:
-        if not client.nthreads():
-            logging.getLogger("nfvpyomo").warning(f"{address}: has no workers yet. Waiting.")
-        yield client
+    # Dask logs a lost scheduler with a traceback, and we report it ourselves.
+    logging.getLogger("distributed.client").addFilter(_has_no_traceback)
+    try:
+        with client:
+            if not client.nthreads():
+                logging.getLogger("nfvpyomo").warning(f"{address}: has no workers yet. Waiting.")
+            yield client
+    finally:
+        logging.getLogger("distributed.client").removeFilter(_has_no_traceback)
+
+
+def _has_no_traceback(record: logging.LogRecord) -> bool:
+    return not record.exc_info
 
 
 class _Dispatcher:
@@ -47,14 +56,21 @@ class _Dispatcher:
         self._news: SimpleQueue[Any] = SimpleQueue()  # records, and futures that are done
         self._running: dict[Any, Batch] = {}
         self._arrived: set[str] = set()
+        self._suspects: Batch = []  # runs whose workers kept dying
 
     def records(self, batches: list[Batch]) -> Iterator[Record]:
         self._client.subscribe_topic(self._topic, lambda event: self._news.put(event[1]["record"]))
+        yield from self._run(batches, on_trial=False)
+        # Dask blames a death on all that the worker held. Alone, a run can only be to blame itself.
+        for task in self._suspects:
+            yield from self._run([[task]], on_trial=True)
+
+    def _run(self, batches: list[Batch], on_trial: bool) -> Iterator[Record]:
         for batch in batches:
             self._submit(batch)
         while self._running:
             news = self._news.get()
-            for record in [news] if isinstance(news, dict) else self._collect(news):
+            for record in [news] if isinstance(news, dict) else self._collect(news, on_trial):
                 if record["key"] not in self._arrived:
                     self._arrived.add(record["key"])
                     yield record
@@ -64,7 +80,7 @@ class _Dispatcher:
         self._running[future] = batch
         future.add_done_callback(self._news.put)
 
-    def _collect(self, future: Any) -> list[Record]:
+    def _collect(self, future: Any, on_trial: bool) -> list[Record]:
         from distributed import KilledWorker
 
         left = [task for task in self._running.pop(future) if task.key not in self._arrived]
@@ -77,9 +93,8 @@ class _Dispatcher:
                     "runs are saved, and the same command goes on from there."
                 ) from error
             died = isinstance(error, KilledWorker)
-            if died and len(left) > 1:  # each on its own, to find the one that is to blame
-                for task in left:
-                    self._submit([task])
+            if died and not on_trial:
+                self._suspects += left
                 return []
             reason = "every worker that took it died." if died else f"on the worker: {error!r}"
             return [without_result(task, "failed", reason) for task in left]
