@@ -43,6 +43,8 @@ class Soplex:
         if lp.getDualRay() is not None:
             return Solution(Outcome.INFEASIBLE, "infeasible", seconds=spent)
         self._loaded = None
+        if lp.getPrimalRay() is not None:
+            return Solution(Outcome.FAILED, "unbounded", seconds=spent)
         if perf_counter() >= deadline:
             return Solution(Outcome.NO_SOLUTION, "timelimit", seconds=spent)
         return None
