@@ -19,7 +19,9 @@ POINTS = [
 
 @pytest.fixture
 def folder(tmp_path):
-    return write_study(tmp_path, ["shock"], POINTS, {"log_x": True, "x_label": "$x^"})
+    return write_study(
+        tmp_path, ["shock"], POINTS, {"log_x": True, "x_label": "$x^", "title": "$a^$"}
+    )
 
 
 def marked_lines(axes, marker):

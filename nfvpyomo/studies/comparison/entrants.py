@@ -42,8 +42,10 @@ def entrants(solvers: Sequence[str], nlp_solvers: Sequence[str], options: Option
         try:
             group = [Entrant.of(solver_class, partial(opener, name, given)) for name in names]
         except InputError as error:
+            if len(names) == 1:
+                raise
             raise InputError(
-                f"{error} A native option goes to every solver in its list. To give it to one, "
+                f"{error}\nA native option goes to every solver in its list. To give it to one, "
                 "put it in a solver profile."
             ) from error
         labels = [entrant.label for entrant in group]

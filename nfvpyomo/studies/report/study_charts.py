@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from nfvpyomo.studies.report.style import (
 )
 
 _MOST_TICKS = 8
-_LETTERS_ACROSS = 40
+_LETTERS_ACROSS, _LETTERS_UP = 44, 28
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,10 @@ def draw_means(
             return axes.bar(series.x, means, series.width, **bar_style(series.number))[0]
         return axes.plot(series.x, means, **line_style(series.number))[0]
 
-    _draw_each_series(figure, layout, rows, [f"{measure}_mean"], draw).set_ylabel(y_label)
+    axes = _draw_each_series(figure, layout, rows, [f"{measure}_mean"], draw)
+    axes.set_ylabel(fill(y_label, _LETTERS_UP, break_on_hyphens=False))
+    if all((row[f"{measure}_mean"] or 0) >= 0 for row in rows):  # few seeds give wide intervals
+        axes.set_ylim(bottom=max(axes.get_ylim()[0], 0))
 
 
 def draw_intervals(layout: Layout, rows: Sequence[Record], figure: Figure) -> None:
@@ -92,20 +96,20 @@ def _draw_each_series(
         series = Series(n, [cells.get((name, x)) for x in layout.places], places + shift, width)
         absent = np.isnan([series.column(column) for column in columns]).all(axis=0)
         names[draw(axes, series)] = f"{name} (no value)" if absent.all() else name
-        if layout.bars:  # a missing bar must not read as a cost of 0
+        if layout.bars and absent.any():  # a missing bar must not read as a cost of 0
             on_axis: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False}
             axes.plot(series.x[absent], np.full(absent.sum(), 0.03), "kx", **on_axis)
     _label_x(axes, layout)
     axes.grid(axis="y")
     if layout.title:
-        axes.set_title(layout.title, wrap=True)
+        axes.set_title(fill(layout.title, _LETTERS_ACROSS))
     if layout.series is not None:
         add_legend(figure, names, None if layout.series == "algorithm" else layout.series)
     return axes
 
 
 def _label_x(axes: Axes, layout: Layout) -> None:
-    axes.set_xlabel(layout.x_label)
+    axes.set_xlabel(fill(layout.x_label, _LETTERS_ACROSS))
     places, labels = list(layout.places.values()), [shortened(value) for value in layout.places]
     if layout.log_x:
         axes.set_xscale("log")
