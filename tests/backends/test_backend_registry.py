@@ -6,7 +6,7 @@ import sys
 
 import pytest
 import typer
-from backend_cases import PROFILES, install_ipopt_stand_in, opened
+from backend_cases import GLPSOL, PROFILES, install_ipopt_stand_in, opened
 from typer.testing import CliRunner
 
 from nfvpyomo.backends import pyomo_catalog, registry
@@ -56,6 +56,13 @@ def test_ipopt_is_the_users_own_where_there_is_one(bare_machine, tmp_path):
     on_the_path = install_ipopt_stand_in(tmp_path / "path")
     assert ran("ipopt") == ("ipopt-executable", str(on_the_path))
     assert ran("ipopt-bundled")[0] == "ipopt-bundled"
+
+
+@pytest.mark.parametrize("fallback", [GLPSOL])
+def test_glpk_prefers_its_library(fallback, monkeypatch):
+    assert opened("glpk").describe()["name"] == "glpk-swiglpk"
+    monkeypatch.setattr(registry, "find_spec", lambda _: None)
+    assert opened("glpk").describe()["name"] == fallback
 
 
 def test_solver_libraries_are_imported_on_demand():
