@@ -123,10 +123,11 @@ class Run:
         except (NfvError, KeyboardInterrupt) as error:
             # On a full disk this fails too. The checkpoint stands, and the first error is shown.
             with suppress(InputError, AttributeError):
-                error.result.write(folder, force=True)  # type: ignore[union-attr]
+                error.result.write(folder, force=True, with_inputs=False)  # type: ignore[union-attr]
             raise
         with timed("output"):
-            result.write(folder, force=True)
+            inputs_lost = not (folder / "inputs" / "scenario.toml").exists()
+            result.write(folder, force=True, with_inputs=inputs_lost)
             checkpoint.clear()
         return result
 

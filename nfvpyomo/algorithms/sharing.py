@@ -36,7 +36,11 @@ class _Playback(Online):
         if seen.slot in self._recording:
             self._work.seconds_saved += self._recording[seen.slot][1]
         else:
-            started = self._work.clock()
-            decision = self._algorithm.decide(seen, before)
+            started, snapshot = self._work.clock(), self._algorithm.state()
+            try:
+                decision = self._algorithm.decide(seen, before)
+            except BaseException:
+                self._algorithm.restore(snapshot)  # the next run will ask for this slot again
+                raise
             self._recording[seen.slot] = decision, self._work.clock() - started
         return self._recording[seen.slot][0]

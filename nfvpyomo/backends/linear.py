@@ -10,7 +10,20 @@ from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import expr as pyomo_expr
 from pyomo.core.base.var import VarData
 
+from nfvpyomo.errors import InputError
+
 ONE = 0  # the id of the constant 1, as a column and as a factor
+
+
+class UnknownVariable(InputError):
+    """An expression holds a variable that is not among the columns."""
+
+
+class ColumnIds(dict[int, int]):
+    """By id() of the Pyomo variable."""
+
+    def __missing__(self, key: int) -> int:
+        raise UnknownVariable("the model uses a variable that was dropped, or is another model's.")
 
 
 class Row:
@@ -26,8 +39,8 @@ class Row:
 
 
 class RowReader:
-    def __init__(self, column_ids: dict[int, int]) -> None:
-        self._column_ids = column_ids  # by id() of the Pyomo variable
+    def __init__(self, column_ids: ColumnIds) -> None:
+        self._column_ids = column_ids
         self.factors: list[Any] = [1.0]
         self._factor_ids: dict[int, int] = {}
 

@@ -9,7 +9,7 @@ from pyomo.core import Constraint, Objective, SOSConstraint, Var, value
 from pyomo.core.base.logical_constraint import LogicalConstraint
 from scipy.sparse import csr_array
 
-from nfvpyomo.backends.linear import ONE, Row, RowReader
+from nfvpyomo.backends.linear import ONE, ColumnIds, Row, RowReader
 from nfvpyomo.backends.nonlinear import UnsupportedExpression, read_terms
 from nfvpyomo.backends.program import OBJECTIVE, Array, Nonlinear, Program
 from nfvpyomo.errors import InputError
@@ -39,7 +39,7 @@ class Translation:
     ) -> None:
         self._instance, self._unit_of, self._idle = instance, unit_of, idle
         self._next_id = count(ONE + 1)
-        self._column_ids: dict[int, int] = {}
+        self._column_ids = ColumnIds()
         self._reader = RowReader(self._column_ids)
         # By id() of the Pyomo object, which each entry holds on to so that its id stays taken.
         self._variables: dict[int, tuple[Any, _Item]] = {}

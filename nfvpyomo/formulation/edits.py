@@ -93,6 +93,8 @@ class Edits:
         self.changed |= base.keys() - model.component_map().keys()
         self.costs = [name.removesuffix("_cost") for name in record.costs]
         self.settings_read |= record.settings_read
+        for remark in record.remarks:
+            self.note(remark)
         for name in sorted(self.changed & _NAMES):
             raise InputError(f"{self._where(name)}: {name} comes from the scenario: edit that.")
         for name in sorted(self.changed & _PRICED):

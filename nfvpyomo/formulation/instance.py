@@ -1,6 +1,7 @@
 """A built problem that follows new data and new routes without being built again."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice
@@ -10,6 +11,7 @@ import numpy as np
 from pyomo.core import Constraint, Expression
 from pyomo.core.expr import identify_variables
 
+from nfvpyomo.backends.linear import UnknownVariable
 from nfvpyomo.backends.program import OBJECTIVE, Program, Solution
 from nfvpyomo.backends.scaling import Scales, scale
 from nfvpyomo.backends.translation import Translation
@@ -69,14 +71,16 @@ class Instance:
         self._placement_table: Array = np.empty((0, 4), dtype=int)
         self._hop_ends: Array = np.empty((0, 2), dtype=int)
         with timed("translation"):
-            self.translation = Translation(self.model, self._unit_of, self._left_out())
+            self.translation = self._translated()
         self.columns, self.rows = self.translation.columns, self.translation.rows
         self._forget_program()
 
-    def _left_out(self) -> tuple[str, ...]:
+    def _translated(self) -> Translation:
         """Launches that cost nothing and that no edit reads would only slow the solver down."""
-        idle = not self.edits.any and "deployment_cost" not in self.problem.objective
-        return ("launches", "launching", "removal") if idle else ()
+        if "deployment_cost" not in self.problem.objective and self.edits.keeps("deployment"):
+            with suppress(UnknownVariable):
+                return Translation(self.model, self._unit_of, ("launches", "launching", "removal"))
+        return Translation(self.model, self._unit_of)
 
     def _unit_of(self, variable: Any) -> float:
         name = variable.parent_component().local_name

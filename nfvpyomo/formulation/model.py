@@ -1,6 +1,6 @@
 """The abstract model that the package's parts and users' model files declare components on."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,6 +12,7 @@ from pyomo.core.base.var import IndexedVar
 from nfvpyomo.errors import InputError, suggestion
 from nfvpyomo.formulation.fingerprints import Statement, calling_statement, reference
 from nfvpyomo.scenario.data import Observation, Scenario
+from nfvpyomo.scenario.rules import snake_case
 
 Term = Any  # a Pyomo expression, or a number
 Relation = Any  # an equation or inequality between terms, or Constraint.Skip
@@ -36,6 +37,7 @@ class Record:
     touched: dict[str, Statement] = field(default_factory=dict)  # watched names that edits used
     costs: list[str] = field(default_factory=list)
     settings_read: set[str] = field(default_factory=set)
+    remarks: list[str] = field(default_factory=list)
 
 
 class Model(pyo.AbstractModel):
@@ -59,8 +61,12 @@ class Model(pyo.AbstractModel):
         if table not in _INDEX_OF_TABLE:
             raise InputError(f"'{table}' is not one of the tables {', '.join(_INDEX_OF_TABLE)}.")
         columns = self.record.scenario.columns.get(table, {})
-        if name not in columns and default is _REQUIRED:
-            raise InputError(f"{table}.csv has no column '{name}'.{suggestion(name, columns)}")
+        name = _as_stored(name, columns)
+        if name not in columns:
+            missing = f"{table}.csv has no column '{name}'.{suggestion(name, columns)}"
+            if default is _REQUIRED:
+                raise InputError(missing)
+            self.record.remarks.append(f"{missing} Its default, {default!r}, holds throughout.")
 
         def cell(_: Model, *index: Any) -> Any:
             found = columns.get(name, {}).get(index if len(index) > 1 else index[0], default)
@@ -72,7 +78,7 @@ class Model(pyo.AbstractModel):
 
     def setting(self, name: str, default: Any = _REQUIRED) -> Any:
         """A parameter from [settings] in scenario.toml."""
-        if name in self.record.scenario.slot_settings:
+        if _as_stored(name, by_slot := self.record.scenario.slot_settings) in by_slot:
             raise InputError(f"'{name}' changes by slot, so read it with slot_setting('{name}').")
         found = self._setting(name, default, next(iter(self.record.observations.values())))
         return pyo.Param(initialize=lambda _: found, within=pyo.Any)
@@ -84,6 +90,7 @@ class Model(pyo.AbstractModel):
         return pyo.Param(self.SLOTS, initialize=found, within=pyo.Any)
 
     def _setting(self, name: str, default: Any, seen: Observation) -> Any:
+        name = _as_stored(name, seen.settings)
         self.record.settings_read.add(name)
         if name not in seen.settings and default is _REQUIRED:
             raise InputError(
@@ -138,6 +145,11 @@ class Model(pyo.AbstractModel):
         finally:
             for variable in variables:
                 variable.__class__ = IndexedVar
+
+
+def _as_stored(name: str, known: Container[str]) -> str:
+    """Headers are stored in lower case with underscores, however they were typed."""
+    return snake_case(name) if name not in known and snake_case(name) in known else name
 
 
 class _WatchedModel(Model):

@@ -151,10 +151,10 @@ def _costs(
     instance: Instance, values: Array, counts: Array, launches: Array
 ) -> list[dict[str, float]]:
     model, offered = instance.model, instance.scenario.offered
-    if not instance.edits.any:  # the solver may not have been given them
+    if "launches" not in instance.columns and model.component("launches") is not None:
         _load(model.launches.values(), launches[:, offered].ravel())
     for name, columns in instance.columns.items():
-        if instance.edits.any or name in ("delay", "transfer"):
+        if instance.edits.any or name in ("launches", "delay", "transfer"):
             _load(instance.translation.variables[columns], values[columns])
     _load(model.instances.values(), counts[:, offered].ravel())
     terms = {cost: model.component(f"{cost}_cost") for cost in instance.edits.costs}

@@ -92,11 +92,11 @@ class Result:
     def _frame(self, table: str) -> Any:
         return data_frame(self.tables[table], self._header(table))
 
-    def write(self, folder: str | Path, force: bool = False) -> None:
+    def write(self, folder: str | Path, force: bool = False, with_inputs: bool = True) -> None:
         """Write the result folder. The summary comes last, so it never promises missing rows."""
         folder = Path(folder)
         claim_folder(folder, force)
-        if self.scenario is not None:
+        if self.scenario is not None and with_inputs:
             write_scenario(self.scenario, folder / "inputs", force=True)
         for name, rows in self.tables.items():
             write_csv(folder / f"{name}.csv", self._header(name), rows)
@@ -167,7 +167,8 @@ def read_result(folder: str | Path) -> Result:
         missing = name == "prices" and not path.exists()
         tables[name] = [] if missing else _rows(read_records(path, text, numbers), columns)
     inputs = folder / "inputs"
-    return Result(summary, tables, names, read_scenario(inputs) if inputs.is_dir() else None)
+    scenario = read_scenario(inputs) if (inputs / "scenario.toml").exists() else None
+    return Result(summary, tables, names, scenario)
 
 
 def read_summary(folder: Path) -> dict[str, Any]:

@@ -8,6 +8,8 @@ from nfvpyomo.results.result import FRACTIONAL
 
 Summary = Mapping[str, Any]
 
+_PROVEN_GAP = 1.001e-4  # the default, with round-off; a wider one would show in a ratio
+
 
 @dataclass(frozen=True)
 class Yardstick:
@@ -17,7 +19,7 @@ class Yardstick:
     bound_from: str | None  # "offline" or "offline-lp"
     best_plan: float | None  # the cheapest plan with whole counts
     best_plan_from: str | None
-    proven: bool  # whether that plan is optimal, to the gap that was asked for
+    proven: bool  # whether that plan is optimal
 
     @classmethod
     def of(cls, summaries: Iterable[Summary]) -> "Yardstick":
@@ -30,10 +32,10 @@ class Yardstick:
             if s["total_cost"] is not None and s["algorithm"] not in FRACTIONAL
             if s["algorithm"] == "offline" or not any(r.get("edit_spans_slots") for r in runs)
         ]
-        proven = any(s["algorithm"] == "offline" and s["status"] == "optimal" for s in runs)
-        tight = any(s["algorithm"] == "offline" and (s.get("gap") or 0) <= 1e-4 for s in runs)
+        offline = [s for s in runs if s["algorithm"] == "offline" and s["status"] == "optimal"]
+        proven = any(s.get("gap") is not None and s["gap"] <= _PROVEN_GAP for s in offline)
         bound, best = max(bounds, default=(None, None)), min(plans, default=(None, None))
-        return cls(*bound, *best, proven and tight)
+        return cls(*bound, *best, proven)
 
     def ratios(self, cost: float | None) -> dict[str, float | None]:
         """Cost over the bound, and the interval that holds cost over the optimum."""

@@ -1,0 +1,88 @@
+import errno
+import os
+import subprocess
+import sys
+
+import pytest
+
+import nfvpyomo as nfv
+
+# Dies as under kill -9, just before the nth time that a file is put in place.
+DYING_RUN = """
+import os, pathlib, sys
+import nfvpyomo
+left, replace = int(sys.argv[3]), pathlib.Path.replace
+def counted(*paths):
+    global left
+    left -= 1
+    return replace(*paths) if left else os._exit(9)
+pathlib.Path.replace = counted
+nfvpyomo.run("tiny", sys.argv[1], seed=5, out=sys.argv[2], resume=True)
+"""
+
+
+@pytest.mark.parametrize(("algorithm", "deaths"), [("coa", (1, 5, 6, 12)), ("guarded", (19, 4))])
+def test_a_killed_run_resumes_to_the_unbroken_result(algorithm, deaths, tmp_path):
+    for death in deaths:
+        line = [sys.executable, "-c", DYING_RUN, algorithm, str(tmp_path), str(death)]
+        assert subprocess.run(line, check=False).returncode == 9
+    resumed = nfv.run("tiny", algorithm, seed=5, out=tmp_path, resume=True)
+    assert resumed.tables == nfv.run("tiny", algorithm, seed=5).tables
+    assert not (tmp_path / "checkpoint").exists()
+    assert nfv.run("tiny", algorithm, seed=5, out=tmp_path, resume=True).summary == resumed.summary
+
+
+def interrupt_halfway(share, text):
+    if share >= 0.5:
+        raise KeyboardInterrupt
+
+
+def test_ctrl_c_leaves_a_whole_partial_result_that_only_the_same_inputs_resume(tmp_path):
+    with pytest.raises(KeyboardInterrupt):
+        nfv.run("tiny", "coa", out=tmp_path, progress=interrupt_halfway)
+    partial = nfv.read_result(tmp_path)
+    assert (partial.status, partial.total_cost, len(partial.costs)) == ("interrupted", None, 3)
+    with pytest.raises(nfv.InputError, match="--resume"):
+        nfv.run("tiny", "coa", out=tmp_path)
+    for change in (
+        {"seed": 1},
+        {"slots": 5},
+        {"algorithm": "gr"},
+        {"models": [lambda model: None]},
+    ):
+        with pytest.raises(nfv.InputError, match="have changed"):
+            nfv.run("tiny", out=tmp_path, resume=True, **change)
+    slots = []
+    result = nfv.run("tiny", out=tmp_path, resume=True, progress=lambda _, text: slots.append(text))
+    assert (slots[0], result.tables) == ("slot 4/6", nfv.run("tiny").tables)
+
+
+def test_a_full_disk_loses_no_finished_slot(tmp_path, monkeypatch):
+    def no_space(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    def fill_disk(share, text):
+        if share >= 0.5:
+            monkeypatch.setattr(os, "fsync", no_space)
+
+    with pytest.raises(nfv.InputError, match="No space left"):
+        nfv.run("tiny", "coa", out=tmp_path, progress=fill_disk)
+    monkeypatch.undo()
+    assert nfv.read_result(tmp_path).status == "interrupted"
+    assert nfv.Controller.load(tmp_path / "checkpoint/controller.json", "tiny").slot == 3
+    assert nfv.run("tiny", out=tmp_path, resume=True).tables == nfv.run("tiny").tables
+
+
+@pytest.mark.parametrize("content", ["", "[]", '{"format": 1}', '{"format": 99}'])
+def test_a_damaged_checkpoint_is_a_clear_error(content, tmp_path):
+    (tmp_path / "state.json").write_text(content)
+    with pytest.raises(nfv.InputError, match=r"state\.json"):
+        nfv.Controller.load(tmp_path / "state.json", "tiny")
+
+
+def test_other_peoples_files_are_safe(tmp_path):
+    (tmp_path / "costs.csv").write_text("mine")
+    for resume in (False, True):
+        with pytest.raises(nfv.InputError, match="--force"):
+            nfv.run("tiny", out=tmp_path, resume=resume)
+    assert (tmp_path / "costs.csv").read_text() == "mine"
