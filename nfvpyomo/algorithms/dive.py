@@ -12,7 +12,8 @@ from nfvpyomo.formulation.problems import discounted_launches
 from nfvpyomo.results.decision import Decision
 from nfvpyomo.scenario.data import Array, Observation
 
-LAUNCH_WEIGHT = 0.5  # an instance will serve later slots too, so this one pays only a part
+# A launch counts half: a new instance may serve later slots, and an idle one may never be needed.
+LAUNCH_WEIGHT = 0.5
 
 
 class Dive(Online):
@@ -20,9 +21,9 @@ class Dive(Online):
 
     def __init__(self, workbench: Workbench) -> None:
         self.workbench = workbench
-        # What it costs to drop an instance and have it back, in launches.
-        self._round_trip = 2 if workbench.scenario.charge_removal else 1
-        self.path = workbench.fast_path(discounted_launches(LAUNCH_WEIGHT * self._round_trip))
+        # Where removal is charged, each launch will be paid for twice.
+        self._weight = LAUNCH_WEIGHT * (2 if workbench.scenario.charge_removal else 1)
+        self.path = workbench.fast_path(discounted_launches(self._weight))
         self.redirect = Redirect(workbench)
         self.idle: list[list[float]] = []  # vnf, datacenter, nth instance, cost while unwanted
 
@@ -37,9 +38,9 @@ class Dive(Online):
             return self.redirect.route_or_repair(seen, before, wanted, routes)
 
     def _with_idle(self, seen: Observation, before: Array, wanted: Array) -> Array:
-        """Keep an unwanted instance until it has cost as much as bringing it back would."""
+        """Keep an unwanted instance until it has cost as much as a launch counts for."""
         spent = {(v, i, nth): cost for v, i, nth, cost in self.idle}
-        limits = self._round_trip * self.workbench.scenario.deploy_cost
+        limits = self._weight * self.workbench.scenario.deploy_cost
         counts, self.idle = wanted.copy(), []
         for v, i in np.argwhere(before > wanted).tolist():
             for nth in range(int(wanted[v, i]), int(before[v, i])):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from nfvpyomo.algorithms.redirect import short_of_capacity
 from nfvpyomo.backends.base import Limits
 from nfvpyomo.errors import InfeasibleError
 from nfvpyomo.formulation.working_set import Route
@@ -11,27 +12,34 @@ from nfvpyomo.rounding.stars import TOLERANCE
 from nfvpyomo.scenario.data import Array
 
 LIMITS = Limits(gap=1e-3)  # rounding loses far more than this
-SPARE_ROUTES = 4
+SPARE_ROUTES = 12  # through each stage, for the traffic that rounding displaces
+# How far above the relaxation a plan must be for each kind of move to be worth its time.
+_WORTH_REMOVING, _WORTH_RELOCATING = 2e-4, 5e-3
+SPARE_COST = 3  # instances' worth; a route dearer by more is no way to save one
 
 
 class Diver:
     def __init__(self, path: FastPath) -> None:
         self.path, self.full = path, path.instance.full
+        self.scenario = path.instance.scenario
         self.best = path.solve() if self.full else path.generation.solve(None, LIMITS)
         self.lower = np.zeros_like(self.best.counts)
-        self.upper = np.full_like(self.best.counts, np.inf)
+        self._relaxed = self.best.objective
+        used = (self.best.counts > TOLERANCE).any(axis=0)
+        self._open = used | (path.instance.situation.initial > 0)
+        self.upper = self.lower + np.where(self._open, np.inf, 0)
 
     def whole_counts(self) -> tuple[Array, list[Route]]:
         """The first slot's counts and routes. Where edits got in the way, they need a repair."""
         situation = self.path.instance.situation
-        unused = (self.best.counts <= TOLERANCE).all(axis=0)
-        self.upper[:, unused & (situation.initial == 0)] = 0
         if isinstance(self.best, Estimate):
             self.path.remember(self.best)
             if self.path.edits.keeps("capacity"):
-                self.path.generation.narrow(self.upper == 0, SPARE_ROUTES)
+                dearest = situation.observations[0].run_costs + self.scenario.deploy_cost / 2
+                margin = SPARE_COST * dearest.max()
+                self.path.generation.narrow(self.upper == 0, SPARE_ROUTES, margin)
         if self._round_all():
-            self._remove_spares()
+            self._improve()
         routes = (
             self.best.in_use()[0].named(situation.slots) if isinstance(self.best, Estimate) else []
         )
@@ -39,6 +47,10 @@ class Diver:
         return counts, [route for route in routes if route[0] == situation.slots[0]]
 
     def _try(self, lower: Array, upper: Array, rounds: float = 0) -> Estimate | Optimum | None:
+        seen = self.path.instance.situation.observations[0]
+        most = np.minimum(upper[0], 1e15)
+        if self.path.edits.keeps("capacity") and short_of_capacity(self.scenario, seen, most).any():
+            return None
         try:
             if self.full:
                 return self.path.solve_as_written((lower, upper), LIMITS, explain=False)
@@ -67,18 +79,44 @@ class Diver:
                 -1 if _cheaper(tried[-1][0], tried[0][0]) else 0
             ]
 
-    def _remove_spares(self) -> None:
-        """Try each place with one instance fewer."""
+    def _improve(self) -> None:
+        """Try each place with one instance fewer, and then with one moved elsewhere."""
         self.lower[0] = self.upper[0] = np.rint(self.best.counts[0])
         self.best = self._try(self.lower, self.upper, 2) or self.best
-        for v, i in np.argwhere(self.lower[0] > 0).tolist():
-            while self.lower[0, v, i] > 0:
-                lower, upper = self.lower.copy(), self.upper.copy()
-                lower[0, v, i] = upper[0, v, i] = lower[0, v, i] - 1
-                found = self._try(lower, upper)
-                if found is None or not _cheaper(found, self.best):
-                    break
-                self.best, self.lower, self.upper = found, lower, upper
+        for move, gap in ((self._remove, _WORTH_REMOVING), (self._relocate, _WORTH_RELOCATING)):
+            for v, i in np.argwhere(self.lower[0] > 0).tolist():
+                while self.lower[0, v, i] > 0 and self._loses(gap) and move(v, i):
+                    pass
+
+    def _loses(self, gap: float) -> bool:
+        return self.best.objective - self._relaxed > gap * abs(self._relaxed)
+
+    def _with(self, v: int, changes: dict[int, int]) -> tuple[Array, Array]:
+        lower, upper = self.lower.copy(), self.upper.copy()
+        for i, change in changes.items():
+            lower[0, v, i] = upper[0, v, i] = lower[0, v, i] + change
+        return lower, upper
+
+    def _take_if_cheaper(self, lower: Array, upper: Array) -> bool:
+        found = self._try(lower, upper)
+        if found is None or not _cheaper(found, self.best):
+            return False
+        self.best, self.lower, self.upper = found, lower, upper
+        return True
+
+    def _remove(self, v: int, i: int) -> bool:
+        return self._take_if_cheaper(*self._with(v, {i: -1}))
+
+    def _relocate(self, v: int, i: int) -> bool:
+        """The instance goes to where the LP would most like to make up for it."""
+        lower, upper = self._with(v, {i: -1})
+        upper[0, v] = np.where(self._open[v], np.inf, 0)
+        upper[0, v, i] = lower[0, v, i]
+        relaxed = self._try(lower, upper)
+        if relaxed is None or not _cheaper(relaxed, self.best):
+            return False
+        (j,) = _first_least(lower[0, v] - relaxed.counts[0, v])
+        return j != i and self._take_if_cheaper(*self._with(v, {i: -1, j: 1}))
 
 
 def _cheaper(one: Estimate | Optimum, other: Estimate | Optimum) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array
 
 from nfvpyomo.backends.base import Backend, Limits, SolverOptions
-from nfvpyomo.backends.program import OBJECTIVE, Outcome, Program, Solution
+from nfvpyomo.backends.program import OBJECTIVE, Array, Outcome, Program, Solution
 from nfvpyomo.errors import InputError
 
 SETTINGS: dict[str, Any] = {
@@ -33,6 +33,15 @@ CAREFUL_SETTINGS: dict[str, Any] = {
     "tol": 1e-8,
     "compl_inf_tol": 1e-8,
     "mumps_pivtol": 1e-3,
+}
+# Programs come scaled, and a first try that fails is followed by a careful one.
+_QUICK_SETTINGS: dict[str, Any] = {
+    "mu_oracle": "probing",
+    "min_refinement_steps": 0,
+    "mumps_pivot_order": 0,
+    "mumps_scaling": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_mem_percent": 100,
 }
 # Ipopt would otherwise push a start well into the interior, and lose it.
 _NEAR_START_SETTINGS: dict[str, Any] = {
@@ -80,21 +89,22 @@ class BundledIpopt(Backend):
             return Solution(Outcome.INFEASIBLE, "the bounds alone break a constraint")
 
         solver = self._solver(program, live, limits)
+        given = {
+            "x0": np.zeros(len(program.cost)) if program.start is None else program.start,
+            "lbx": program.lower,
+            "ubx": program.upper,
+            "lbg": program.row_lower[live],
+            "ubg": program.row_upper[live],
+        }
         started = perf_counter()
         with redirect_stdout(sys.stderr):
-            answer = solver(
-                x0=np.zeros(len(program.cost)) if program.start is None else program.start,
-                lbx=program.lower,
-                ubx=program.upper,
-                lbg=program.row_lower[live],
-                ubg=program.row_upper[live],
-            )
+            answer = solver(**{name: numbers.tolist() for name, numbers in given.items()})
         seconds = perf_counter() - started
         status = solver.stats()["return_status"]
-        values, objective = answer["x"].full().ravel(), float(answer["f"])
+        values, objective = np.array(answer["x"].elements()), float(answer["f"])
         if status in _SOLVED:
             duals = np.zeros(len(live))
-            duals[live] = -answer["lam_g"].full().ravel()
+            duals[live] = -np.array(answer["lam_g"].elements())
             proven = program.nonlinear is None or program.nonlinear.convex
             bound = objective if proven else -np.inf
             return Solution(Outcome.OPTIMAL, status, values, objective, bound, duals, seconds)
@@ -108,51 +118,61 @@ class BundledIpopt(Backend):
         return Solution(outcome, status, seconds=seconds)
 
     def _solver(self, program: Program, live: Any, limits: Limits) -> Any:
-        x, no_parameters = casadi.MX.sym("x", len(program.cost)), casadi.MX.sym("p", 0)
-        matrix = _sparse(program.matrix[live])
-        objective = casadi.dot(casadi.DM(program.cost), x) + program.offset
-        rows, jacobian = casadi.mtimes(matrix, x), casadi.MX(matrix)
-        curved_rows = casadi.MX(int(live.sum()), 1)
-        curved_objective = casadi.MX(1, 1)
-        if (part := program.nonlinear) is not None:
-            point = casadi.DM(part.units) * x[part.columns.tolist()]
-            terms = part.terms.function(point, part.parameters)
-            shape = len(live) + 1, len(part.rows)
-            positions = part.rows % shape[0], np.arange(shape[1])  # the objective comes last
-            weights = csr_array((part.weights, positions), shape)
-            curved_objective = casadi.mtimes(_sparse(weights[-1:]), terms)
-            if weights[:-1].nnz:
-                curved_rows = casadi.mtimes(_sparse(weights[:-1][live]), terms)
-                rows, jacobian = rows + curved_rows, jacobian + casadi.jacobian(curved_rows, x)
-
-        # Derivatives of the linear part are known, and casadi is slow to find them out.
-        weight, multipliers = casadi.MX.sym("weight"), casadi.MX.sym("multipliers", rows.shape[0])
-        curved = weight * curved_objective + casadi.dot(multipliers, curved_rows)
-        hessian = casadi.triu(casadi.hessian(curved, x)[0])
-        usual = _NEAR_START_SETTINGS if limits.near_start else {}
+        problem, derivatives = _functions(program, live)
+        usual = _QUICK_SETTINGS | (_NEAR_START_SETTINGS if limits.near_start else {})
         settings = SETTINGS | (CAREFUL_SETTINGS if limits.careful else usual)
         settings |= {"print_level": 5 if self.options.verbose else 0, "sb": "yes"}
         if limits.seconds is not None:
             settings["max_wall_time"] = max(limits.seconds, 1e-9)
-        return casadi.nlpsol(
-            "program",
-            "ipopt",
-            {"x": x, "f": objective + curved_objective, "g": rows},
-            {
-                "jac_g": casadi.Function("jac_g", [x, no_parameters], [rows, jacobian]),
-                "hess_lag": casadi.Function(
-                    "hess_lag", [x, no_parameters, weight, multipliers], [hessian]
-                ),
-                "no_nlp_grad": True,
-                "calc_lam_p": False,
-                "print_time": False,
-                "show_eval_warnings": self.options.verbose,
-                "ipopt": settings | dict(self.options.native),
-            },
-        )
+        options = {
+            "no_nlp_grad": True,
+            "calc_lam_p": False,
+            "print_time": False,
+            "show_eval_warnings": self.options.verbose,
+            "ipopt": settings | dict(self.options.native),
+        }
+        return casadi.nlpsol("program", "ipopt", problem, options | derivatives)
+
+
+def _functions(program: Program, live: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The problem and its derivatives, which are known, and which casadi is slow to find out."""
+    width, height = len(program.cost), int(live.sum())
+    x, no_parameters = casadi.MX.sym("x", width), casadi.MX.sym("p", 0)
+    weight, multipliers = casadi.MX.sym("weight"), casadi.MX.sym("multipliers", height)
+    gradient, jacobian = _dense(program.cost), _sparse(program.matrix[live])
+    objective, rows = casadi.dot(gradient, x) + program.offset, casadi.mtimes(jacobian, x)
+    hessian = casadi.MX(width, width)
+    if (part := program.nonlinear) is not None:
+        known, count = part.terms.derivatives, len(part.columns)
+        picking = _sparse(csr_array((part.units, (np.arange(count), part.columns)), (count, width)))
+        point = casadi.mtimes(picking, x), _dense(part.parameters)
+        terms, in_rows = part.terms.function(*point), part.rows != OBJECTIVE
+        weights = _dense(part.weights * ~in_rows)
+        objective += casadi.dot(weights, terms)
+        gradient += casadi.mtimes(picking.T, known["gradient"](*point, weights))
+        weights *= weight
+        if in_rows.any():
+            entries = part.weights[in_rows], (part.rows[in_rows], np.flatnonzero(in_rows))
+            adding = _sparse(csr_array(entries, (len(live), len(in_rows)))[live])
+            rows += casadi.mtimes(adding, terms)
+            jacobian += casadi.mtimes([adding, known["jacobian"](*point, 0), picking])
+            weights += casadi.mtimes(adding.T, multipliers)
+        hessian = casadi.mtimes([picking.T, known["hessian"](*point, weights), picking])
+    inputs = [x, no_parameters]
+    return {"x": x, "f": objective, "g": casadi.densify(rows)}, {
+        "grad_f": casadi.Function("grad_f", inputs, [objective, gradient]),
+        "jac_g": casadi.Function("jac_g", inputs, [casadi.densify(rows), jacobian]),
+        "hess_lag": casadi.Function(
+            "hess_lag", [*inputs, weight, multipliers], [casadi.triu(hessian)]
+        ),
+    }
+
+
+def _dense(numbers: Array) -> Any:
+    return casadi.MX(casadi.DM(numbers.tolist()))  # casadi reads a list faster than an array
 
 
 def _sparse(matrix: csr_array) -> Any:
     by_column = csc_array(matrix)
     pattern = casadi.Sparsity(*matrix.shape, by_column.indptr.tolist(), by_column.indices.tolist())
-    return casadi.DM(pattern, by_column.data.tolist())
+    return casadi.MX(casadi.DM(pattern, by_column.data.tolist()))

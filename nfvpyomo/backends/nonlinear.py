@@ -61,22 +61,48 @@ class Terms:
         return [visit(tree) for tree in self.trees]
 
     @cached_property
-    def function(self) -> Any:
-        """A casadi function from (variables, parameters) to the terms."""
+    def _symbols(self) -> tuple[Any, Any, Any, Any]:
         import casadi
 
         variables = casadi.SX.sym("variables", self.variables)
         parameters = casadi.SX.sym("parameters", self.parameters)
         terms = casadi.vertcat(*self.build(variables, parameters, casadi))
+        return variables, parameters, casadi.SX.sym("weights", len(self.trees)), terms
+
+    @cached_property
+    def function(self) -> Any:
+        """A casadi function from (variables, parameters) to the terms."""
+        import casadi
+
+        variables, parameters, _, terms = self._symbols
         return casadi.Function("terms", [variables, parameters], [terms])
 
+    @cached_property
+    def derivatives(self) -> dict[str, Any]:
+        """Functions of (variables, parameters, weights). The last two are of the weighted sum."""
+        import casadi
+
+        *inputs, terms = self._symbols
+        hessian, gradient = casadi.hessian(casadi.dot(inputs[2], terms), inputs[0])
+        outputs = {
+            "jacobian": casadi.jacobian(terms, inputs[0]),
+            "gradient": casadi.densify(gradient),
+            "hessian": hessian,
+        }
+        return {
+            name: casadi.Function(f"terms_{name}", inputs, [out]) for name, out in outputs.items()
+        }
+
     def values(self, variables: Array, parameters: Array) -> Array:
-        return np.asarray(self.function(variables, parameters)).ravel()
+        return _call(self.function, variables, parameters)
 
     def slope(self, variables: Array, parameters: Array, weights: Array) -> Array:
         """The gradient of the terms' weighted sum."""
-        adjoint = self.function.reverse(1)(variables, parameters, 0, weights)[0]
-        return np.asarray(adjoint).ravel()
+        return _call(self.derivatives["gradient"], variables, parameters, weights)
+
+
+def _call(function: Any, *arguments: Array) -> Array:
+    return np.array(function(*(argument.tolist() for argument in arguments)).elements())
 
 
 # Instances are rebuilt far more often than their terms change, and casadi is slow to build.

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyomo.core import Constraint, Objective, SOSConstraint, Var, value
 from pyomo.core.base.logical_constraint import LogicalConstraint
+from pyomo.core.base.param import ParamData
 from scipy.sparse import csr_array
 
 from nfvpyomo.backends.linear import ONE, ColumnIds, Row, RowReader
@@ -39,6 +40,8 @@ class Translation:
     ) -> None:
         self._instance, self._unit_of, self._idle = instance, unit_of, idle
         self._next_id = count(ONE + 1)
+        self._factors: list[float] = []  # the values of the parameter expressions
+        self._parameters: list[float] = []
         self._column_ids = ColumnIds()
         self._reader = RowReader(self._column_ids)
         # By id() of the Pyomo object, which each entry holds on to so that its id stays taken.
@@ -128,7 +131,7 @@ class Translation:
         self._term_factors = np.array([term[3] for term in terms], dtype=int)
         expressions = [term[1] for term in terms]
         if list(map(id, expressions)) != list(map(id, getattr(self, "_expressions", [None]))):
-            self._expressions = expressions
+            self._expressions, self._parameters = expressions, []
             try:
                 self._terms, self._term_variables, self._term_parameters = read_terms(expressions)
             except UnsupportedExpression as error:
@@ -138,9 +141,11 @@ class Translation:
                 ) from error
         self._term_columns = position[[self._column_ids[id(v)] for v in self._term_variables]]
 
-    def program(self) -> Program:
+    def program(self, same_parameters: bool = False) -> Program:
         """The instance at its parameters' current values, in its own units."""
-        factors = np.array([value(factor) for factor in self._reader.factors], dtype=float)
+        if not same_parameters:
+            self._factors, self._parameters = [], []
+        factors = self._values_of(self._reader.factors, self._factors)
         columns, rows = self._column_table, self._row_table
         entries = self._entry_numbers * factors[self._entry_factors]
         shape = len(rows.ident) + 1, len(columns.ident) + 1
@@ -152,7 +157,7 @@ class Translation:
         if len(self._term_rows):
             nonlinear = Nonlinear(
                 self._terms,
-                parameters=np.array([value(parameter) for parameter in self._term_parameters]),
+                parameters=self._values_of(self._term_parameters, self._parameters),
                 columns=self._term_columns,
                 units=np.ones(len(self._term_columns)),
                 rows=self._term_rows,
@@ -172,6 +177,14 @@ class Translation:
             row_ids=rows.ident,
             nonlinear=nonlinear,
         )
+
+    @staticmethod
+    def _values_of(expressions: list[Any], known: list[float]) -> Array:
+        """Evaluate those that are not known yet."""
+        known += [
+            e.value if e.__class__ is ParamData else value(e) for e in expressions[len(known) :]
+        ]
+        return np.array(known, dtype=float)
 
     def _refuse_non_finite(self, table: csr_array) -> None:
         if not np.isfinite(table.data).all():

@@ -69,6 +69,7 @@ class Instance:
             self.model = self.formulation.build(self.problem, self.situation, routes)
             self.routes: WorkingSet = self.model.routes
         self._placement_table: Array = np.empty((0, 4), dtype=int)
+        self._same_parameters = False  # as when the program was last made
         self._hop_ends: Array = np.empty((0, 2), dtype=int)
         with timed("translation"):
             self.translation = self._translated()
@@ -110,6 +111,7 @@ class Instance:
             inputs = mutable_inputs(self.scenario, self.formulation.offers, self.slots, situation)
             for name, values in inputs.items():
                 self.model.component(name).store_values(values, check=False)
+        self._same_parameters = False
         self._forget_program()
 
     def add(self, routes: Iterable[Route]) -> None:
@@ -151,7 +153,8 @@ class Instance:
     @cached_property
     def program(self) -> Program:
         with timed("translation"):
-            program = self.translation.program()
+            program = self.translation.program(self._same_parameters)
+        self._same_parameters = True
         if (part := program.nonlinear) is not None and self._is_only_entropy(part.rows):
             program = replace(program, nonlinear=replace(part, convex=True))
         return program

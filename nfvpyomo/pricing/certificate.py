@@ -52,6 +52,7 @@ def _unspent(master: Master, program: Program, solution: Solution) -> Array:
         return instance.by_offer(np.zeros(counts.stop - counts.start))
     reduced = program.reduced_costs(solution.values, solution.duals)[: len(scales.columns)]
     reduced = np.maximum(reduced, 0) * scales.objective / scales.columns
+    reduced[np.abs(solution.values[: len(reduced)]) > 1e-7] = 0
     reduced[program.lower[: len(reduced)] != 0] = 0
     unspent = instance.by_offer(reduced[counts])
     if "launches" in master.columns and instance.edits.keeps("deployment"):

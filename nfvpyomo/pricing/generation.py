@@ -101,14 +101,15 @@ class RouteGeneration:
                 raise self._runner.failure(program, f"{solution.message}, though a plan exists")
             detours = False
 
-    def narrow(self, closed: Array, per_stage: int) -> None:
-        """Close places for good, and add each lane's next best routes through the others."""
+    def narrow(self, closed: Array, per_stage: int, margin: float) -> None:
+        """Close places for good, and add routes through the rest within `margin` of the best."""
         lanes, pool = self.master.lanes, self.master.pool
         self._closed = self._closed | closed
         with timed("pricing"):
             prices = self.prices or lanes.prices()
             prices = replace(prices, usage=np.where(self._closed, np.inf, prices.usage))
-            found = Cheapest(lanes, prices).below(np.full(len(lanes), np.inf), per_stage)
+            cheapest = Cheapest(lanes, prices)
+            found = cheapest.below(cheapest.cost + margin, per_stage)
             pool = pool.only(~pool.passing(self._closed)).joined(*found)
         self._load(pool)
 
