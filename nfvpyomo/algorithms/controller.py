@@ -1,10 +1,12 @@
 """The rolling-horizon driver: one slot in, one audited decision out."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 
 from nfvpyomo.algorithms.catalog import Algorithm
 from nfvpyomo.algorithms.workbench import Workbench
@@ -13,7 +15,7 @@ from nfvpyomo.options import Options
 from nfvpyomo.results.checkpoint import reading_state, write_state
 from nfvpyomo.results.decision import Decision
 from nfvpyomo.results.result import raise_faults
-from nfvpyomo.scenario import Scenario, checked_observation, read_scenario
+from nfvpyomo.scenario import Observation, Scenario, checked_observation, read_scenario
 from nfvpyomo.stopwatch import timed
 
 
@@ -59,7 +61,9 @@ class Controller:
         solvers = workbench.solver, workbench.nlp_solver
         retried = [len(solver.retries) for solver in solvers]
         try:
-            decision = self._online.decide(seen, self._counts)
+            # A slot makes many short-lived objects, and sweeps for cycles took a tenth of its time.
+            with nullcontext() if workbench.edits.full else PauseGC():
+                decision = self._online.decide(seen, self._counts)
             with timed("output"):
                 self._audit(seen, decision)
         except BaseException as error:
@@ -74,11 +78,11 @@ class Controller:
         self._seconds += workbench.clock() - started
         return decision
 
-    def _audit(self, seen: Any, decision: Decision) -> None:
+    def _audit(self, seen: Observation, decision: Decision) -> None:
         if decision.costs is not None:
             previous = Decision(decision.scenario, self.slot, seen.rates, self._counts, {}, None)
-            tables = previous.rows["instances"], *map(decision.rows.get, ("instances", "routing"))
-            auditor = self._workbench.auditor(self._online.whole)
+            rows, auditor = decision.rows, self._workbench.auditor(self._online.whole)
+            tables = previous.rows["instances"], rows["instances"], rows["routing"]
             raise_faults(auditor.faults(seen, *tables, decision.costs))
 
     def save(self, path: str | Path) -> None:

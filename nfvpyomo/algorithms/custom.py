@@ -158,7 +158,7 @@ class Custom(Online):
         for offer, count in answer.items():
             if offer not in offers:
                 raise InputError(f"returned a count for {offer!r}, which is not on offer.")
-            if not (isinstance(count, Real) and count >= 0 and float(count).is_integer()):
+            if not (isinstance(count, Real) and float(count) >= 0 and float(count).is_integer()):
                 raise InputError(f"returned {count!r} for {offer!r}: counts are whole, 0 or more.")
             place = self.scenario.vnfs.index(offer[0]), self.scenario.datacenters.index(offer[1])
             counts[place] = count

@@ -19,15 +19,20 @@ SPARE_COST = 3  # instances' worth; a route dearer by more is no way to save one
 
 
 class Diver:
-    def __init__(self, path: FastPath) -> None:
-        self.path, self.full = path, path.instance.full
+    """`after` fixes the counts of the slots after the first."""
+
+    def __init__(self, path: FastPath, after: Array | None = None) -> None:
+        self.path, self.full, situation = path, path.instance.full, path.instance.situation
         self.scenario = path.instance.scenario
-        self.best = path.solve() if self.full else path.generation.solve(None, LIMITS)
-        self.lower = np.zeros_like(self.best.counts)
+        self.lower = np.zeros((len(situation.slots), *situation.initial.shape))
+        self.upper = self.lower + np.inf
+        if after is not None:
+            self.lower[1:] = self.upper[1:] = after
+        bounds = None if after is None else (self.lower, self.upper)
+        self.best = path.solve(bounds) if self.full else path.generation.solve(bounds, LIMITS)
         self._relaxed = self.best.objective
-        used = (self.best.counts > TOLERANCE).any(axis=0)
-        self._open = used | (path.instance.situation.initial > 0)
-        self.upper = self.lower + np.where(self._open, np.inf, 0)
+        self._open = (self.best.counts > TOLERANCE).any(axis=0) | (situation.initial > 0)
+        self.upper[:, ~self._open] = self.lower[:, ~self._open]
 
     def whole_counts(self) -> tuple[Array, list[Route]]:
         """The first slot's counts and routes. Where edits got in the way, they need a repair."""

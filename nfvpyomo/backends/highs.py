@@ -8,7 +8,7 @@ import highspy
 import numpy as np
 
 from nfvpyomo.backends.base import Backend, Limits, SolverOptions
-from nfvpyomo.backends.program import Outcome, Program, Solution
+from nfvpyomo.backends.program import Array, Outcome, Program, Solution
 from nfvpyomo.errors import InputError
 
 _Status = highspy.HighsModelStatus
@@ -39,10 +39,10 @@ class Highs(Backend):
     def reset(self) -> None:
         self._highs = highspy.Highs()
         self._loaded: Program | None = None
+        self._has_basis = False
         self._settings: dict[str, Any] = {}
         self._set({"output_flag": self.options.verbose, "log_to_console": False})
         if self.options.verbose:
-            self._highs.setOptionValue("log_to_console", False)
             self._highs.cbLogging.subscribe(lambda event: sys.stderr.write(event.message))
         self._set({"threads": self.options.threads or 0, "random_seed": self.options.seed or 0})
         self._set({"mip_abs_gap": 0.0, "small_matrix_value": 1e-12})
@@ -59,7 +59,7 @@ class Highs(Backend):
     def solve(self, program: Program, limits: Limits) -> Solution:
         called = perf_counter()
         if not self._load(program):
-            self._loaded = None
+            self._loaded, self._has_basis = None, False
             return Solution(Outcome.FAILED, "HiGHS refused the model's coefficients")
         if Highs._scheduler_threads != self._settings["threads"]:
             highspy.Highs.resetGlobalScheduler(True)
@@ -78,7 +78,7 @@ class Highs(Backend):
                 **self.options.native,
             }
         )
-        if whole and program.start is not None:
+        if (whole or limits.near_start) and program.start is not None:
             columns = np.arange(len(program.start), dtype=np.int32)
             self._highs.setSolution(len(columns), columns, program.start)
         started = perf_counter()
@@ -94,7 +94,7 @@ class Highs(Backend):
             if old.cost is not program.cost:
                 highs.changeColsCost(len(old.cost), np.arange(len(old.cost)), program.cost)
             return True
-        basis = highs.getBasis()
+        basic = highs.getBasicVariables()[1] if self._has_basis else None
         matrix = program.matrix
         status = highs.passModel(
             *matrix.shape[::-1],
@@ -114,22 +114,24 @@ class Highs(Backend):
         )
         if status == highspy.HighsStatus.kError or highs.getNumRow() != matrix.shape[0]:
             return False
-        if old is not None and basis.valid and program.kind == "LP":
-            self._carry_over(basis, old, program)
+        if old is not None and basic is not None and program.kind == "LP":
+            self._carry_over(basic, old, program)
         return True
 
-    def _carry_over(self, basis: Any, old: Program, new: Program) -> None:
-        columns = dict(zip(old.column_ids.tolist(), basis.col_status, strict=True))
-        rows = dict(zip(old.row_ids.tolist(), basis.row_status, strict=True))
-        at_bound, basic = _Basis.kNonbasic, _Basis.kBasic
-        basis.col_status = [columns.get(column, at_bound) for column in new.column_ids.tolist()]
-        basis.row_status = [rows.get(row, basic) for row in new.row_ids.tolist()]
+    def _carry_over(self, basic: Array, old: Program, new: Program) -> None:
+        """`basic` holds the old basis: columns from 0 up, and rows from -1 down."""
+        columns = np.isin(new.column_ids, old.column_ids[basic[basic >= 0]])
+        rows = ~np.isin(new.row_ids, np.delete(old.row_ids, -1 - basic[basic < 0]))
+        basis, statuses = highspy.HighsBasis(), (_Basis.kNonbasic, _Basis.kBasic)
+        basis.col_status = [statuses[is_basic] for is_basic in columns.tolist()]
+        basis.row_status = [statuses[is_basic] for is_basic in rows.tolist()]
         basis.alien = True  # HiGHS mends it if it is singular or of the wrong size
         self._highs.setBasis(basis)
 
     def _solution(self, whole: bool, seconds: float) -> Solution:
         status, info = self._highs.getModelStatus(), self._highs.getInfo()
         message = self._highs.modelStatusToString(status)
+        self._has_basis = not whole and status == _Status.kOptimal and info.basis_validity == 1
         if status == _Status.kInfeasible:
             return Solution(Outcome.INFEASIBLE, message, seconds=seconds)
         if status != _Status.kOptimal and status not in _STOPPED:

@@ -74,18 +74,12 @@ class BundledIpopt(Backend):
                 raise InputError(f"ipopt refuses an option among {given}.") from error
 
     def solve(self, program: Program, limits: Limits) -> Solution:
-        # Ipopt counts a row of fixed variables against its degrees of freedom.
-        live = abs(program.matrix) @ (program.lower < program.upper) > 0
-        if program.nonlinear is not None:
-            live[program.nonlinear.rows[program.nonlinear.rows != OBJECTIVE]] = True
-        settled = (program.matrix @ np.where(program.lower < program.upper, 0, program.lower))[
-            ~live
-        ]
-        if (
-            (settled < program.row_lower[~live] - 1e-9).any()
-            or (settled > program.row_upper[~live] + 1e-9).any()
-            or (program.lower > program.upper).any()
-        ):
+        least, most = program.row_ranges()
+        # Ipopt counts a row of fixed variables against its degrees of freedom, and a row that the
+        # bounds already imply only slows it down.
+        live = (least < program.row_lower - 1e-9) | (most > program.row_upper + 1e-9)
+        broken = (most < program.row_lower - 1e-9) | (least > program.row_upper + 1e-9)
+        if broken.any() or (program.lower > program.upper).any():
             return Solution(Outcome.INFEASIBLE, "the bounds alone break a constraint")
 
         solver = self._solver(program, live, limits)

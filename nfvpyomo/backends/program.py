@@ -78,6 +78,21 @@ class Program:
             reduced[part.columns] += part.units * part.terms.slope(point, part.parameters, weights)
         return reduced
 
+    def row_ranges(self) -> tuple[Array, Array]:
+        """The least and the most that each row can be, within the columns' bounds."""
+        matrix, height = self.matrix, len(self.row_lower)
+        rows, entries = np.repeat(np.arange(height), np.diff(matrix.indptr)), matrix.data != 0
+        numbers, columns = matrix.data[entries], matrix.indices[entries]
+        ends = numbers * self.lower[columns], numbers * self.upper[columns]
+        least, most = (
+            np.bincount(rows[entries], pick(*ends), height) + 0.0
+            for pick in (np.minimum, np.maximum)
+        )
+        if self.nonlinear is not None:
+            curved = self.nonlinear.rows[self.nonlinear.rows != OBJECTIVE]
+            least[curved], most[curved] = -np.inf, np.inf
+        return least, most
+
     def violation(self, values: Array) -> float:
         """The most by which a point breaks a row, a bound or integrality."""
         _, rows = self.evaluate(values)

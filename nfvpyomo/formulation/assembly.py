@@ -18,7 +18,7 @@ from nfvpyomo.formulation.user_code import UserCode, blaming
 from nfvpyomo.formulation.working_set import WorkingSet, full_size
 from nfvpyomo.scenario.data import Scenario
 
-ModelFile = str | Path | Callable[[Model], None]
+ModelFile = str | os.PathLike[str] | Callable[[Model], None]
 
 LARGEST_FULL_MODEL = 2_000_000  # variables; NFVPYOMO_MAX_VARIABLES overrides it
 _BYTES_PER_VARIABLE = 3_000
@@ -38,7 +38,7 @@ class Formulation:
     ) -> None:
         self.scenario = scenario
         self.files = [
-            UserCode.of(model) if callable(model) else UserCode.load(model, "extend")
+            UserCode.of(model) if callable(model) else UserCode.load(Path(model), "extend")
             for model in models
         ]
         self.edits = Edits(full)

@@ -64,7 +64,7 @@ def _as_routes(instance: Instance, shares: list[Shares]) -> dict[Route, float]:
 def _shares(instance: Instance, values: Array) -> list[Shares]:
     branches: Branches = defaultdict(dict)
     for name, members in (("placed", instance.routes.placements), ("hop", instance.routes.hops)):
-        amounts, indices = values[instance.columns[name]], list(members)
+        amounts, indices = values[instance.columns[name]], list[Any](members)
         for n in np.flatnonzero(amounts > _NEGLIGIBLE_SHARE).tolist():
             if name == "hop" or indices[n][2] == 1:
                 branches[indices[n][:-1]][indices[n][-1]] = float(amounts[n])

@@ -15,6 +15,7 @@ KEPT_SLOTS = 3  # for which a route that was in use stays in the pool
 SPARES = 8  # a lane's next best routes, which stay too
 _MOST_WRITTEN = 3.0  # times the routes in use; past that, the instance is built afresh
 _FEW = 150
+_SEEDS = ROUTES_PER_STAGE, 10  # through each stage, without and with fixed counts
 
 
 class RouteMemory:
@@ -65,7 +66,7 @@ class RouteMemory:
         if (ceiling < 0).all():
             return pool
         prices = replace(prices, usage=np.where(closed, np.inf, prices.usage))
-        return pool.joined(*Cheapest(lanes, prices).below(ceiling, ROUTES_PER_STAGE))
+        return pool.joined(*Cheapest(lanes, prices).below(ceiling, _SEEDS[bool(closed.any())]))
 
     def _recalled(self, lanes: Lanes) -> tuple[Array, Array, Array]:
         rows = self._pool[self._pool[:, 1] < len(lanes.observations)]

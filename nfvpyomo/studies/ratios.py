@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from math import ceil, floor
 from typing import Any
 
 from nfvpyomo.results.result import FRACTIONAL
@@ -34,8 +35,9 @@ class Yardstick:
         ]
         offline = [s for s in runs if s["algorithm"] == "offline" and s["status"] == "optimal"]
         proven = any(s.get("gap") is not None and s["gap"] <= _PROVEN_GAP for s in offline)
-        bound, best = max(bounds, default=(None, None)), min(plans, default=(None, None))
-        return cls(*bound, *best, proven)
+        bound, bound_from = max(bounds, default=(None, None))
+        best, best_from = min(plans, default=(None, None))
+        return cls(bound, bound_from, best, best_from, proven)
 
     def ratios(self, cost: float | None) -> dict[str, float | None]:
         """Cost over the bound, and the interval that holds cost over the optimum."""
@@ -61,11 +63,14 @@ class Yardstick:
 
 
 def interval_text(low: float | None, high: float | None) -> str:
-    if high is None:
-        return "" if low is None else f"≥ {low:.3f}"
-    if low is None:
-        return f"≤ {high:.3f}"
-    return f"{high:.3f}" if low == high else f"{low:.3f} to {high:.3f}"
+    """An interval's ends are rounded outwards, so that what is shown still holds the ratio."""
+    if low is not None and low == high:
+        return f"{low:.3f}"
+    least = "" if low is None else f"{floor(low * 1e3 + 1e-6) / 1e3:.3f}"
+    most = "" if high is None else f"{ceil(high * 1e3 - 1e-6) / 1e3:.3f}"
+    return (
+        f"{least} to {most}" if least and most else f"≥ {least}" if least else most and f"≤ {most}"
+    )
 
 
 def _over(cost: float | None, reference: float | None) -> float | None:

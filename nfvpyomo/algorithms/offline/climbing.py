@@ -44,6 +44,10 @@ class Climb:
         """Those that the ascent sends traffic on."""
         return self.ascent.pool.only(self.ascent.shares() > 1e-3).named(self.search.situation.slots)
 
+    def relaxed_counts(self) -> Array:
+        needed = self.ascent.needed(self.ascent.shares())
+        return cheapest_counts(self.search.scenario, self._run_costs, needed)
+
     def _take_stock(self) -> None:
         search, ascent, edits = self.search, self.ascent, self.edits
         self._bounds.append(ascent.bound)

@@ -39,8 +39,10 @@ def solve_whole(search: Search) -> None:
     elif not search.over:
         online = _guarded_plan(search)
         search.offer(retimed(online + search.plan[len(online) :]))
-        climb.run(0.4 * search.left, search.gap, least_gain=1e-4)
-        improve(search, search.left * (0.2 if search.size <= _MEDIUM else 1.0))
+        climb.run(0.3 * search.left, search.gap, least_gain=1e-4)
+        improve(
+            search, climb.relaxed_counts(), search.left * (0.2 if search.size <= _MEDIUM else 1.0)
+        )
     building = _SECONDS_TO_BUILD_A_VARIABLE * search.size
     if not search.closed and search.size <= _MEDIUM and search.left > building:
         _branch_and_bound(search, None)
