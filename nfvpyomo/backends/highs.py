@@ -22,6 +22,7 @@ _STOPPED = (
     _Status.kInterrupt,
     _Status.kMemoryLimit,
 )
+_DUAL, _PRIMAL = 1, 4
 _FEASIBLE_POINT = 2  # HiGHS's primal_solution_status
 
 
@@ -74,6 +75,8 @@ class Highs(Backend):
                 "mip_rel_gap": limits.gap,
                 "presolve": "off" if limits.careful else "choose",
                 "solver": "ipm" if interior else "choose",
+                # After new columns the old basis is still feasible, which suits the primal method.
+                "simplex_strategy": _PRIMAL if self._carried else _DUAL,
                 "run_crossover": "off" if interior else "on",
                 **self.options.native,
             }
@@ -87,7 +90,7 @@ class Highs(Backend):
 
     def _load(self, program: Program) -> bool:
         highs, old = self._highs, self._loaded
-        self._loaded = program
+        self._loaded, self._carried = program, False
         if old is not None and _differs_only_in_columns(old, program):
             moved = np.flatnonzero((old.lower != program.lower) | (old.upper != program.upper))
             highs.changeColsBounds(len(moved), moved, program.lower[moved], program.upper[moved])
@@ -116,6 +119,7 @@ class Highs(Backend):
             return False
         if old is not None and basic is not None and program.kind == "LP":
             self._carry_over(basic, old, program)
+            self._carried = len(program.row_ids) == len(old.row_ids)
         return True
 
     def _carry_over(self, basic: Array, old: Program, new: Program) -> None:

@@ -5,11 +5,11 @@ from itertools import chain, count
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyomo.core import Constraint, Objective, SOSConstraint, Var, value
+from pyomo.core import Constraint, Objective, SOSConstraint, Var
 from pyomo.core.base.logical_constraint import LogicalConstraint
-from pyomo.core.base.param import ParamData
 from scipy.sparse import csr_array
 
+from nfvpyomo.backends.evaluation import evaluate
 from nfvpyomo.backends.linear import ONE, ColumnIds, Row, RowReader
 from nfvpyomo.backends.nonlinear import UnsupportedExpression, read_terms
 from nfvpyomo.backends.program import OBJECTIVE, Array, Nonlinear, Program
@@ -181,9 +181,7 @@ class Translation:
     @staticmethod
     def _values_of(expressions: list[Any], known: list[float]) -> Array:
         """Evaluate those that are not known yet."""
-        known += [
-            e.value if e.__class__ is ParamData else value(e) for e in expressions[len(known) :]
-        ]
+        known += map(evaluate, expressions[len(known) :])
         return np.array(known, dtype=float)
 
     def _refuse_non_finite(self, table: csr_array) -> None:

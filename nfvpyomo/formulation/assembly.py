@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import pyomo.core as pyo
+from pyomo.core.base.param import ParamData
 
 from nfvpyomo.errors import InputError
 from nfvpyomo.formulation.edits import WATCHED, Edits
@@ -97,7 +98,7 @@ class Formulation:
                     if self.edits.any
                     else nullcontext(),
                 ):
-                    component.construct(data)
+                    _construct(component, data, trusted=not edited)
             finally:
                 if edited:
                     self.edits.take_in_uses(model, component)
@@ -133,6 +134,25 @@ class Formulation:
                 yield
         finally:
             logger.removeFilter(below_error)
+
+
+def _construct(component: Any, data: Any, trusted: bool) -> None:
+    if trusted and data and component.ctype is pyo.Param and component.is_indexed():
+        # Pyomo would check each of thousands of indices, which the scenario has already passed.
+        component.construct()
+        component._data.update(
+            {index: _mutable(component, index, number) for index, number in data.items()}
+            if component.mutable
+            else data
+        )
+    else:
+        component.construct(data)
+
+
+def _mutable(parameter: Any, index: Any, number: float) -> Any:
+    member = ParamData(parameter)
+    member._value, member._index = number, index
+    return member
 
 
 def largest_full_model() -> int:

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from pyomo.core import value
 
+from nfvpyomo.backends.evaluation import evaluate
 from nfvpyomo.formulation.instance import DEFINED, Instance
 from nfvpyomo.formulation.working_set import Route
 from nfvpyomo.results.decision import Decision, Shares, launches_of
@@ -159,7 +159,10 @@ def _costs(
     _load(model.instances.values(), counts[:, offered].ravel())
     terms = {cost: model.component(f"{cost}_cost") for cost in instance.edits.costs}
     return [
-        {cost: 0.0 if term is None else float(value(term[t])) for cost, term in terms.items()}
+        {
+            cost: 0.0 if term is None else float(evaluate(term[t].expr))
+            for cost, term in terms.items()
+        }
         for t in instance.slots
     ]
 

@@ -41,6 +41,13 @@ class Runner:
         seconds = None if np.isinf(deadline) else max(deadline - perf_counter(), 0.0)
         with timed("translation"):
             solution = solver.solve(program, replace(limits, seconds=seconds), duals)
+            if _deserves_another_method(solver, program, solution):
+                solver.retries.append(
+                    f"{solver.label}: {solution.message}, so outer approximation on "
+                    f"{self._lp_solver.label} took over for one solve"
+                )
+                stand_in = outer_approximation(self._lp_solver)
+                solution = stand_in.solve(program, replace(limits, seconds=seconds), duals)
         SECONDS["translation"] -= solution.seconds
         SECONDS["solver"] += solution.seconds
         settled = solution.outcome in (Outcome.OPTIMAL, Outcome.INFEASIBLE)
@@ -74,3 +81,13 @@ class Runner:
             f"can't solve a {program.kind}. Edited: {edited}. Make the edit linear, or run orfa, "
             "coa, gr or irr with --nlp-solver ipopt and no integer variables."
         )
+
+
+def _deserves_another_method(solver: Solver, program: Program, solution: Solution) -> bool:
+    """An interior-point method can lose its way among numbers of very different sizes."""
+    lost = solution.outcome in (Outcome.FAILED, Outcome.INFEASIBLE)
+    convex = program.nonlinear is not None and program.nonlinear.convex
+    # With options of the user's own, a failure is theirs to see.
+    return (
+        lost and convex and "MILP" not in solver.backend.kinds and not solver.backend.options.native
+    )

@@ -77,8 +77,11 @@ def test_a_failed_solve_is_retried_and_recorded_or_stops_the_run(monkeypatch):
     assert result.total_cost == pytest.approx(usual, rel=1e-5)
     assert result.summary["retries"][0] == "slot 1: ipopt-bundled: Restoration_Failed"
     monkeypatch.setattr(BundledIpopt, "solve", lambda *_: failure)
+    result = nfv.run(TINY, "orfa", slots=1, nlp_solver="ipopt-bundled")
+    assert result.total_cost == pytest.approx(usual, rel=1e-4)
+    assert "outer approximation on highs took over" in result.summary["retries"][1]
     with pytest.raises(nfv.SolverError, match=r"slot 1: .*Restoration_Failed"):
-        nfv.run(TINY, "orfa", nlp_solver="ipopt-bundled")
+        nfv.run(TINY, "orfa", nlp_solver="ipopt-bundled", nlp_solver_options={"max_iter": 9})
 
 
 @pytest.mark.parametrize("removal", [False, True])
