@@ -15,7 +15,7 @@ from nfvpyomo.algorithms.rounded import Gr, Irr, shared_coa
 from nfvpyomo.algorithms.workbench import Workbench
 from nfvpyomo.errors import InputError, suggestion
 from nfvpyomo.formulation.user_code import UserCode
-from nfvpyomo.options import ALGORITHMS, Options
+from nfvpyomo.options import ALGORITHMS, OFFLINE, Options
 
 _ONLINE: dict[str, Callable[[Workbench], Online]] = {
     "orfa": shared_orfa,
@@ -26,6 +26,7 @@ _ONLINE: dict[str, Callable[[Workbench], Online]] = {
     "guarded": Guarded,
     "rhc": Rhc,
 }
+_OWN_OPTIONS = {"rhc": ("lookahead", "forecast"), **dict.fromkeys(OFFLINE, ("time_limit", "gap"))}
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,12 @@ class Algorithm:
         if not self.online:
             raise InputError(f"{self.name} needs all slots at once, so it can't go step by step.")
         return Custom(workbench, self.code) if self.code else _ONLINE[self.name](workbench)
+
+    def ignored(self, options: Options) -> list[str]:
+        """The options that were set, but that only other algorithms have."""
+        own = _OWN_OPTIONS.get(self.name, ())
+        others = {name for names in _OWN_OPTIONS.values() for name in names if name not in own}
+        return sorted(name for name in others if getattr(options, name) != getattr(Options, name))
 
     def describe(self, options: Options) -> dict[str, Any]:
         """Entries for the result's summary."""

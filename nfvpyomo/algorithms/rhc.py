@@ -38,7 +38,7 @@ class Rhc(Online):
         self.last_day = [*self.last_day, seen.rates.tolist()][-self.day :]
         self.path.pose(Situation((seen, *self._forecast(seen)), before), full=self.exact)
         if self.exact:
-            optimum = self.path.solve_as_written(limits=Limits(gap=min(self.options.gap, 1e-6)))
+            optimum = self.path.solve_as_written(limits=Limits(gap=1e-6))
             counts = np.rint(optimum.counts[0]) + 0.0
             routes = routes_of(self.path.plan(optimum)[0])
         else:

@@ -38,6 +38,8 @@ def run(
     scenario = as_scenario(scenario)
     workbench = Workbench(scenario if slots is None else scenario.first(slots), Options.of(options))
     job = Run(workbench, Algorithm.of(algorithm), progress)
+    for name in job.algorithm.ignored(workbench.options):
+        workbench.edits.note(f"{job.algorithm.name} has no use for --{name.replace('_', '-')}.")
     if out is None and resume:
         raise InputError("--resume needs --out, the folder of the run to go on with.")
     return job.finish() if out is None else job.finish_in(Path(out), force, resume)

@@ -45,6 +45,8 @@ class Highs(Backend):
         self._set({"output_flag": self.options.verbose, "log_to_console": False})
         if self.options.verbose:
             self._highs.cbLogging.subscribe(lambda event: sys.stderr.write(event.message))
+        # Python gets to handle Ctrl-C only when it is called back.
+        self._highs.cbMipInterrupt.subscribe(lambda event: None)
         self._set({"threads": self.options.threads or 0, "random_seed": self.options.seed or 0})
         self._set({"mip_abs_gap": 0.0, "small_matrix_value": 1e-12})
         self._set(dict(self.options.native))

@@ -59,7 +59,8 @@ def run(
             if as_json:
                 show_json(partial_result.summary)
             if out is not None and done:
-                say(f"{done} finished slot(s) are kept in {out}. --resume goes on from there.")
+                hint = "" if isinstance(error, InfeasibleError) else " --resume goes on from there."
+                say(f"{done} finished slot(s) are kept in {out}.{hint}")
         raise
     (show_json if as_json else _show_summary)(result.summary)
     if result.total_cost is None:

@@ -85,8 +85,8 @@ class Master:
         added, costs = coo_array(sums @ self._effects), sums @ self._effect_costs
         costs[len(pool.lane) :] = self._penalties(costs[: len(pool.lane)])
         entries = [
-            (self._base_entries.data, *self._base_entries.coords),
-            (added.data, added.coords[1], first + added.coords[0]),
+            (self._base_entries.data, self._base_entries.row, self._base_entries.col),
+            (added.data, added.col, first + added.row),
         ]
         self.placements = np.empty(0, dtype=int)
         if self.has_presence:

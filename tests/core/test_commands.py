@@ -89,6 +89,7 @@ def test_check_finds_a_wrong_number(command, tmp_path, file, row, factor, compla
         ("check tiny nowhere", 2, "summary.json"),
         ("export tiny --problem regularized --out x.lp", 2, "export it as .nl"),
         ("export tiny --out x.txt", 2, "must end in"),
+        ("run tiny --slots 1 --gap 0.1", 0, "coa has no use for --gap"),
         ("run tiny --algorithm irr", 3, "can't carry the traffic"),
     ],
 )

@@ -51,7 +51,7 @@ class Climb:
     def _take_stock(self) -> None:
         search, ascent, edits = self.search, self.ascent, self.edits
         self._bounds.append(ascent.bound)
-        if not edits.changed and len(edits.costs) == len(BASE_COSTS):
+        if edits.changed <= {"regularizer"} and len(edits.costs) == len(BASE_COSTS):
             search.prove(ascent.bound)
         if edits.any:
             return

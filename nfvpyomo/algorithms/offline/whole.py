@@ -29,10 +29,13 @@ _SECONDS_TO_BUILD_A_VARIABLE = 1e-4
 def solve_whole(search: Search) -> None:
     edits = search.workbench.edits
     if edits.full or not search.scenario.traffic.any():
-        return _branch_and_bound(search, None)
+        _branch_and_bound(search, None)
+        return
     climb = Climb(search, whole=True)
     if search.size <= SMALL:
-        return _branch_and_bound(search, None) if search.left > 0 else None
+        if search.left > 0:
+            _branch_and_bound(search, None)
+        return
     climb.run(0.05 * search.left, search.gap, least_gain=1e-3)
     if edits.any:
         _with_edits(search, climb)
@@ -48,7 +51,6 @@ def solve_whole(search: Search) -> None:
         _branch_and_bound(search, None)
     elif not edits.any:
         climb.run(search.left, search.gap, least_gain=1e-7)
-    return None
 
 
 def _guarded_plan(search: Search) -> list[Decision]:
