@@ -53,7 +53,8 @@ class Cbc(Backend):
         """cbc only complains and goes on, so each option is tried alone first."""
         with scratch_folder() as folder:
             log = run([self._executable, *_arguments({key: setting}), "-quit"], folder, 0).log
-        replies = log.partition("(default strategy 1)")[2].partition("Total time")[0].strip()
+        after_echo = log.partition("command line")[2].partition("\n")[2]
+        replies = after_echo.partition("Total time")[0].strip()
         if not replies or (_ACCEPTED.search(replies) and not _REFUSED.search(replies)):
             return ""
         return replies.splitlines()[0].strip("<;")

@@ -84,6 +84,7 @@ def test_check_finds_a_wrong_number(command, tmp_path, file, row, factor, compla
         ("run tiny --formulation half", 2, "auto or full"),
         ("run tiny --model missing.py", 2, "missing.py"),
         ("run tiny --set oops", 2, "KEY=VALUE"),
+        ("run tiny --solver cbc --solver-option simplex_strategy=1", 2, "simplex_strategy"),
         ("run tiny --resume", 2, "needs --out"),
         ("run paper --algorithm offline --formulation full", 2, "NFVPYOMO_MAX_VARIABLES"),
         ("check tiny nowhere", 2, "summary.json"),

@@ -37,11 +37,13 @@ def study_report(folder: Path) -> Report:
     check_present(path, study, {"figure": dict})
     axes = study["axes"]
     rows, runs = _read_tables(folder, axes)
-    layout = Layout.of(path, study.get("figure") or {}, axes, rows)
+    # The bound is what the others are measured by, so the table has it and the figures don't.
+    drawn = [row for row in rows if row["algorithm"] != "offline-lp"] or rows
+    layout = Layout.of(path, study.get("figure") or {}, axes, drawn)
     sources = sorted({run["bound_from"] for run in runs} - {""})
     bound = f"bound ({' or '.join(sources)})" if sources else "bound"
 
-    panels, remarks = layout.panels(rows), _remarks(runs, sources)
+    panels, remarks = layout.panels(drawn), _remarks(runs, sources)
     if len(panels) > _MOST_PANELS:
         remarks.append(
             f"Figures show the first {_MOST_PANELS} of {len(panels)} combinations of "

@@ -23,6 +23,7 @@ from nfvpyomo.studies.report.style import (
 )
 
 _MOST_TICKS = 8
+_LOOKS = ("guarded", "coa", "gr", "orfa", "irr", "dive", "rhc")  # each the same in every figure
 _LETTERS_ACROSS, _LETTERS_UP = 44, 28
 
 
@@ -93,7 +94,8 @@ def _draw_each_series(
     width = 0.8 / len(layout.series_names)
     for n, name in enumerate(layout.series_names):
         shift = (n + 0.5) * width - 0.4 if layout.bars else 0.0
-        series = Series(n, [cells.get((name, x)) for x in layout.places], places + shift, width)
+        look = _LOOKS.index(name) if set(layout.series_names) <= set(_LOOKS) else n
+        series = Series(look, [cells.get((name, x)) for x in layout.places], places + shift, width)
         absent = np.isnan([series.column(column) for column in columns]).all(axis=0)
         names[draw(axes, series)] = f"{name} (no value)" if absent.all() else name
         if layout.bars and absent.any():  # a missing bar must not read as a cost of 0

@@ -117,6 +117,8 @@ class Study:
         columns = [setting.column for setting in self.settings] + ["algorithm"]
         for key, value in self.figure.items():
             _typed(self.figure, key, bool if key == "log_x" else str, None, "[figure] ")
+            if key == "kind" and value not in ("line", "bar"):
+                raise InputError(f"[figure] kind must be 'line' or 'bar', not '{value}'.")
             if key in ("x", "series") and value not in columns:
                 raise InputError(
                     f"[figure] {key} is '{value}', which the study does not set."
