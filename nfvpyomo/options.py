@@ -1,5 +1,6 @@
 """The options of a run, checked once. Light enough for `--help` to import."""
 
+import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from math import isfinite
@@ -81,8 +82,14 @@ class Options:
 
     def recorded(self) -> dict[str, Any]:
         """The options that bear on a result. Model files are recorded by their hashes."""
-        left_out = ("models", "verbose")
-        return {f.name: getattr(self, f.name) for f in fields(self) if f.name not in left_out}
+        kept = {
+            name: given for name, given in vars(self).items() if name not in ("models", "verbose")
+        }
+        return json.loads(json.dumps(kept, default=_plain))
+
+
+def _plain(given: Any) -> Any:
+    return given.tolist() if hasattr(given, "tolist") else str(given)
 
 
 def _is(number: Any, kind: type) -> bool:

@@ -10,9 +10,9 @@ SECONDS: dict[str, float] = defaultdict(float)  # by phase, since the process be
 
 @contextmanager
 def timed(phase: str) -> Iterator[None]:
-    """Add the time spent in the block to a phase. Blocks are not nested."""
-    started = perf_counter()
+    """Add the time spent in the block to a phase, less that of the timed blocks inside it."""
+    started = perf_counter() - sum(SECONDS.values())
     try:
         yield
     finally:
-        SECONDS[phase] += perf_counter() - started
+        SECONDS[phase] += perf_counter() - sum(SECONDS.values()) - started

@@ -17,7 +17,7 @@ def reference(folder):
 
 
 def random_scenario(seed, datacenters=4, flows=3, slots=4, orders=0.6):
-    """Unequal capacities, gaps in the offer and absent flows. Numbers span `orders` of magnitude."""
+    """Unequal capacities, gaps in the offer, absent flows, and numbers over some `orders` of 10."""
     rng = np.random.default_rng(seed)
 
     def around(middle, *shape):

@@ -11,11 +11,11 @@ from nfvpyomo.pricing.generation import Estimate
 from nfvpyomo.rounding.stars import TOLERANCE
 from nfvpyomo.scenario.data import Array
 
-LIMITS = Limits(gap=1e-3)  # rounding loses far more than this
-SPARE_ROUTES = 12  # through each stage, for the traffic that rounding displaces
+_LIMITS = Limits(gap=1e-3)  # rounding loses far more than this
+_SPARE_ROUTES = 12  # through each stage, for the traffic that rounding displaces
+_SPARE_COST = 3  # instances' worth; a route that is dearer by more is no way to save one
 # How far above the relaxation a plan must be for each kind of move to be worth its time.
 _WORTH_REMOVING, _WORTH_RELOCATING = 2e-4, 5e-3
-SPARE_COST = 3  # instances' worth; a route dearer by more is no way to save one
 
 
 class Diver:
@@ -29,7 +29,7 @@ class Diver:
         if after is not None:
             self.lower[1:] = self.upper[1:] = after
         bounds = None if after is None else (self.lower, self.upper)
-        self.best = path.solve(bounds) if self.full else path.generation.solve(bounds, LIMITS)
+        self.best = path.solve(bounds) if self.full else path.generation.solve(bounds, _LIMITS)
         self._relaxed = self.best.objective
         self._open = (self.best.counts > TOLERANCE).any(axis=0) | (situation.initial > 0)
         self.upper[:, ~self._open] = self.lower[:, ~self._open]
@@ -41,15 +41,18 @@ class Diver:
             self.path.remember(self.best)
             if self.path.edits.keeps("capacity"):
                 dearest = situation.observations[0].run_costs + self.scenario.deploy_cost / 2
-                margin = SPARE_COST * dearest.max()
-                self.path.generation.narrow(self.upper == 0, SPARE_ROUTES, margin)
+                margin = _SPARE_COST * dearest.max()
+                self.path.generation.narrow(self.upper == 0, _SPARE_ROUTES, margin)
         if self._round_all():
             self._improve()
         routes = (
             self.best.in_use()[0].named(situation.slots) if isinstance(self.best, Estimate) else []
         )
-        counts = np.ceil(self.best.counts[0] - TOLERANCE) + 0.0
+        counts = np.ceil(self._counts() - TOLERANCE) + 0.0
         return counts, [route for route in routes if route[0] == situation.slots[0]]
+
+    def _counts(self) -> Array:
+        return np.clip(self.best.counts[0], self.lower[0], self.upper[0])
 
     def _try(self, lower: Array, upper: Array, rounds: float = 0) -> Estimate | Optimum | None:
         seen = self.path.instance.situation.observations[0]
@@ -58,15 +61,15 @@ class Diver:
             return None
         try:
             if self.full:
-                return self.path.solve_as_written((lower, upper), LIMITS, explain=False)
-            return self.path.generation.solve((lower, upper), LIMITS, rounds)
+                return self.path.solve_as_written((lower, upper), _LIMITS, explain=False)
+            return self.path.generation.solve((lower, upper), _LIMITS, rounds)
         except InfeasibleError:
             return None
 
     def _round_all(self) -> bool:
         """Take the count nearest a whole number, try it both ways, and keep the cheaper."""
         while True:
-            counts = self.best.counts[0]
+            counts = self._counts()
             distance = np.abs(counts - np.rint(counts))
             if (distance <= TOLERANCE).all():
                 return True

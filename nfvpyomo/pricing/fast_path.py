@@ -93,9 +93,7 @@ class FastPath:
             with timed("pricing"):
                 lanes = Lanes(self.formulation.scenario, self.instance.situation.observations)
                 pool = self._memory.first_pool(lanes, self._given, self._closed)
-            self.instance.program  # noqa: B018 - translated now, so that it is timed as that
-            with timed("translation"):
-                master = Master(self.instance, lanes)
+            master = Master(self.instance, lanes)
             self._generation = RouteGeneration(master, pool, self._runner, self._closed)
         return self._generation
 
@@ -134,10 +132,8 @@ class FastPath:
             self._write(routes)
             optimum = self._solve_over(routes, counts, EXACT, None)
         slack = _AGREEMENT * (abs(estimate.objective) + self.generation.master.scales.objective)
-        if (
-            optimum is None
-            or not estimate.bound - slack <= optimum.objective <= estimate.objective + slack
-        ):
+        least, most = estimate.bound - slack, estimate.objective + slack
+        if optimum is None or not least <= optimum.objective <= most:
             return None
         return replace(optimum, bound=estimate.bound, capacity_prices=estimate.capacity_prices)
 

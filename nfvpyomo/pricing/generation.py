@@ -46,11 +46,7 @@ class RouteGeneration:
         self.master, self._runner, self._closed = master, runner, closed
         self._edits = master.instance.edits
         self.prices: Prices | None = None  # the last that were certified
-        self._load(pool)
-
-    def _load(self, pool: Pool) -> None:
-        with timed("translation"):
-            self.master.load(pool)
+        master.load(pool)
 
     def solve(
         self,
@@ -111,7 +107,7 @@ class RouteGeneration:
             cheapest = Cheapest(lanes, prices)
             found = cheapest.below(cheapest.cost + margin, per_stage)
             pool = pool.only(~pool.passing(self._closed)).joined(*found)
-        self._load(pool)
+        self.master.load(pool)
 
     def _grow(self, certificate: Certificate, tolerance: float, per_stage: int) -> bool:
         pool = self.master.pool
@@ -119,7 +115,7 @@ class RouteGeneration:
             ceiling = certificate.paying - 0.1 * tolerance / max(len(pool.lanes), 1)
             grown = pool.joined(*certificate.cheapest.below(ceiling, per_stage))
         if len(grown.lane) > len(pool.lane):
-            self._load(grown)
+            self.master.load(grown)
         return len(grown.lane) > len(pool.lane)
 
     def _bounded(self, counts: Bounds | None, detours: bool) -> tuple[Program, Array]:

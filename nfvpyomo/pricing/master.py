@@ -15,6 +15,7 @@ from nfvpyomo.formulation.instance import DEFINED, Instance
 from nfvpyomo.pricing.lanes import Lanes, Prices
 from nfvpyomo.pricing.pool import Pool
 from nfvpyomo.scenario.data import Array
+from nfvpyomo.stopwatch import timed
 
 _PRESENCE_IDS, _DETOUR_IDS = 2**32, 2**39  # above any id of the instance's own
 _DETOUR_PENALTY = 3.0  # times what a route could well cost
@@ -31,6 +32,7 @@ class Master:
     program: Program
     scales: Scales
 
+    @timed("translation")
     def __init__(self, instance: Instance, lanes: Lanes) -> None:
         self.instance, self.lanes, whole = instance, lanes, instance.program
         # A variable that only names a sum is replaced by that sum, which halves the program.
@@ -75,6 +77,7 @@ class Master:
         }
         return replace(whole, matrix=matrix[:, columns], nonlinear=nonlinear, **parts)
 
+    @timed("translation")
     def load(self, pool: Pool) -> None:
         """Make `program` for a pool of routes."""
         base, lanes, height = self._base, self.lanes, len(self._rows)

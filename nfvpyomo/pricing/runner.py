@@ -39,15 +39,15 @@ class Runner:
         """The solution is optimal or infeasible, unless the deadline cut the solve short."""
         solver = self._solver_for(program)
         seconds = None if np.isinf(deadline) else max(deadline - perf_counter(), 0.0)
+        limits = replace(limits, seconds=seconds)
         with timed("translation"):
-            solution = solver.solve(program, replace(limits, seconds=seconds), duals)
+            solution = solver.solve(program, limits, duals)
             if _deserves_another_method(solver, program, solution):
                 solver.retries.append(
                     f"{solver.label}: {solution.message}, so outer approximation on "
                     f"{self._lp_solver.label} took over for one solve"
                 )
-                stand_in = outer_approximation(self._lp_solver)
-                solution = stand_in.solve(program, replace(limits, seconds=seconds), duals)
+                solution = outer_approximation(self._lp_solver).solve(program, limits, duals)
         SECONDS["translation"] -= solution.seconds
         SECONDS["solver"] += solution.seconds
         settled = solution.outcome in (Outcome.OPTIMAL, Outcome.INFEASIBLE)

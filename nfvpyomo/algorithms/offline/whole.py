@@ -74,7 +74,7 @@ def _with_edits(search: Search, climb: Climb) -> None:
     online = _guarded_plan(search)
     routes = routes_of(*online) + climb.routes()
     if len(online) == search.scenario.slots:
-        with suppress(InfeasibleError):
+        with suppress(InfeasibleError, OutOfTime):
             _offer_counts(
                 search, np.array([decision.counts for decision in online]), routes_of(*online)
             )
