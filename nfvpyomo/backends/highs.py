@@ -1,6 +1,10 @@
 """HiGHS, in process. It keeps its model and basis from one solve to the next."""
 
+import signal
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from time import perf_counter
 from typing import Any
 
@@ -23,6 +27,7 @@ _STOPPED = (
     _Status.kMemoryLimit,
 )
 _DUAL, _PRIMAL = 1, 4
+_LARGE = 100_000  # matrix entries, past which an LP may keep the user waiting
 _FEASIBLE_POINT = 2  # HiGHS's primal_solution_status
 
 
@@ -45,8 +50,6 @@ class Highs(Backend):
         self._set({"output_flag": self.options.verbose, "log_to_console": False})
         if self.options.verbose:
             self._highs.cbLogging.subscribe(lambda event: sys.stderr.write(event.message))
-        # Python gets to handle Ctrl-C only when it is called back.
-        self._highs.cbMipInterrupt.subscribe(lambda event: None)
         self._set({"threads": self.options.threads or 0, "random_seed": self.options.seed or 0})
         self._set({"mip_abs_gap": 0.0, "small_matrix_value": 1e-12})
         self._set(dict(self.options.native))
@@ -87,8 +90,29 @@ class Highs(Backend):
             columns = np.arange(len(program.start), dtype=np.int32)
             self._highs.setSolution(len(columns), columns, program.start)
         started = perf_counter()
-        self._highs.run()
+        with self._heeding_ctrl_c() if whole or program.matrix.nnz > _LARGE else nullcontext():
+            self._highs.run()
         return self._solution(whole, perf_counter() - started)
+
+    @contextmanager
+    def _heeding_ctrl_c(self) -> Iterator[None]:
+        """Python sees a signal only in a callback, and HiGHS takes an exception there for an error."""
+        usual, pressed = signal.getsignal(signal.SIGINT), []
+        if threading.current_thread() is not threading.main_thread() or not callable(usual):
+            yield
+            return
+        hooks = self._highs.cbMipInterrupt, self._highs.cbSimplexInterrupt
+        for hook in hooks:
+            hook.subscribe(lambda event: event.interrupt(bool(pressed)))
+        signal.signal(signal.SIGINT, lambda *_: pressed.append(True))
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, usual)
+            for hook in hooks:
+                hook.clear()
+        if pressed:
+            signal.raise_signal(signal.SIGINT)
 
     def _load(self, program: Program) -> bool:
         highs, old = self._highs, self._loaded

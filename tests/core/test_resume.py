@@ -1,8 +1,10 @@
 import errno
 import os
+import signal
 import subprocess
 import sys
 
+import highspy
 import pytest
 
 import nfvpyomo as nfv
@@ -86,3 +88,22 @@ def test_other_peoples_files_are_safe(tmp_path):
         with pytest.raises(nfv.InputError, match="--force"):
             nfv.run("tiny", out=tmp_path, resume=resume)
     assert (tmp_path / "costs.csv").read_text() == "mine"
+
+
+def test_ctrl_c_inside_the_solver_is_not_taken_for_a_failure(monkeypatch):
+    solve, statuses = highspy.Highs.run, []
+
+    def pressed_at_once(highs):
+        signal.raise_signal(signal.SIGINT)
+        solve(highs)
+        statuses.append(highs.getModelStatus())
+
+    monkeypatch.setattr(highspy.Highs, "run", pressed_at_once)
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt) as raised:
+            nfv.run("tiny", "offline")
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    assert statuses == [highspy.HighsModelStatus.kInterrupt]
+    assert raised.value.result.status == "interrupted"
