@@ -96,7 +96,7 @@ class Highs(Backend):
 
     @contextmanager
     def _heeding_ctrl_c(self) -> Iterator[None]:
-        """Python sees a signal only in a callback, and HiGHS takes an exception there for an error."""
+        """Python sees a signal only in a callback, where HiGHS takes an exception for an error."""
         usual, pressed = signal.getsignal(signal.SIGINT), []
         if threading.current_thread() is not threading.main_thread() or not callable(usual):
             yield
