@@ -42,6 +42,7 @@ class Diver:
             if self.path.edits.keeps("capacity"):
                 dearest = situation.observations[0].run_costs + self.scenario.deploy_cost / 2
                 margin = _SPARE_COST * dearest.max()
+                self.path.generation.master.needs_presence = self.best.counts < 1 + TOLERANCE
                 self.path.generation.narrow(self.upper == 0, _SPARE_ROUTES, margin)
         if self._round_all():
             self._improve()
@@ -90,6 +91,10 @@ class Diver:
     def _improve(self) -> None:
         """Try each place with one instance fewer, and then with one moved elsewhere."""
         self.lower[0] = self.upper[0] = np.rint(self.best.counts[0])
+        if not self.full:
+            master = self.path.generation.master
+            master.needs_presence[0] = self.lower[0] == 0
+            master.load(master.pool)
         self.best = self._try(self.lower, self.upper, 2) or self.best
         for move, gap in ((self._remove, _WORTH_REMOVING), (self._relocate, _WORTH_RELOCATING)):
             for v, i in np.argwhere(self.lower[0] > 0).tolist():

@@ -60,6 +60,8 @@ class Master:
         self._units = instance.translation.units[self._columns]
         self._row_names = [instance.translation.constraints[row] for row in self._rows.tolist()]
         self.has_presence = "presence" in instance.rows
+        # [slot, vnf, datacenter]. Where an instance is sure to run, those rows only cost time.
+        self.needs_presence = np.ones((len(instance.slots), *lanes.scenario.offered.shape), bool)
 
     def _reduced(self, whole: Program, matrix: csr_array) -> Program:
         columns, rows, nonlinear = self._columns, self._rows, whole.nonlinear
@@ -93,7 +95,8 @@ class Master:
         ]
         self.placements = np.empty(0, dtype=int)
         if self.has_presence:
-            route, placement, place, _ = pool.visits
+            tied_visits = self.needs_presence.ravel()[pool.visits[2]]
+            route, placement, place = (part[tied_visits] for part in pool.visits[:3])
             self.placements, one, row = np.unique(placement, return_index=True, return_inverse=True)
             hosts = self.columns["instances"].start + self._offer_of(place[one])
             entries.append((np.ones(len(row)), height + row, first + route))
