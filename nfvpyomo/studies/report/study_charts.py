@@ -92,9 +92,10 @@ def _draw_each_series(
     axes, names, places = figure.subplots(), {}, np.array(list(layout.places.values()))
     cells = {(value_of(row, layout.series), value_of(row, layout.x)): row for row in rows}
     width = 0.8 / len(layout.series_names)
+    plain = [name.partition(" (")[0] for name in layout.series_names]
     for n, name in enumerate(layout.series_names):
         shift = (n + 0.5) * width - 0.4 if layout.bars else 0.0
-        look = _LOOKS.index(name) if set(layout.series_names) <= set(_LOOKS) else n
+        look = _LOOKS.index(plain[n]) if set(plain) <= set(_LOOKS) else n
         series = Series(look, [cells.get((name, x)) for x in layout.places], places + shift, width)
         absent = np.isnan([series.column(column) for column in columns]).all(axis=0)
         names[draw(axes, series)] = f"{name} (no value)" if absent.all() else name
