@@ -128,8 +128,9 @@ class Diver:
         relaxed = self._try(lower, upper)
         if relaxed is None or not _cheaper(relaxed, self.best):
             return False
-        (j,) = _first_least(lower[0, v] - relaxed.counts[0, v])
-        return j != i and self._take_if_cheaper(*self._with(v, {i: -1, j: 1}))
+        added = relaxed.counts[0, v] - lower[0, v]
+        (j,) = _first_least(-added)
+        return added[j] > TOLERANCE and self._take_if_cheaper(*self._with(v, {i: -1, j: 1}))
 
 
 def _cheaper(one: Estimate | Optimum, other: Estimate | Optimum) -> bool:

@@ -55,7 +55,7 @@ class Formulation:
             for part in PARTS:
                 part(model)
             for file in self.files:
-                with model.guarding_variables(), self._blaming(file.file):
+                with model.being_edited(), self._blaming(file.file):
                     file.target(model)
         self.edits.take_in(model)
         return model

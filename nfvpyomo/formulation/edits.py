@@ -1,6 +1,7 @@
 """What has been edited in the model, and what follows from that."""
 
 import logging
+from collections.abc import Iterable
 from typing import Any
 
 import pyomo.core as pyo
@@ -107,13 +108,10 @@ class Edits:
                 self.changed.add(name)
             if name in _PRICED:
                 self.require_full(f"{statement} uses '{name}'")
-        if built is not None:
-            variables = built.component_objects(pyo.Var) if built.ctype is pyo.Block else [built]
-            for variable in variables:
-                if variable.ctype is pyo.Var and not all(
-                    member.is_continuous() for member in variable.values()
-                ):
-                    self.require_full(f"{self._where(built.name)} declares integer variables")
+        if built is not None and not all(
+            variable.is_continuous() for variable in _variables(built)
+        ):
+            self.require_full(f"{self._where(built.name)} declares integer variables")
 
     def check_shape(self, model: Model) -> None:
         """Plans are read from these variables, so they must stay what they are."""
@@ -149,3 +147,9 @@ class Edits:
 
     def _where(self, name: str) -> str:
         return self.places.get(name, "a model file")
+
+
+def _variables(component: Any) -> Iterable[Any]:
+    if component.ctype is pyo.Block:
+        return [v for block in component.values() for v in block.component_data_objects(pyo.Var)]
+    return component.values() if component.ctype is pyo.Var else ()

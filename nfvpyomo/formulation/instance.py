@@ -8,7 +8,7 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-from pyomo.core import Constraint, Expression
+from pyomo.core import Block, Constraint, Expression
 from pyomo.core.expr import identify_variables
 
 from nfvpyomo.backends.linear import UnknownVariable
@@ -56,6 +56,8 @@ class Instance:
         """Whether an edited row or cost holds variables of several slots, or of none."""
         for name in self.edits.added | self.edits.changed:
             part = self.model.component(name)
+            if part is not None and part.ctype is Block:
+                return True  # too free in form to tell
             if part is not None and part.ctype in (Constraint, Expression):
                 for member in part.values():
                     indices = [variable.index() for variable in identify_variables(member.expr)]

@@ -7,6 +7,7 @@ from typing import Any
 
 import pyomo.core as pyo
 from pyomo.core.base.component import Component
+from pyomo.core.base.constraint import IndexedConstraint
 from pyomo.core.base.var import IndexedVar
 
 from nfvpyomo.errors import InputError, suggestion
@@ -135,16 +136,16 @@ class Model(pyo.AbstractModel):
             object.__setattr__(self, "__class__", Model)
 
     @contextmanager
-    def guarding_variables(self) -> Iterator[None]:
-        """Refuse `setub`, `fix` and `domain`, which Pyomo ignores on an abstract variable."""
-        variables = [var for var in self.component_objects(pyo.Var) if type(var) is IndexedVar]
-        for variable in variables:
-            variable.__class__ = _AbstractVar
+    def being_edited(self) -> Iterator[None]:
+        """Make `deactivate` work on abstract components, and refuse what Pyomo would ignore."""
+        usual = [(part, type(part)) for part in self.component_map().values()]
+        for part, kind in usual:
+            part.__class__ = _WHILE_ABSTRACT.get(kind, kind)
         try:
             yield
         finally:
-            for variable in variables:
-                variable.__class__ = IndexedVar
+            for part, kind in usual:
+                part.__class__ = kind
 
 
 def _as_stored(name: str, known: Container[str]) -> str:
@@ -170,11 +171,21 @@ def _note_use(record: Record, name: str) -> None:
 
 
 class _AbstractVar(IndexedVar):
+    """`setub`, `fix` and `domain` all go through `values`."""
+
     def values(self, *_: Any, **__: Any) -> Any:
         raise InputError(
             f"'{self.name}' has no members yet, so this would do nothing. Add a constraint, or "
             "declare the variable again with the bounds or domain that you want."
         )
+
+
+class _AbstractConstraint(IndexedConstraint):
+    def deactivate(self) -> None:
+        self._active = False
+
+
+_WHILE_ABSTRACT = {IndexedVar: _AbstractVar, IndexedConstraint: _AbstractConstraint}
 
 
 class _TolerantRule:

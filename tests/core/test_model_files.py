@@ -180,12 +180,28 @@ def test_replacing_and_dropping_by_name():
     def free_launches(model):
         model.del_component("deployment_cost")
 
+    def deactivated(model):
+        model.launching.deactivate()
+
     for edit, same in (
+        (deactivated, replace(EXAMPLE, deploy_cost=EXAMPLE.deploy_cost * 0)),
         (headroom, replace(EXAMPLE, capacity=EXAMPLE.capacity / 2)),
         (free_launches, replace(EXAMPLE, deploy_cost=EXAMPLE.deploy_cost * 0)),
     ):
         edited = agreeing(EXAMPLE, "offline-lp", [edit]).total_cost
         assert edited == pytest.approx(nfv.run(same, "offline-lp").total_cost)
+
+
+def test_an_edit_may_use_blocks():
+    def in_blocks(model):
+        @model.Block(model.SLOTS, model.DATACENTERS)
+        def site(block, t, i):
+            running = sum(block.model().instances[t, v, i] for v in EXAMPLE.vnfs)
+            block.room = pyo.Var(bounds=(0, 4))
+            block.limit = pyo.Constraint(expr=running <= block.room)
+
+    plain = nfv.run(EXAMPLE, "orfa", models=ROOT / "models/datacenter_limit.py").total_cost
+    assert agreeing(EXAMPLE, "orfa", [in_blocks]).total_cost == pytest.approx(plain, rel=1e-5)
 
 
 def test_the_written_out_model_is_the_model(tmp_path):

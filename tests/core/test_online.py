@@ -102,6 +102,12 @@ def test_guarded_leaves_a_bad_dive_within_three_times_coa(removal, from_slot, mo
     assert after[0] == after[1]
 
 
+def test_dive_moves_no_instance_to_where_it_is_not_on_offer():
+    awkward = nfv.read_scenario(ROOT / "tests/reference/awkward")
+    dearer = replace(awkward, slot_run_costs=2 * awkward.slot_run_costs)
+    assert nfv.run(dearer, "dive", slots=2).status == "completed"
+
+
 def test_guarded_is_dive_while_dive_is_good():
     guarded = nfv.run(TINY, "guarded")
     assert guarded.summary["switched_at"] is None
