@@ -97,21 +97,21 @@ class Highs(Backend):
     @contextmanager
     def _heeding_ctrl_c(self) -> Iterator[None]:
         """Python sees a signal only in a callback, where HiGHS takes an exception for an error."""
-        usual, pressed = signal.getsignal(signal.SIGINT), []
+        usual, pressed = signal.getsignal(signal.SIGINT), threading.Event()
         if threading.current_thread() is not threading.main_thread() or not callable(usual):
             yield
             return
         hooks = self._highs.cbMipInterrupt, self._highs.cbSimplexInterrupt
         for hook in hooks:
-            hook.subscribe(lambda event: event.interrupt(bool(pressed)))
-        signal.signal(signal.SIGINT, lambda *_: pressed.append(True))
+            hook.subscribe(lambda event: event.interrupt(pressed.is_set()))
+        signal.signal(signal.SIGINT, lambda *_: pressed.set())
         try:
             yield
         finally:
             signal.signal(signal.SIGINT, usual)
             for hook in hooks:
                 hook.clear()
-        if pressed:
+        if pressed.is_set():
             signal.raise_signal(signal.SIGINT)
 
     def _load(self, program: Program) -> bool:

@@ -54,7 +54,7 @@ class Master:
                 costs.append(np.zeros(rows.stop - rows.start))
         # What one more unit of usage, delay, transfer or demand does to each row, and costs.
         self._effects, self._effect_costs = csr_array(hstack(effects).T), np.concatenate(costs)
-        self._firsts = np.cumsum([0, *map(len, costs)])
+        self._firsts: list[int] = np.cumsum([0, *map(len, costs)]).tolist()
         self._base = self._reduced(whole, matrix)
         self._base_entries = coo_array(self._base.matrix)
         self._units = instance.translation.units[self._columns]
