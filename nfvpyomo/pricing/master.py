@@ -121,7 +121,7 @@ class Master:
         """[route or detour, usage + delay + transfer + demand]"""
         lanes, (route, _, place, load) = self.lanes, pool.visits
         capacity = lanes.scenario.capacity.ravel()
-        flow = lanes.slot * lanes.lane_of.shape[1] + lanes.flow
+        flow = lanes.slot * len(lanes.scenario.flows) + lanes.flow
         routes, served = np.arange(len(pool.lane)), np.append(flow[pool.lane], flow)
         usage, delay, transfer, demand, width = self._firsts
         parts = (

@@ -17,7 +17,7 @@ def per_datacenter(result):
 
 def launches(result):
     table = result.instances.pivot_table("instances", "slot", ["vnf", "datacenter"], fill_value=0)
-    return np.maximum(np.diff(table, axis=0, prepend=0), 0).sum(axis=1)
+    return table.diff().fillna(table).clip(lower=0).T.groupby("datacenter").sum().to_numpy()
 
 
 def delay_of(result, flow):
@@ -49,9 +49,9 @@ def closed_late(model):
 
 
 def few_launches(model):
-    @model.Constraint(model.SLOTS)
-    def launch_limit(m, t):
-        return sum(m.launches[t, v, i] for v, i in m.OFFERS) <= (6 if t == 1 else 3)
+    @model.Constraint(model.SLOTS, model.DATACENTERS)
+    def launch_limit(m, t, i):
+        return sum(m.launches[t, v, i] for v in m.VNFS) <= 2
 
 
 # Each edit, whether it keeps the fast path, and what it demands of a plan.
@@ -63,7 +63,7 @@ EDITS = {
     "data_residency": (False, lambda r: "London" not in set(r.routing.query("flow == 'flow1'").to)),
     "quadratic_regularizer": (True, lambda r: r.summary["edited"] == ["regularizer"]),
     closed_late: (True, lambda r: r.instances.query("datacenter == 'Frankfurt'").slot.max() == 3),
-    few_launches: (True, lambda r: (launches(r) <= [6, 3, 3, 3, 3, 3]).all()),
+    few_launches: (True, lambda r: launches(r).max() == 2),
 }
 
 
@@ -91,8 +91,7 @@ def test_an_edit_holds_in_every_problem(edit):
         result = nfv.run(EXAMPLE, algorithm, models=models)
         assert satisfied(result)
         assert result.total_cost >= relaxed.total_cost
-    changed = "coa" if edit is few_launches else "orfa"
-    costs = [nfv.run(EXAMPLE, changed, models=given).total_cost for given in (models, [])]
+    costs = orfa.total_cost, nfv.run(EXAMPLE, "orfa").total_cost
     assert costs[0] != pytest.approx(costs[1], rel=1e-4)
 
 

@@ -90,7 +90,7 @@ def test_guarded_leaves_a_bad_dive_within_three_times_coa(removal, from_slot, mo
     with_idle = dive.Dive._with_idle
 
     def wasteful(self, seen, before, wanted):
-        return with_idle(self, seen, before, wanted) + (seen.slot >= from_slot) * 4
+        return with_idle(self, seen, before, wanted) + (seen.slot >= from_slot) * 9
 
     monkeypatch.setattr(dive.Dive, "_with_idle", wasteful)
     scenario = replace(TINY, charge_removal=removal, traffic=np.tile(TINY.traffic, (2, 1)))

@@ -42,15 +42,15 @@ def test_lines_follow_the_axis_in_numeric_order_with_gaps_where_runs_failed(fold
     assert (axes.get_xscale(), axes.get_xlabel()) == ("log", "$x^")
     assert [label.get_text() for label in axes.get_xticklabels()] == ["2", "10"]
     assert axes.get_ylabel() == "cost ÷ bound (offline-lp)"
-    np.testing.assert_allclose(marked_lines(axes, "o"), [[[2, 1.2], [10, 1.4]]])
-    np.testing.assert_allclose(marked_lines(axes, "s"), [[[2, 1.1], [10, np.nan]]])
+    np.testing.assert_allclose(marked_lines(axes, "s"), [[[2, 1.2], [10, 1.4]]])
+    np.testing.assert_allclose(marked_lines(axes, "X"), [[[2, 1.1], [10, np.nan]]])
     np.testing.assert_allclose(axes.collections[0].get_segments()[0], [[2, 1.15], [2, 1.25]])
 
 
 def test_the_ratio_to_the_optimum_shows_both_ends(folder):
     axes = drawn(charts_of(study_report(folder))["optimum"], folder).axes[0]
     expected = [[[2, 1.1], [10, 1.3]], [[2, 1.2], [10, 1.4]]]
-    np.testing.assert_allclose(marked_lines(axes, "o"), expected)
+    np.testing.assert_allclose(marked_lines(axes, "s"), expected)
 
 
 def test_names_give_bars_and_further_axes_give_further_figures(tmp_path):

@@ -16,7 +16,7 @@ from nfvpyomo.results.decision import Decision, total_cost
 Progress = Callable[[float, str], None]  # the share that is done, and a few words
 
 _ROUND_OFF = 1e-7
-_SECONDS_TO_WRITE_A_LANE = 2e-4
+_SECONDS_TO_WRITE_A_LANE = 4e-4
 
 
 class Search:
@@ -24,8 +24,8 @@ class Search:
         self.workbench, self.scenario, self._progress = workbench, workbench.scenario, progress
         self.gap, self._limit = workbench.options.gap, workbench.options.time_limit
         self._started = perf_counter()
-        # The plan must still be audited and written once the search ends.
-        reserve = 0.02 * self._limit + _SECONDS_TO_WRITE_A_LANE * self.scenario.traffic.size
+        # For starting up, and for auditing and writing the plan once the search ends.
+        reserve = 1 + 0.02 * self._limit + _SECONDS_TO_WRITE_A_LANE * self.scenario.traffic.size
         self._deadline = self._started + max(self._limit - reserve, self._limit / 2)
         slots = range(1, self.scenario.slots + 1)
         self.situation = Situation(

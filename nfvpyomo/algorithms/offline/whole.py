@@ -24,6 +24,7 @@ from nfvpyomo.scenario.data import Array
 SMALL = 5_000  # the solver needs no help
 _MEDIUM = 100_000  # it may still close the gap
 _SECONDS_TO_BUILD_A_VARIABLE = 1e-4
+_FIRST_BOUND_SECONDS = 25.0
 
 
 def solve_whole(search: Search) -> None:
@@ -36,7 +37,8 @@ def solve_whole(search: Search) -> None:
         if search.left > 0:
             _branch_and_bound(search, None)
         return
-    climb.run(0.05 * search.left, search.gap, least_gain=1e-3)
+    # A first bound comes before the online plan, which a short limit may not leave time for.
+    climb.run(min(_FIRST_BOUND_SECONDS, search.left / 2), search.gap, least_gain=1e-3)
     if edits.any:
         _with_edits(search, climb)
     elif not search.over:
