@@ -1,5 +1,6 @@
 """The rolling-horizon driver: one slot in, one audited decision out."""
 
+import gc
 from collections.abc import Mapping
 from contextlib import nullcontext
 from pathlib import Path
@@ -17,6 +18,8 @@ from nfvpyomo.results.decision import Decision
 from nfvpyomo.results.result import raise_faults
 from nfvpyomo.scenario import Observation, Scenario, checked_observation, read_scenario
 from nfvpyomo.stopwatch import timed
+
+_SLOTS_BETWEEN_SWEEPS = 24
 
 
 class Controller:
@@ -74,6 +77,8 @@ class Controller:
         finally:
             for solver, known in zip(solvers, retried, strict=True):
                 solver.retries[known:] = [f"slot {slot}: {why}" for why in solver.retries[known:]]
+        if slot % _SLOTS_BETWEEN_SWEEPS == 0:  # or discarded Pyomo instances would pile up
+            gc.collect()
         self.slot, self._counts = slot, decision.counts.copy()
         self._seconds += workbench.clock() - started
         return decision
