@@ -11,19 +11,19 @@ from nfvpyomo.errors import AuditError, InfeasibleError, InputError, NfvError, S
 from nfvpyomo.version import __version__
 
 if TYPE_CHECKING:
-    from nfvpyomo.algorithms.controller import Controller
-    from nfvpyomo.algorithms.custom import Slot
-    from nfvpyomo.algorithms.export import build_instance
-    from nfvpyomo.algorithms.running import run
+    from nfvpyomo.driver.controller import Controller
+    from nfvpyomo.driver.export import build_instance
+    from nfvpyomo.driver.running import run
+    from nfvpyomo.online.custom import Slot
     from nfvpyomo.results.decision import Decision
     from nfvpyomo.results.result import Result, read_result
     from nfvpyomo.scenario import Flow, Scenario, Stage, generate, read_scenario, write_scenario
 
 _MODULES = {
-    "algorithms.controller": ("Controller",),
-    "algorithms.custom": ("Slot",),
-    "algorithms.export": ("build_instance",),
-    "algorithms.running": ("run",),
+    "driver.controller": ("Controller",),
+    "online.custom": ("Slot",),
+    "driver.export": ("build_instance",),
+    "driver.running": ("run",),
     "results.decision": ("Decision",),
     "results.result": ("Result", "read_result"),
     "scenario": ("Flow", "Scenario", "Stage", "generate", "read_scenario", "write_scenario"),

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from nfvpyomo.backends.program import Program, Solution
+from nfvpyomo.backends.matrices.program import Program, Solution
 
 
 @dataclass(frozen=True)

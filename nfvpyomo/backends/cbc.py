@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from nfvpyomo.backends.base import Backend, Limits, SolverOptions
-from nfvpyomo.backends.basis import BASIC, LOWER, UPPER, Basis
-from nfvpyomo.backends.duality import proves_optimal
-from nfvpyomo.backends.mps import mps_text
+from nfvpyomo.backends.matrices.basis import BASIC, LOWER, UPPER, Basis
+from nfvpyomo.backends.matrices.duality import proves_optimal
+from nfvpyomo.backends.matrices.mps import mps_text
+from nfvpyomo.backends.matrices.program import Array, Outcome, Program, Solution
 from nfvpyomo.backends.process import Run, run, scratch_folder
-from nfvpyomo.backends.program import Array, Outcome, Program, Solution
 from nfvpyomo.errors import InputError
 
 _SETTINGS = {"timeMode": "elapsed", "allowableGap": 0, "increment": 1e-9, "integerTolerance": 1e-7}

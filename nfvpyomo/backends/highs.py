@@ -12,7 +12,7 @@ import highspy
 import numpy as np
 
 from nfvpyomo.backends.base import Backend, Limits, SolverOptions
-from nfvpyomo.backends.program import Array, Outcome, Program, Solution
+from nfvpyomo.backends.matrices.program import Array, Outcome, Program, Solution
 from nfvpyomo.errors import InputError
 
 _Status = highspy.HighsModelStatus

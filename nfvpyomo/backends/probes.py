@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from nfvpyomo.backends.nonlinear import Terms
-from nfvpyomo.backends.program import OBJECTIVE, Nonlinear, Outcome, Program, Solution
+from nfvpyomo.backends.matrices.nonlinear import Terms
+from nfvpyomo.backends.matrices.program import OBJECTIVE, Nonlinear, Outcome, Program, Solution
 
 
 @dataclass(frozen=True)

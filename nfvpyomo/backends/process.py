@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 from threading import Event, Timer
 from time import perf_counter
 
-from nfvpyomo.backends.program import Outcome, Solution
+from nfvpyomo.backends.matrices.program import Outcome, Solution
 
 _GRACE_SECONDS = 10.0
 _STDOUT, _STDERR = 1, 2

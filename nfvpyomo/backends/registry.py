@@ -39,7 +39,7 @@ def open_nlp_solver(name: str, options: SolverOptions) -> Solver:
 
 def outer_approximation(lp_solver: Solver) -> Solver:
     """A solver for objectives that are convex and separable, with or without integer variables."""
-    from nfvpyomo.backends.outer import OuterApproximation
+    from nfvpyomo.backends.outer.approximation import OuterApproximation
 
     return Solver(OuterApproximation(lp_solver), lp_solver.label)
 
@@ -81,7 +81,7 @@ def _glpk(options: SolverOptions) -> Backend:
 def _glpk_library(options: SolverOptions) -> Backend:
     if not find_spec("swiglpk"):
         raise MissingSolver("glpk-swiglpk", _GET_SWIGLPK)
-    from nfvpyomo.backends.glpk_library import GlpkLibrary
+    from nfvpyomo.backends.glpk.library import GlpkLibrary
 
     return GlpkLibrary(options)
 
@@ -89,7 +89,7 @@ def _glpk_library(options: SolverOptions) -> Backend:
 def _glpk_executable(options: SolverOptions) -> Backend:
     if (executable := executables.find("glpsol")) is None:
         raise MissingSolver("glpk-executable", _GET_GLPSOL)
-    from nfvpyomo.backends.glpk_executable import GlpkExecutable
+    from nfvpyomo.backends.glpk.executable import GlpkExecutable
 
     return GlpkExecutable(options, executable)
 
@@ -107,7 +107,7 @@ def _cbc(options: SolverOptions) -> Backend:
 def _scip(options: SolverOptions) -> Backend:
     if not find_spec("pyscipopt"):
         raise MissingSolver("scip", "pip install pyscipopt")
-    from nfvpyomo.backends.scip import Scip
+    from nfvpyomo.backends.scip.solver import Scip
 
     return Scip(options)
 
@@ -117,7 +117,7 @@ def _ipopt(options: SolverOptions) -> Backend:
 
 
 def _ipopt_bundled(options: SolverOptions) -> Backend:
-    from nfvpyomo.backends.ipopt_bundled import BundledIpopt
+    from nfvpyomo.backends.ipopt.bundled import BundledIpopt
 
     native = {key: typed(setting) for key, setting in options.native.items()}
     backend = BundledIpopt(replace(options, native=native))
@@ -128,23 +128,23 @@ def _ipopt_bundled(options: SolverOptions) -> Backend:
 def _ipopt_executable(options: SolverOptions) -> Backend:
     if (executable := executables.find_ipopt()) is None:
         raise MissingSolver("ipopt-executable", _GET_IPOPT)
-    from nfvpyomo.backends.ipopt_executable import IpoptExecutable
+    from nfvpyomo.backends.ipopt.executable import IpoptExecutable
 
     return IpoptExecutable(options, executable)
 
 
 def _through_pyomo(name: str, options: SolverOptions) -> Backend:
-    from nfvpyomo.backends import pyomo_catalog
-    from nfvpyomo.backends.pyomo_solver import PyomoSolver
+    from nfvpyomo.backends.through_pyomo import catalog
+    from nfvpyomo.backends.through_pyomo.solver import PyomoSolver
 
-    if name.lower() not in (known := pyomo_catalog.names()):
+    if name.lower() not in (known := catalog.names()):
         nearest = suggestion(name, [*known, *BUILT_IN, *profile_names()])
         raise InputError(
             f"there is no solver or solver profile called '{name}'.{nearest} "
             "`nfvpyomo solvers` lists them, and says how to install each."
         )
-    family = pyomo_catalog.family_of(name.lower())
-    if (interface := pyomo_catalog.available_interface(name.lower())) is None:
+    family = catalog.family_of(name.lower())
+    if (interface := catalog.available_interface(name.lower())) is None:
         raise MissingSolver(name, family.remedy)
     return PyomoSolver(options, interface, family)
 

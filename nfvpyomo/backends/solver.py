@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from nfvpyomo.backends.base import Backend, Limits
-from nfvpyomo.backends.duality import DualProgram, proves_optimal
+from nfvpyomo.backends.matrices.duality import DualProgram, proves_optimal
+from nfvpyomo.backends.matrices.program import Outcome, Program, Solution
 from nfvpyomo.backends.native import note_once
-from nfvpyomo.backends.program import Outcome, Program, Solution
 from nfvpyomo.errors import InputError
 
 _LARGEST_VIOLATION = 2e-6  # in scaled units; solvers aim at 1e-6 or less

@@ -29,7 +29,7 @@ def export(
 ) -> None:
     """Write one of the four problems as a file for any solver."""
     options = a.options_among(locals())
-    from nfvpyomo.algorithms.export import build_instance, check_target, write_instance
+    from nfvpyomo.driver.export import build_instance, check_target, write_instance
 
     check_target(out, force)
     instance = build_instance(scenario, problem, slots=slots, slot=slot, **options)
@@ -42,7 +42,7 @@ def new_model(
     file: Annotated[Path, Argument(help="The Python file to write.")], force: a.Force = False
 ) -> None:
     """Write the package's own equations as a model file to edit."""
-    from nfvpyomo.formulation.source import model_file
+    from nfvpyomo.building.source import model_file
 
     if file.exists() and not force:
         raise InputError(f"{file}: already exists. Pass --force to overwrite it.")

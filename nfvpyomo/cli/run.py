@@ -45,7 +45,7 @@ def run(
 ) -> None:
     """Run one algorithm, and write one result folder."""
     options = a.options_among(locals())
-    from nfvpyomo.algorithms import running
+    from nfvpyomo.driver import running
 
     try:
         with progress_display() as display:

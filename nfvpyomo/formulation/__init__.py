@@ -1,1 +1,1 @@
-"""The Pyomo model. Its equations are in routing.py, provisioning.py, costs.py and counts.py."""
+"""The import path that model files from `new-model` use."""

@@ -7,13 +7,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from nfvpyomo.algorithms.catalog import Algorithm
-from nfvpyomo.algorithms.offline.whole import SMALL
-from nfvpyomo.algorithms.running import Run
-from nfvpyomo.algorithms.workbench import Workbench
+from nfvpyomo.building.working_set import full_size
+from nfvpyomo.driver.registry import Algorithm
+from nfvpyomo.driver.running import Run
 from nfvpyomo.errors import AuditError, InfeasibleError, SolverError
 from nfvpyomo.files import write_csv, write_json
-from nfvpyomo.formulation.working_set import full_size
+from nfvpyomo.offline.whole import SMALL
+from nfvpyomo.online.workbench import Workbench
 from nfvpyomo.options import OFFLINE, Options
 from nfvpyomo.results.result import Result
 from nfvpyomo.scenario import Scenario

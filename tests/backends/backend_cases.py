@@ -11,9 +11,9 @@ import pytest
 from scipy.sparse import csr_array
 
 from nfvpyomo.backends.base import SolverOptions
-from nfvpyomo.backends.program import Program
+from nfvpyomo.backends.matrices.program import Program
+from nfvpyomo.backends.matrices.translation import Translation
 from nfvpyomo.backends.registry import open_any
-from nfvpyomo.backends.translation import Translation
 
 INF = np.inf
 PROFILES = Path(__file__).parents[2] / "solvers"

@@ -9,12 +9,12 @@ from backend_cases import INF, opened, program, transport
 
 from nfvpyomo.backends import process
 from nfvpyomo.backends.base import Limits, SolverOptions
-from nfvpyomo.backends.duality import proves_optimal
+from nfvpyomo.backends.glpk.totals import with_totals
 from nfvpyomo.backends.highs import Highs
+from nfvpyomo.backends.matrices.duality import proves_optimal
+from nfvpyomo.backends.matrices.program import Outcome
 from nfvpyomo.backends.probes import PROBES
-from nfvpyomo.backends.program import Outcome
 from nfvpyomo.backends.solver import Solver
-from nfvpyomo.backends.totals import with_totals
 
 
 def tampered(change):

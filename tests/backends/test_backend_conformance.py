@@ -19,8 +19,8 @@ from backend_cases import (
 from scipy.optimize import LinearConstraint, milp
 
 from nfvpyomo.backends.base import Limits
-from nfvpyomo.backends.program import Outcome
-from nfvpyomo.backends.translation import Translation
+from nfvpyomo.backends.matrices.program import Outcome
+from nfvpyomo.backends.matrices.translation import Translation
 from nfvpyomo.errors import InputError
 
 pytestmark = pytest.mark.usefixtures("idaes_ipopt")

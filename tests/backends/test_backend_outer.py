@@ -8,9 +8,9 @@ import pytest
 from backend_cases import IPOPTS, MILP_SOLVERS, entropy_model, translated, vouched_for
 
 from nfvpyomo.backends.base import Limits, SolverOptions
-from nfvpyomo.backends.program import Outcome
+from nfvpyomo.backends.matrices.program import Outcome
+from nfvpyomo.backends.matrices.scaling import scale
 from nfvpyomo.backends.registry import open_nlp_solver
-from nfvpyomo.backends.scaling import scale
 from nfvpyomo.errors import InputError
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from nfvpyomo.backends.base import Limits
-from nfvpyomo.backends.program import Outcome
+from nfvpyomo.backends.matrices.program import Outcome
 from nfvpyomo.errors import InfeasibleError, InputError, SolverError
 from nfvpyomo.files import write_csv
 from nfvpyomo.options import Options

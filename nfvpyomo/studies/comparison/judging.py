@@ -7,7 +7,7 @@ from statistics import median
 from typing import Any
 
 from nfvpyomo.backends.base import Limits
-from nfvpyomo.backends.program import Outcome, Program
+from nfvpyomo.backends.matrices.program import Outcome, Program
 from nfvpyomo.studies.comparison.recording import Case
 from nfvpyomo.studies.comparison.worker import Attempt
 

@@ -3,19 +3,19 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
-from nfvpyomo.algorithms.orfa import shared_orfa
-from nfvpyomo.algorithms.redirect import routes_of
-from nfvpyomo.algorithms.rounded import Coa
-from nfvpyomo.algorithms.workbench import Workbench
 from nfvpyomo.backends.base import Limits
-from nfvpyomo.backends.program import Program, Solution
+from nfvpyomo.backends.matrices.program import Program, Solution
 from nfvpyomo.backends.solver import Solver
-from nfvpyomo.formulation.inputs import Situation
-from nfvpyomo.formulation.instance import Instance
-from nfvpyomo.formulation.problems import OFFLINE, OFFLINE_LP, REDIRECT, REGULARIZED, Problem
-from nfvpyomo.formulation.working_set import Route, full_size
+from nfvpyomo.building.inputs import Situation
+from nfvpyomo.building.instance import Instance
+from nfvpyomo.building.working_set import Route, full_size
+from nfvpyomo.column_generation.fast_path import FastPath
+from nfvpyomo.model.problems import OFFLINE, OFFLINE_LP, REDIRECT, REGULARIZED, Problem
+from nfvpyomo.online.orfa import shared_orfa
+from nfvpyomo.online.redirect import routes_of
+from nfvpyomo.online.rounded import Coa
+from nfvpyomo.online.workbench import Workbench
 from nfvpyomo.options import Options
-from nfvpyomo.pricing.fast_path import FastPath
 from nfvpyomo.scenario import Scenario
 
 PROBLEM_NAMES = {

@@ -13,8 +13,8 @@ from time import perf_counter
 from typing import Any
 
 from nfvpyomo.backends.base import Limits
+from nfvpyomo.backends.matrices.program import Outcome, Program, Solution
 from nfvpyomo.backends.probes import PROBES
-from nfvpyomo.backends.program import Outcome, Program, Solution
 from nfvpyomo.backends.solver import Solver
 
 _SECONDS_TO_START = 120.0

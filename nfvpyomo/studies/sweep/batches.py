@@ -7,10 +7,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from nfvpyomo.algorithms.catalog import Algorithm
-from nfvpyomo.algorithms.running import Run
-from nfvpyomo.algorithms.workbench import Workbench
+from nfvpyomo.driver.registry import Algorithm
+from nfvpyomo.driver.running import Run
 from nfvpyomo.errors import InputError, NfvError
+from nfvpyomo.online.workbench import Workbench
 from nfvpyomo.studies.machine import machine
 from nfvpyomo.studies.sweep.grid import FORMAT
 from nfvpyomo.studies.sweep.tasks import Task, edition

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from nfvpyomo.algorithms.catalog import Algorithm
 from nfvpyomo.backends.base import SolverOptions
 from nfvpyomo.backends.profiles import FOLDER, find_profile
 from nfvpyomo.backends.registry import BUILT_IN, MissingSolver, open_nlp_solver, open_solver
+from nfvpyomo.building.user_code import UserCode
+from nfvpyomo.driver.registry import Algorithm
 from nfvpyomo.errors import InputError
-from nfvpyomo.formulation.user_code import UserCode
 from nfvpyomo.options import Options
 from nfvpyomo.studies.sweep.attachments import Attachment
 from nfvpyomo.studies.sweep.grid import Study, located

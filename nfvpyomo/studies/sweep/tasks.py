@@ -7,7 +7,7 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
-from nfvpyomo import formulation
+from nfvpyomo import model
 from nfvpyomo.options import OFFLINE, Options
 from nfvpyomo.scenario import Scenario
 from nfvpyomo.studies.sweep.attachments import Attachment
@@ -20,7 +20,7 @@ _UNSEEDED = ("orfa", "irr", "gr", "dive", "rhc", *OFFLINE)
 @cache
 def edition() -> str:
     """The package's version, and a digest of the equations and defaults, which get edited."""
-    files = sorted(Path(formulation.__file__).parent.glob("*.py"))
+    files = sorted(Path(model.__file__).parent.glob("*.py"))
     equations = [file.read_text(encoding="utf-8") for file in files]
     return f"{__version__}+{digest([equations, _USUAL.recorded()])[:8]}"
 

@@ -1,1 +1,0 @@
-"""The rolling-horizon driver, and one file an algorithm."""

@@ -1,0 +1,1 @@
+"""GLPK, as a library and as an executable."""

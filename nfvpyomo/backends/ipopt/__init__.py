@@ -1,0 +1,1 @@
+"""Ipopt, bundled and as an executable."""

@@ -1,0 +1,1 @@
+"""A Pyomo instance as matrices, and what is done to those: scaling, checking and writing them."""

@@ -1,0 +1,132 @@
+"""What every solver is given, and what it gives back."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+if TYPE_CHECKING:
+    from nfvpyomo.backends.matrices.nonlinear import Terms
+
+Array = NDArray[Any]
+OBJECTIVE = -1  # the row of a term that belongs to the objective
+
+
+@dataclass(frozen=True, eq=False)
+class Nonlinear:
+    """Term n adds weights[n] * terms[n](units * x[columns]) to row rows[n]."""
+
+    terms: "Terms"
+    parameters: Array  # the values of the terms' mutable parameters
+    columns: Array  # the column of each of the terms' variables
+    units: Array  # a variable's value in the model, per unit of its column
+    rows: Array
+    weights: Array
+    convex: bool  # the caller's word that each term is convex, of one variable, in the objective
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """A Pyomo instance in numbers, scaled to about 1.
+
+    minimise cost @ x + offset, subject to row_lower <= matrix @ x <= row_upper and
+    lower <= x <= upper. A missing bound is infinite. Arrays are never changed in place, so a back
+    end may keep a loaded model for as long as `matrix` is the same object.
+    """
+
+    cost: Array
+    offset: float
+    matrix: csr_array
+    row_lower: Array
+    row_upper: Array
+    lower: Array
+    upper: Array
+    integer: Array
+    # A column or row keeps its id from one program to the next, so that a basis can carry over.
+    column_ids: Array
+    row_ids: Array
+    nonlinear: Nonlinear | None = None
+    start: Array | None = None  # a hint, which a solver is free to ignore
+
+    @property
+    def kind(self) -> str:
+        whole = bool(self.integer.any())
+        if self.nonlinear is None:
+            return "MILP" if whole else "LP"
+        return "MINLP" if whole else "NLP"
+
+    def evaluate(self, values: Array) -> tuple[float, Array]:
+        """The objective and the rows at a point."""
+        objective, rows = float(self.cost @ values) + self.offset, self.matrix @ values
+        if (part := self.nonlinear) is not None:
+            point = part.units * values[part.columns]
+            terms = part.weights * part.terms.values(point, part.parameters)
+            in_objective = part.rows == OBJECTIVE
+            objective += float(terms[in_objective].sum())
+            np.add.at(rows, part.rows[~in_objective], terms[~in_objective])
+        return objective, rows
+
+    def reduced_costs(self, values: Array, duals: Array) -> Array:
+        """The gradient of the Lagrangian, which is each column's multiplier on its bounds."""
+        reduced = self.cost - duals @ self.matrix
+        if (part := self.nonlinear) is not None:
+            weights = part.weights * np.append(-duals, 1.0)[part.rows]
+            point = part.units * values[part.columns]
+            reduced[part.columns] += part.units * part.terms.slope(point, part.parameters, weights)
+        return reduced
+
+    def row_ranges(self) -> tuple[Array, Array]:
+        """The least and the most that each row can be, within the columns' bounds."""
+        matrix, height = self.matrix, len(self.row_lower)
+        rows, entries = np.repeat(np.arange(height), np.diff(matrix.indptr)), matrix.data != 0
+        numbers, columns = matrix.data[entries], matrix.indices[entries]
+        ends = numbers * self.lower[columns], numbers * self.upper[columns]
+        least, most = (
+            np.bincount(rows[entries], pick(*ends), height) + 0.0
+            for pick in (np.minimum, np.maximum)
+        )
+        if self.nonlinear is not None:
+            curved = self.nonlinear.rows[self.nonlinear.rows != OBJECTIVE]
+            least[curved], most[curved] = -np.inf, np.inf
+        return least, most
+
+    def violation(self, values: Array) -> float:
+        """The most by which a point breaks a row, a bound or integrality."""
+        _, rows = self.evaluate(values)
+        whole = values[self.integer]
+        excesses = (
+            self.row_lower - rows,
+            rows - self.row_upper,
+            self.lower - values,
+            values - self.upper,
+            np.abs(whole - np.rint(whole)),
+        )
+        return float(np.concatenate(excesses).max(initial=0.0))
+
+
+class Outcome(StrEnum):
+    OPTIMAL = "optimal"  # to the gap that was asked for
+    FEASIBLE = "feasible"  # stopped with a plan
+    NO_SOLUTION = "no_solution"  # stopped without one
+    INFEASIBLE = "infeasible"
+    FAILED = "failed"  # anything else, an unbounded problem included; the message says what
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`values` and `objective` mean something only when `has_plan`."""
+
+    outcome: Outcome
+    message: str  # the solver's own words for its status
+    values: Array = field(default_factory=lambda: np.empty(0))
+    objective: float = np.inf
+    bound: float = -np.inf  # proven: no feasible point has a lower objective
+    duals: Array | None = None  # d(objective) / d(row's bound), for a continuous optimum
+    seconds: float = 0.0  # inside the solver, loading aside
+
+    @property
+    def has_plan(self) -> bool:
+        return self.outcome in (Outcome.OPTIMAL, Outcome.FEASIBLE)

@@ -1,0 +1,1 @@
+"""Convex problems on an LP solver, by outer approximation."""

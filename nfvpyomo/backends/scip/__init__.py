@@ -1,0 +1,1 @@
+"""SCIP, and its LP solver SoPlex."""

@@ -1,0 +1,80 @@
+"""SoPlex, the LP solver inside SCIP. Reached directly, it keeps its basis and gives duals."""
+
+from contextlib import nullcontext
+from itertools import pairwise
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import pyscipopt
+from pyscipopt import SCIP_LPPARAM as Setting
+
+from nfvpyomo.backends.base import SolverOptions
+from nfvpyomo.backends.matrices.basis import Basis, iteration_limit, moved_columns
+from nfvpyomo.backends.matrices.program import Array, Outcome, Program, Solution
+from nfvpyomo.backends.process import diverted_output
+
+_WALL_CLOCK = 2
+
+
+class Soplex:
+    def __init__(self, options: SolverOptions) -> None:
+        self._options = options
+        self._lp: Any = None
+        self._loaded: Program | None = None
+
+    def solve(self, program: Program, seconds: float | None) -> Solution | None:
+        """None if it ends with neither a proof nor the time limit, for SCIP to settle."""
+        deadline = perf_counter() + (np.inf if seconds is None else seconds)
+        self._load(program)
+        lp, verbose, started = self._lp, self._options.verbose, perf_counter()
+        lp.setRealParam(Setting.LPTILIM, float(np.clip(deadline - started, 1e-9, 1e20)))
+        try:
+            with diverted_output(verbose) if verbose else nullcontext():
+                lp.solve()
+        except Exception:  # pyscipopt raises nothing narrower
+            self._loaded = None
+            return None
+        spent = perf_counter() - started
+        if lp.isOptimal():
+            values, duals = np.array(lp.getPrimal()), np.array(lp.getDual())
+            objective = float(program.cost @ values) + program.offset
+            return Solution(Outcome.OPTIMAL, "optimal", values, objective, objective, duals, spent)
+        if lp.getDualRay() is not None:
+            return Solution(Outcome.INFEASIBLE, "infeasible", seconds=spent)
+        self._loaded = None
+        if lp.getPrimalRay() is not None:
+            return Solution(Outcome.FAILED, "unbounded", seconds=spent)
+        if perf_counter() >= deadline:
+            return Solution(Outcome.NO_SOLUTION, "timelimit", seconds=spent)
+        return None
+
+    def _load(self, program: Program) -> None:
+        old, self._loaded = self._loaded, program
+        if (moved := moved_columns(old, program)) is not None:
+            lower, upper = self._finite(program.lower[moved]), self._finite(program.upper[moved])
+            for bounds in zip(moved.tolist(), lower, upper, strict=True):
+                self._lp.chgBound(*bounds)
+            return
+        basis = None
+        if old is not None and self._lp.isOptimal():
+            basis = Basis(old, *map(np.array, self._lp.getBase())).carried_to(program)
+        self._lp = lp = pyscipopt.LP()
+        lp.setIntParam(Setting.LPINFO, int(self._options.verbose))
+        lp.setIntParam(Setting.LPITLIM, iteration_limit(program))
+        lp.setIntParam(Setting.TIMING, _WALL_CLOCK)
+        lp.setIntParam(Setting.RANDOMSEED, (self._options.seed or 0) % 2**31)
+        lp.setRealParam(Setting.FEASTOL, 1e-8)
+        lp.setRealParam(Setting.DUALFEASTOL, 1e-8)
+        matrix, costs = program.matrix, program.cost.tolist()
+        lower, upper = self._finite(program.lower), self._finite(program.upper)
+        lp.addCols([[]] * len(costs), costs, lower, upper)
+        entries = list(zip(matrix.indices.tolist(), matrix.data.tolist(), strict=True))
+        rows = [entries[first:last] for first, last in pairwise(matrix.indptr.tolist())]
+        lp.addRows(rows, self._finite(program.row_lower), self._finite(program.row_upper))
+        if basis is not None:
+            lp.setBase(basis.columns.tolist(), basis.rows.tolist())
+
+    def _finite(self, bounds: Array) -> list[float]:
+        infinity = self._lp.infinity()
+        return list(np.clip(bounds, -infinity, infinity).tolist())

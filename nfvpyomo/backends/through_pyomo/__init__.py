@@ -1,0 +1,1 @@
+"""Any other solver that Pyomo's SolverFactory knows."""

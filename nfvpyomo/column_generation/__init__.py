@@ -1,0 +1,1 @@
+"""Solving a problem exactly over the few routes that matter."""

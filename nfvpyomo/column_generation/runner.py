@@ -1,0 +1,93 @@
+"""Handing a problem's programs to the right solver, and turning its failures into errors."""
+
+from dataclasses import replace
+from time import perf_counter
+
+import numpy as np
+
+from nfvpyomo.backends.base import Limits
+from nfvpyomo.backends.matrices.program import Outcome, Program, Solution
+from nfvpyomo.backends.registry import outer_approximation
+from nfvpyomo.backends.solver import Solver
+from nfvpyomo.building.edits import Edits
+from nfvpyomo.errors import InputError, SolverError
+from nfvpyomo.stopwatch import SECONDS, timed
+
+
+class OutOfTime(Exception):
+    """The deadline came before any plan."""
+
+
+def deadline_of(limits: Limits) -> float:
+    return perf_counter() + (np.inf if limits.seconds is None else limits.seconds)
+
+
+class Runner:
+    """`solver` gets the nonlinear programs, and `lp_solver` the rest."""
+
+    def __init__(self, problem: str, edits: Edits, solver: Solver, lp_solver: Solver) -> None:
+        self._problem, self._edits = problem, edits
+        self._solver, self._lp_solver = solver, lp_solver
+
+    def reset(self) -> None:
+        self._solver.reset()
+        self._lp_solver.reset()
+
+    def run(
+        self, program: Program, limits: Limits, deadline: float = np.inf, duals: bool = False
+    ) -> Solution:
+        """The solution is optimal or infeasible, unless the deadline cut the solve short."""
+        solver = self._solver_for(program)
+        seconds = None if np.isinf(deadline) else max(deadline - perf_counter(), 0.0)
+        limits = replace(limits, seconds=seconds)
+        with timed("translation"):
+            solution = solver.solve(program, limits, duals)
+            if _deserves_another_method(solver, program, solution):
+                solver.retries.append(
+                    f"{solver.label}: {solution.message}, so outer approximation on "
+                    f"{self._lp_solver.label} took over for one solve"
+                )
+                solution = outer_approximation(self._lp_solver).solve(program, limits, duals)
+        SECONDS["translation"] -= solution.seconds
+        SECONDS["solver"] += solution.seconds
+        settled = solution.outcome in (Outcome.OPTIMAL, Outcome.INFEASIBLE)
+        if solution.outcome is Outcome.FAILED or (seconds is None and not settled):
+            raise self.failure(program, solution.message)
+        if solution.outcome is Outcome.NO_SOLUTION:
+            raise OutOfTime
+        return solution
+
+    def failure(self, program: Program, message: str) -> SolverError:
+        return SolverError(
+            f"{self._solver_for(program).label} did not solve the {self._problem} problem: "
+            f"{message}. --verbose shows its log."
+        )
+
+    def _solver_for(self, program: Program) -> Solver:
+        if program.nonlinear is None:
+            return self._lp_solver
+        if program.kind in self._solver.backend.kinds:
+            return self._solver
+        if program.nonlinear.convex:
+            self._edits.note(
+                f"{self._solver.label} takes no integer variables, so the regularized problem is "
+                f"solved by outer approximation on {self._lp_solver.label}."
+            )
+            self._solver = outer_approximation(self._lp_solver)
+            return self._solver
+        edited = ", ".join(f"'{name}' ({place})" for name, place in self._edits.places.items())
+        raise InputError(
+            f"an edit makes the {self._problem} problem nonlinear, and {self._solver.label} "
+            f"can't solve a {program.kind}. Edited: {edited}. Make the edit linear, or run orfa, "
+            "coa, gr or irr with --nlp-solver ipopt and no integer variables."
+        )
+
+
+def _deserves_another_method(solver: Solver, program: Program, solution: Solution) -> bool:
+    """An interior-point method can lose its way among numbers of very different sizes."""
+    lost = solution.outcome in (Outcome.FAILED, Outcome.INFEASIBLE)
+    convex = program.nonlinear is not None and program.nonlinear.convex
+    # With options of the user's own, a failure is theirs to see.
+    return (
+        lost and convex and "MILP" not in solver.backend.kinds and not solver.backend.options.native
+    )

@@ -1,0 +1,164 @@
+"""The rolling-horizon driver: one slot in, one audited decision out."""
+
+import gc
+from collections.abc import Mapping
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pyomo.common.gc_manager import PauseGC
+
+from nfvpyomo.driver.registry import Algorithm
+from nfvpyomo.errors import InfeasibleError, InputError, SolverError
+from nfvpyomo.online.workbench import Workbench
+from nfvpyomo.options import Options
+from nfvpyomo.results.checkpoint import reading_state, write_state
+from nfvpyomo.results.decision import Decision
+from nfvpyomo.results.result import raise_faults
+from nfvpyomo.scenario import Observation, Scenario, checked_observation, read_scenario
+from nfvpyomo.stopwatch import timed
+
+_SLOTS_BETWEEN_SWEEPS = 24
+
+
+class Controller:
+    """An online algorithm in live use. It takes the options of `run`."""
+
+    def __init__(
+        self, scenario: Scenario | str | Path, algorithm: Any = "coa", **options: Any
+    ) -> None:
+        workbench = Workbench(as_scenario(scenario), Options.of(options))
+        self._set_up(workbench, Algorithm.of(algorithm))
+
+    @classmethod
+    def _on(cls, workbench: Workbench, algorithm: Algorithm) -> "Controller":
+        controller = cls.__new__(cls)
+        controller._set_up(workbench, algorithm)
+        return controller
+
+    def _set_up(self, workbench: Workbench, algorithm: Algorithm) -> None:
+        if algorithm.code is None:
+            workbench.refuse_unread_settings()
+        self._workbench, self._algorithm = workbench, algorithm
+        self._online = algorithm.start(workbench)
+        self._counts, self._seconds = workbench.no_instances(), 0.0
+        self.slot = 0  # the last slot that was decided
+
+    def step(
+        self,
+        rates: Mapping[str, float],
+        run_costs: Mapping[tuple[str, str], float] | None = None,
+        delay_weights: Mapping[str, float] | None = None,
+        settings: Mapping[str, Any] | None = None,
+    ) -> Decision:
+        """Decide the next slot. What is not given is the scenario's value for that slot.
+
+        A step that fails leaves the controller as it was.
+        """
+        workbench, slot = self._workbench, self.slot + 1
+        started = workbench.clock()
+        scenario = workbench.scenario
+        seen = checked_observation(scenario, slot, rates, run_costs, delay_weights, settings)
+        snapshot = self._online.state()
+        solvers = workbench.solver, workbench.nlp_solver
+        retried = [len(solver.retries) for solver in solvers]
+        try:
+            # A slot makes many short-lived objects, and sweeps for cycles took a tenth of its time.
+            with nullcontext() if workbench.edits.full else PauseGC():
+                decision = self._online.decide(seen, self._counts)
+            with timed("output"):
+                self._audit(seen, decision)
+        except BaseException as error:
+            self._online.restore(snapshot)
+            if isinstance(error, InfeasibleError | SolverError):
+                raise type(error)(f"slot {slot}: {error}") from error
+            raise
+        finally:
+            for solver, known in zip(solvers, retried, strict=True):
+                solver.retries[known:] = [f"slot {slot}: {why}" for why in solver.retries[known:]]
+        if slot % _SLOTS_BETWEEN_SWEEPS == 0:  # or discarded Pyomo instances would pile up
+            gc.collect()
+        self.slot, self._counts = slot, decision.counts.copy()
+        self._seconds += workbench.clock() - started
+        return decision
+
+    def _audit(self, seen: Observation, decision: Decision) -> None:
+        if decision.costs is not None:
+            previous = Decision(decision.scenario, self.slot, seen.rates, self._counts, {}, None)
+            rows, auditor = decision.rows, self._workbench.auditor(self._online.whole)
+            tables = previous.rows["instances"], rows["instances"], rows["routing"]
+            raise_faults(auditor.faults(seen, *tables, decision.costs))
+
+    def save(self, path: str | Path) -> None:
+        """Write all that is needed to go on, as JSON."""
+        write_state(Path(path), self._state())
+
+    @classmethod
+    def load(
+        cls,
+        path: str | Path,
+        scenario: Scenario | str | Path,
+        algorithm: Any = None,
+        **options: Any,
+    ) -> "Controller":
+        """Go on where `save` left off, with the saved options.
+
+        A saved file never names code to run: pass `models`, and an algorithm of your own, again.
+        """
+        with reading_state(Path(path)) as state:
+            if algorithm is None and "algorithm_file" in state:
+                raise InputError(f"{path}: ran {state['algorithm']}. Pass that algorithm again.")
+            controller = cls(
+                scenario, algorithm or state["algorithm"], **state["options"] | options
+            )
+            controller._restore(state, path)
+        return controller
+
+    def _inputs(self) -> dict[str, Any]:
+        return self._algorithm.describe(self._workbench.options) | self._workbench.inputs()
+
+    def _state(self) -> dict[str, Any]:
+        workbench = self._workbench
+        return self._inputs() | {
+            "slot": self.slot,
+            "seconds": self._seconds,
+            "counts": self._counts.tolist(),
+            "full": workbench.edits.full,
+            "notes": workbench.edits.notes,
+            "retries": workbench.solver.retries + workbench.nlp_solver.retries,
+            "memory": self._online.state(),
+        }
+
+    def _restore(self, state: dict[str, Any], source: str | Path) -> None:
+        refuse_other_inputs(source, state, self._inputs())
+        workbench = self._workbench
+        self.slot, self._seconds = int(state["slot"]), float(state["seconds"])
+        self._counts = np.array(state["counts"], dtype=float).reshape(self._counts.shape)
+        workbench.edits.full, workbench.edits.notes = state["full"], list(state["notes"])
+        workbench.solver.retries[:] = state["retries"]
+        self._online.restore(state["memory"])
+
+
+def as_scenario(given: Scenario | str | Path) -> Scenario:
+    return given if isinstance(given, Scenario) else read_scenario(given)
+
+
+def refuse_other_inputs(source: str | Path, then: dict[str, Any], now: dict[str, Any]) -> None:
+    """Files may have moved and solvers been upgraded, but their content and options must stand."""
+
+    def essentials(inputs: dict[str, Any]) -> dict[str, Any]:
+        return {
+            "the scenario or its number of slots": inputs.get("scenario_hash"),
+            "the algorithm": (inputs["algorithm"], inputs.get("algorithm_file", {}).get("sha256")),
+            "the model files": [model["sha256"] for model in inputs.get("models", ())],
+            "the solvers' profiles": [s["options"] for s in inputs.get("solvers", {}).values()],
+        } | {f"option {name}": given for name, given in inputs.get("options", {}).items()}
+
+    current = essentials(now)
+    changed = [what for what, was in essentials(then).items() if current.get(what, was) != was]
+    if changed:
+        raise InputError(
+            f"{source}: can't go on from here, because these have changed: {', '.join(changed)}. "
+            "Give the same inputs, or start afresh."
+        )

@@ -1,0 +1,155 @@
+"""A whole run: a loop over `Controller.step`, or an offline search, with its progress on disk."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from nfvpyomo.driver.controller import Controller, as_scenario, refuse_other_inputs
+from nfvpyomo.driver.registry import Algorithm
+from nfvpyomo.errors import InfeasibleError, InputError, NfvError
+from nfvpyomo.files import claim_folder, write_json
+from nfvpyomo.offline import solve_offline
+from nfvpyomo.offline.search import Progress, Search
+from nfvpyomo.online.workbench import Workbench
+from nfvpyomo.options import Options
+from nfvpyomo.results.checkpoint import Checkpoint, reading_state
+from nfvpyomo.results.decision import Decision
+from nfvpyomo.results.result import Result, read_result, read_summary
+from nfvpyomo.scenario import Scenario
+from nfvpyomo.stopwatch import timed
+
+
+def run(
+    scenario: Scenario | str | Path,
+    algorithm: Any = "coa",
+    *,
+    slots: int | None = None,
+    out: str | Path | None = None,
+    force: bool = False,
+    resume: bool = False,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Result:
+    """Run one algorithm over a scenario, and audit its plan.
+
+    With `out`, each finished slot is saved there. If the run stops early, the error's `result`
+    holds the slots that were done.
+    """
+    scenario = as_scenario(scenario)
+    workbench = Workbench(scenario if slots is None else scenario.first(slots), Options.of(options))
+    job = Run(workbench, Algorithm.of(algorithm), progress)
+    for name in job.algorithm.ignored(workbench.options):
+        workbench.edits.note(f"{job.algorithm.name} has no use for --{name.replace('_', '-')}.")
+    if out is None and resume:
+        raise InputError("--resume needs --out, the folder of the run to go on with.")
+    return job.finish() if out is None else job.finish_in(Path(out), force, resume)
+
+
+class Run:
+    def __init__(
+        self, workbench: Workbench, algorithm: Algorithm, progress: Progress | None = None
+    ) -> None:
+        self.workbench, self.algorithm = workbench, algorithm
+        self.progress = progress or (lambda share, text: None)
+        self.decisions: list[Decision] = []
+        self.controller = Controller._on(workbench, algorithm) if algorithm.online else None
+        self.search: Search | None = None
+        self._started = workbench.clock()
+        if self.controller is None:
+            workbench.refuse_unread_settings()
+
+    def finish(self, checkpoint: Checkpoint | None = None) -> Result:
+        try:
+            if self.controller is None:
+                return self._search()
+            self._step_through(self.controller, checkpoint)
+        except (NfvError, KeyboardInterrupt) as error:
+            status = "infeasible" if isinstance(error, InfeasibleError) else "failed"
+            status = "interrupted" if isinstance(error, KeyboardInterrupt) else status
+            error.result = self._result(status, message=str(error))  # type: ignore[union-attr]
+            raise
+        if lost := sum(not decision.feasible for decision in self.decisions):
+            message = (
+                f"its counts can't carry the traffic in {lost} of {len(self.decisions)} slots."
+            )
+            return self._result("infeasible", message=message)
+        return self._result("completed")
+
+    def _step_through(self, controller: Controller, checkpoint: Checkpoint | None) -> None:
+        scenario = self.workbench.scenario
+        for rates in scenario.traffic[controller.slot :].tolist():
+            decision = controller.step(dict(zip(scenario.flow_names, rates, strict=True)))
+            self.decisions.append(decision)
+            if checkpoint is not None:
+                with timed("output"):
+                    checkpoint.save(decision, controller._state())
+            self.progress(decision.slot / scenario.slots, f"slot {decision.slot}/{scenario.slots}")
+
+    def _search(self) -> Result:
+        self.search = search = Search(self.workbench, self.progress)
+        solve_offline(search, whole=self.algorithm.name == "offline")
+        if not search.plan:
+            return self._result("no_solution", message="the time limit came before any plan.")
+        result = self._result("optimal" if search.closed else "feasible")
+        result.audit(self.workbench.scenario)
+        return result
+
+    def _result(self, status: str, **more: Any) -> Result:
+        workbench, decisions = self.workbench, self.decisions
+        summary = self.algorithm.describe(workbench.options) | {"status": status} | more
+        if self.controller is not None:
+            summary |= {"seconds": self.controller._seconds} | self.controller._online.remarks()
+        else:
+            summary |= {"seconds": workbench.clock() - self._started}
+        if self.search is not None and status not in ("failed", "infeasible"):
+            summary, decisions = summary | self.search.remarks(), self.search.plan
+        with timed("output"):
+            summary |= workbench.provenance()
+            return Result.of(workbench.scenario, summary, decisions, workbench.edits.costs)
+
+    def finish_in(self, folder: Path, force: bool, resume: bool) -> Result:
+        checkpoint = Checkpoint(folder)
+        if resume and (folder / "summary.json").exists():
+            summary = read_summary(folder)
+            refuse_other_inputs(folder, summary, self._result("interrupted").summary)
+            if summary["status"] not in ("interrupted", "failed") and (
+                summary.get("slots_done") == summary["slots"]
+            ):
+                checkpoint.clear()
+                return read_result(folder)
+            self._resume(checkpoint)
+        else:
+            self._start_in(folder, force, checkpoint)
+        try:
+            result = self.finish(checkpoint)
+        except (NfvError, KeyboardInterrupt) as error:
+            # On a full disk this fails too. The checkpoint stands, and the first error is shown.
+            with suppress(InputError, AttributeError):
+                error.result.write(folder, force=True, with_inputs=False)  # type: ignore[union-attr]
+            raise
+        with timed("output"):
+            inputs_lost = not (folder / "inputs" / "scenario.toml").exists()
+            result.write(folder, force=True, with_inputs=inputs_lost)
+            checkpoint.clear()
+        return result
+
+    def _start_in(self, folder: Path, force: bool, checkpoint: Checkpoint) -> None:
+        """Leave a whole, empty result, which is what a run that gets killed will show."""
+        if checkpoint.controller_file.exists() and not force:
+            raise InputError(
+                f"{folder}: holds an unfinished run. Pass --resume to go on with it, or --force "
+                "to start afresh."
+            )
+        with suppress(OSError):
+            (folder / ".summary.json.tmp").unlink()
+        claim_folder(folder, force)
+        checkpoint.clear()
+        empty = self._result("interrupted")
+        write_json(folder / "summary.json", empty.summary)
+        empty.write(folder, force=True)
+
+    def _resume(self, checkpoint: Checkpoint) -> None:
+        if self.controller is not None and checkpoint.controller_file.exists():
+            with reading_state(checkpoint.controller_file) as state:
+                self.controller._restore(state, checkpoint.controller_file)
+            self.decisions = checkpoint.decisions(self.workbench.scenario, self.controller.slot)

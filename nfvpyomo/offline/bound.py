@@ -1,0 +1,62 @@
+"""A lower bound on the offline problems from any multipliers. docs/offline.md has the proof."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nfvpyomo.building.inputs import fewest_instances
+from nfvpyomo.column_generation.lanes import Cheapest, Lanes, Prices, shared_out
+from nfvpyomo.scenario.data import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Multipliers:
+    """All but `launching` are 0 or more. The last two are for whole instances only."""
+
+    launching: Array  # μ[slot, vnf, datacenter]
+    capacity: Array  # λ[slot, vnf, datacenter], per instance
+    enough: Array | None = None  # γ[slot, vnf]
+    presence: Array | None = None  # σ[lane, stage, datacenter]
+
+
+def lower_bound(lanes: Lanes, given: Multipliers, paying: Array) -> tuple[float, Prices, Cheapest]:
+    """The bound, with its prices and cheapest routes.
+
+    The multipliers are first made to fit: λ + γ + Σσ may not exceed an instance's price π.
+    `paying` is a guess at each lane's cost, which affects only how strong the bound is.
+    """
+    scenario = lanes.scenario
+    budget = instance_prices(lanes, given.launching)
+    if given.enough is None or given.presence is None:
+        prices = lanes.prices(budget)
+        cheapest = Cheapest(lanes, prices)
+        return float(cheapest.cost.sum()), prices, cheapest
+
+    totals = scenario.total_rates(np.array([seen.rates for seen in lanes.observations]))
+    enough = np.minimum(given.enough, np.where(scenario.offered, budget, np.inf).min(axis=2))
+    budget = np.maximum(budget - enough[:, :, None], 0)
+    claimed = given.capacity + lanes.by_place(given.presence)
+    granted = np.minimum(1, budget / np.where(claimed > 0, claimed, 1))
+    prices = lanes.prices(given.capacity * granted)
+    surcharge = given.presence * granted[lanes.slot[:, None], lanes.vnf]
+    savings = (
+        paying[:, None, None] - Cheapest(lanes, replace(prices, surcharge=surcharge)).through()
+    )
+    surcharge += shared_out(lanes, np.maximum(budget - claimed, 0), savings)
+    prices = replace(prices, surcharge=surcharge)
+    cheapest = Cheapest(lanes, prices)
+    bound = cheapest.cost.sum() + (enough * fewest_instances(scenario, totals)).sum()
+    return float(bound), prices, cheapest
+
+
+def instance_prices(lanes: Lanes, launching: Array) -> Array:
+    """π[t] = c[t] + μ[t] − μ[t+1], with μ raised where π would be negative. π is never clipped."""
+    scenario = lanes.scenario
+    run_costs = np.array([seen.run_costs for seen in lanes.observations])
+    lowest = -scenario.deploy_cost if scenario.charge_removal else 0
+    prices, following = np.empty_like(run_costs), np.zeros_like(scenario.deploy_cost)
+    for t in reversed(range(len(run_costs))):
+        least = following - run_costs[t]
+        current = np.maximum(np.clip(launching[t], lowest, scenario.deploy_cost), least)
+        prices[t], following = current - least, current
+    return prices

@@ -1,0 +1,58 @@
+"""`offline-lp`: P_f (9), the relaxation with fractional counts."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from math import inf
+
+from nfvpyomo.backends.base import Limits
+from nfvpyomo.building.working_set import Route
+from nfvpyomo.column_generation.fast_path import GAP
+from nfvpyomo.column_generation.runner import OutOfTime
+from nfvpyomo.model.problems import OFFLINE_LP
+from nfvpyomo.offline.climbing import Climb
+from nfvpyomo.offline.search import Search
+
+_SMALL = 100_000  # variables of the full model, up to which route generation alone is quickest
+_MOST_COUNTS = 60_000  # slots × offers, past which a Pyomo instance would take gigabytes
+_SECONDS_TO_BUILD_A_COUNT, _SECONDS_TO_BUILD_A_ROUTE = 3e-4, 1e-3
+
+
+def solve_fractional(search: Search) -> None:
+    edits = search.workbench.edits
+    if edits.full or not search.scenario.traffic.any():
+        _generate_routes(search, (), GAP)
+        return
+    climb = Climb(search, whole=False)
+    if search.size <= _SMALL:
+        if search.left > 0:
+            _generate_routes(search, (), min(search.gap, GAP))
+    elif edits.any:
+        climb.run(0.1 * search.left, search.gap, least_gain=1e-3)
+        _generate_routes(search, climb.routes(), search.gap)
+    else:
+        climb.run(search.left, max(search.gap, 1e-5))
+        _polish(search, climb)
+
+
+def _polish(search: Search, climb: Climb) -> None:
+    """From the ascent's routes the solver needs few rounds. It ends at a vertex, with its duals."""
+    routes, counts = climb.routes(), search.scenario.slots * int(search.scenario.offered.sum())
+    building = _SECONDS_TO_BUILD_A_COUNT * counts + _SECONDS_TO_BUILD_A_ROUTE * len(routes)
+    if counts <= _MOST_COUNTS and search.left > 2 * building:
+        # Once the gap is closed this is a bonus, and must not hold the user up.
+        seconds = min(1 + building / 2 if search.closed else inf, search.left - 2 * building)
+        _generate_routes(search, routes, search.gap, seconds)
+    climb.run(search.left, search.gap, least_gain=1e-12)
+
+
+def _generate_routes(
+    search: Search, routes: Iterable[Route], gap: float, seconds: float = inf
+) -> None:
+    path = search.workbench.fast_path(OFFLINE_LP)
+    path.pose(search.situation, routes)
+    # The rest of the time is for writing the routes that were found out in Pyomo.
+    seconds = min(seconds, max(search.left, 0) * (0.95 if path.instance.full else 0.8))
+    with suppress(OutOfTime):
+        optimum = path.solve(None, Limits(seconds, gap), search.prove, search.bound)
+        search.prove(optimum.bound)
+        search.offer(path.plan(optimum), prefer=True)

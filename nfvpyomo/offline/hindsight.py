@@ -1,0 +1,58 @@
+"""Deciding each slot again, now that the counts of the slot after it are known."""
+
+from dataclasses import replace
+from time import perf_counter
+
+import numpy as np
+
+from nfvpyomo.building.inputs import Situation
+from nfvpyomo.model.problems import TIGHTENED
+from nfvpyomo.offline.holding import retimed
+from nfvpyomo.offline.search import Search
+from nfvpyomo.online.diving import Diver
+from nfvpyomo.online.redirect import Redirect, routes_of
+from nfvpyomo.results.decision import Decision, launches_of
+from nfvpyomo.scenario.data import Array
+
+_LEAST_GAIN = 1e-4  # of the cost, for another sweep to be worth its time
+
+
+def improve(search: Search, relaxed_counts: Array, seconds: float) -> None:
+    """One sweep towards the relaxation's counts, then sweeps over the best plan while they pay."""
+    end = perf_counter() + seconds
+    _sweep(search, end, relaxed_counts)
+    while not search.closed and perf_counter() < end:
+        cost = search.cost
+        _sweep(search, end, None)
+        if search.cost >= cost * (1 - _LEAST_GAIN):
+            return
+
+
+def _sweep(search: Search, end: float, aims: Array | None) -> None:
+    """Without `aims`, a slot keeps its decision unless the new one is cheaper."""
+    plan, longest = list(search.plan), 0.0
+    path, redirect = search.workbench.fast_path(TIGHTENED), Redirect(search.workbench)
+    for t, seen in enumerate(search.situation.observations):
+        if search.closed or (started := perf_counter()) + 1.5 * longest > end:
+            break
+        before = plan[t - 1].counts if t else search.situation.initial
+        window, after = [seen], None
+        if t + 1 < len(plan):
+            # The next slot is there only for its launches, so it needs no traffic.
+            window.append(replace(seen, slot=seen.slot + 1, rates=0 * seen.rates))
+            after = plan[t + 1].counts if aims is None else aims[t + 1]
+        path.pose(Situation(tuple(window), before), routes_of(plan[t]))
+        decision = redirect.route(seen, before, *Diver(path, after).whole_counts())
+        if aims is not None or _cost(decision, before, after) < _cost(plan[t], before, after):
+            plan[t] = decision
+        longest = max(longest, perf_counter() - started)
+        search.report(f"hindsight, slot {seen.slot}")
+    search.offer(retimed(plan))
+
+
+def _cost(decision: Decision, before: Array, after: Array | None) -> float:
+    """All that depends on one slot's decision."""
+    scenario, costs = decision.scenario, decision.costs or {}
+    counts = np.array([decision.counts] if after is None else [decision.counts, after])
+    launching = (scenario.deploy_cost * launches_of(scenario, counts, before)).sum()
+    return sum(costs.values()) - costs["deployment"] + float(launching)

@@ -1,0 +1,98 @@
+"""The state of an offline search: the best plan, the best bound and the clock."""
+
+from collections.abc import Callable
+from functools import cached_property
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from nfvpyomo.backends.base import Limits
+from nfvpyomo.building.inputs import Situation
+from nfvpyomo.building.working_set import full_size
+from nfvpyomo.online.workbench import Workbench
+from nfvpyomo.results.decision import Decision, total_cost
+
+Progress = Callable[[float, str], None]  # the share that is done, and a few words
+
+_ROUND_OFF = 1e-7
+_SECONDS_TO_WRITE_A_LANE = 4e-4
+
+
+class Search:
+    def __init__(self, workbench: Workbench, progress: Progress) -> None:
+        self.workbench, self.scenario, self._progress = workbench, workbench.scenario, progress
+        self.gap, self._limit = workbench.options.gap, workbench.options.time_limit
+        self._started = perf_counter()
+        # For starting up, and for auditing and writing the plan once the search ends.
+        reserve = 1 + 0.02 * self._limit + _SECONDS_TO_WRITE_A_LANE * self.scenario.traffic.size
+        self._deadline = self._started + max(self._limit - reserve, self._limit / 2)
+        slots = range(1, self.scenario.slots + 1)
+        self.situation = Situation(
+            tuple(map(self.scenario.observe, slots)), workbench.no_instances()
+        )
+        self.size = full_size(self.scenario, self.scenario.slots)
+        self.cost, self.bound = np.inf, -np.inf
+        self._make_plan: Callable[[], list[Decision]] = list
+
+    @cached_property
+    def plan(self) -> list[Decision]:
+        return self._make_plan()
+
+    @property
+    def left(self) -> float:
+        return self._deadline - perf_counter()
+
+    @property
+    def closed(self) -> bool:
+        return self.within(self.gap)
+
+    @property
+    def over(self) -> bool:
+        return self.closed or self.left <= 0
+
+    def within(self, gap: float) -> bool:
+        slack = (gap + _ROUND_OFF) * abs(self.cost)
+        return bool(np.isfinite(self.cost) and self.cost - self.bound <= slack)
+
+    def limits(self, share: float = 1.0, gap: float | None = None) -> Limits:
+        """For a solve that may take this share of the time that is left."""
+        return Limits(share * max(self.left, 0.0), self.gap if gap is None else gap)
+
+    def offer(self, plan: list[Decision], prefer: bool = False) -> None:
+        """With `prefer`, the plan also wins a tie."""
+        cost = total_cost(plan)
+        if prefer and cost <= self.cost + 1e-9 * abs(cost):
+            self.cost = np.inf
+        self.offer_lazily(cost, lambda: plan)
+
+    def offer_lazily(self, cost: float, make_plan: Callable[[], list[Decision]]) -> None:
+        if cost < self.cost:
+            self.cost, self._make_plan = cost, make_plan
+            self.__dict__.pop("plan", None)
+        self.report()
+
+    def prove(self, bound: float) -> None:
+        self.bound = max(self.bound, bound)
+        self.report()
+
+    def report(self, doing: str = "") -> None:
+        parts = [doing] if doing else []
+        for name, number in (("plan", self.cost), ("bound", self.bound)):
+            parts += [f"{name} {number:.7g}"] if np.isfinite(number) else []
+        if (gap := self._gap()) is not None:
+            parts.append(f"gap {gap:.3%}")
+        self._progress(min(1.0, (perf_counter() - self._started) / self._limit), ", ".join(parts))
+
+    def _gap(self) -> float | None:
+        if not np.isfinite(self.cost - self.bound):
+            return None
+        return max(self.cost - self.bound, 0.0) / abs(self.cost) if self.cost else 0.0
+
+    def remarks(self) -> dict[str, Any]:
+        """Entries for the result's summary."""
+        cost = total_cost(self.plan) if self.plan else np.inf
+        # Only round-off is trimmed. A bound that is truly above the plan fails the audit.
+        bound = cost if cost < self.bound <= cost + _ROUND_OFF * abs(cost) else self.bound
+        remarks = {"lower_bound": float(bound) if np.isfinite(bound) else None, "gap": self._gap()}
+        return remarks | ({"edit_spans_slots": True} if self.workbench.edits.span_slots else {})

@@ -1,0 +1,1 @@
+"""The online algorithms, one to a file."""

@@ -1,0 +1,70 @@
+"""Receding-horizon control: plan a few slots ahead on a forecast, and carry out the first."""
+
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from nfvpyomo.backends.base import Limits
+from nfvpyomo.building.inputs import Situation
+from nfvpyomo.building.working_set import full_size
+from nfvpyomo.model.problems import OFFLINE, TIGHTENED
+from nfvpyomo.online.base import Online
+from nfvpyomo.online.diving import Diver
+from nfvpyomo.online.redirect import Redirect, routes_of
+from nfvpyomo.online.workbench import Workbench
+from nfvpyomo.results.decision import Decision
+from nfvpyomo.scenario.data import Array, Observation, Scenario
+
+LARGEST_EXACT_WINDOW = 3_000  # variables; a larger window is rounded as `dive` does
+
+
+class Rhc(Online):
+    remembers = ("path", "redirect", "last_day")
+
+    def __init__(self, workbench: Workbench) -> None:
+        self.workbench, self.options = workbench, workbench.options
+        scenario, window = workbench.scenario, self.options.lookahead + 1
+        if self.options.forecast == "perfect":
+            window = min(window, scenario.slots)
+        small = full_size(scenario, window) <= LARGEST_EXACT_WINDOW
+        self.exact = small or self.options.formulation == "full"
+        self.path = workbench.fast_path(OFFLINE if self.exact else TIGHTENED)
+        self.redirect = Redirect(workbench)
+        self.day = _slots_a_day(scenario)
+        self.last_day: list[list[float]] = []  # the rates of up to a day of slots, oldest first
+
+    def decide(self, seen: Observation, before: Array) -> Decision:
+        self.last_day = [*self.last_day, seen.rates.tolist()][-self.day :]
+        self.path.pose(Situation((seen, *self._forecast(seen)), before), full=self.exact)
+        if self.exact:
+            optimum = self.path.solve_as_written(limits=Limits(gap=1e-6))
+            counts = np.rint(optimum.counts[0]) + 0.0
+            routes = routes_of(self.path.plan(optimum)[0])
+        else:
+            counts, routes = Diver(self.path).whole_counts()
+        return self.redirect.route_or_repair(seen, before, counts, routes)
+
+    def _forecast(self, seen: Observation) -> list[Observation]:
+        scenario, last = self.workbench.scenario, seen.slot + self.options.lookahead
+        if self.options.forecast == "perfect":
+            return [
+                scenario.observe(t) for t in range(seen.slot + 1, min(last, scenario.slots) + 1)
+            ]
+        # Costs stay as they are now, and so do the rates until there is a yesterday.
+        forecast = []
+        for ahead in range(1, self.options.lookahead + 1):
+            back = -ahead % self.day
+            rates = np.array(self.last_day[-1 - back]) if back < len(self.last_day) else seen.rates
+            forecast.append(replace(seen, slot=seen.slot + ahead, rates=rates))
+        return forecast
+
+    def remarks(self) -> dict[str, str]:
+        return {"windows": "solved exactly" if self.exact else "rounded by diving"}
+
+
+def _slots_a_day(scenario: Scenario) -> int:
+    if scenario.timestamps is None or len(scenario.timestamps) < 2:
+        return 24
+    first, second = map(datetime.fromisoformat, scenario.timestamps[:2])
+    return max(1, round(timedelta(days=1) / (second - first)))

@@ -1,0 +1,46 @@
+"""Doing once what several runs on one scenario have in common, such as the ORFA pass."""
+
+from collections.abc import Callable
+from time import perf_counter
+from typing import Any
+
+from nfvpyomo.online.base import Online
+from nfvpyomo.results.decision import Decision
+from nfvpyomo.scenario.data import Array, Observation
+
+Recording = dict[int, tuple[Decision, float]]  # by slot: the decision, and the seconds it took
+
+
+class SharedWork:
+    def __init__(self) -> None:
+        self._recorded: dict[Any, tuple[Online, Recording]] = {}
+        self.seconds_saved = 0.0
+
+    def clock(self) -> float:
+        return perf_counter() + self.seconds_saved
+
+    def playback(self, key: Any, start: Callable[[], Online]) -> Online:
+        if key not in self._recorded:
+            self._recorded[key] = start(), {}
+        return _Playback(self, *self._recorded[key])
+
+
+class _Playback(Online):
+    """Repeats what is recorded, and asks the algorithm for the rest."""
+
+    def __init__(self, work: SharedWork, algorithm: Online, recording: Recording) -> None:
+        self._work, self._algorithm, self._recording = work, algorithm, recording
+        self.whole = algorithm.whole
+
+    def decide(self, seen: Observation, before: Array) -> Decision:
+        if seen.slot in self._recording:
+            self._work.seconds_saved += self._recording[seen.slot][1]
+        else:
+            started, snapshot = self._work.clock(), self._algorithm.state()
+            try:
+                decision = self._algorithm.decide(seen, before)
+            except BaseException:
+                self._algorithm.restore(snapshot)  # the next run will ask for this slot again
+                raise
+            self._recording[seen.slot] = decision, self._work.clock() - started
+        return self._recording[seen.slot][0]

@@ -1,0 +1,109 @@
+from itertools import product
+
+import numpy as np
+import pytest
+from cases import ROOT, random_scenario
+
+import nfvpyomo as nfv
+from nfvpyomo.column_generation.lanes import Lanes
+from nfvpyomo.offline import fractional, whole
+from nfvpyomo.offline.ascent import Ascent
+from nfvpyomo.offline.bound import Multipliers, lower_bound
+from nfvpyomo.offline.holding import cheapest_counts, instance_costs
+from nfvpyomo.offline.search import Search
+
+
+def optimum(scenario, algorithm, **options):
+    result = nfv.run(scenario, algorithm, formulation="full", gap=0, **options)
+    assert result.status == "optimal"
+    return result.total_cost
+
+
+def lanes_of(scenario):
+    return Lanes(scenario, [scenario.observe(t + 1) for t in range(scenario.slots)])
+
+
+@pytest.fixture
+def as_if_large(monkeypatch):
+    monkeypatch.setattr(whole, "SMALL", 0)
+    monkeypatch.setattr(fractional, "_SMALL", 0)
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("algorithm", ["offline-lp", "offline"])
+def test_any_multipliers_give_a_bound(seed, algorithm):
+    scenario = random_scenario(seed, datacenters=3, slots=3)
+    lanes, rng = lanes_of(scenario), np.random.default_rng(seed)
+    true = optimum(scenario, algorithm)
+    for size in (0.1, 1, 10) * 10:
+        given = [rng.normal(0, size, (3, 3, 3)), rng.uniform(0, size, (3, 3, 3))]
+        if algorithm == "offline":
+            given += [rng.uniform(0, size, (3, 3)), rng.uniform(0, size, (*lanes.vnf.shape, 3))]
+        paying = rng.uniform(0, 5, len(lanes))
+        assert lower_bound(lanes, Multipliers(*given), paying)[0] <= true * (1 + 1e-9)
+    ascent = Ascent(lanes, whole=algorithm == "offline")
+    for _ in range(20):
+        ascent.advance()
+        assert ascent.bound <= true * (1 + 1e-9)
+    assert ascent.bound >= optimum(scenario, "offline-lp") * 0.999
+
+
+def _subsidy(model):
+    @model.cost
+    def subsidy(m, t):
+        return -0.1 * sum(m.instances[t, v, i] for v, i in m.OFFERS)
+
+
+def _total_launches(model):
+    @model.Constraint()
+    def total_launches(m):
+        return sum(m.launches[t, v, i] for t in m.SLOTS for v, i in m.OFFERS if i == "dc0") <= 2
+
+
+@pytest.mark.parametrize("algorithm", ["offline-lp", "offline"])
+@pytest.mark.parametrize(
+    ("seed", "models"),
+    [
+        (0, []),
+        (1, []),
+        (2, [_subsidy]),
+        (3, [_total_launches]),
+        (4, [ROOT / "models/carbon_price.py"]),
+    ],
+)
+def test_every_bound_on_the_way_is_valid(algorithm, seed, models, as_if_large, monkeypatch):
+    scenario = random_scenario(seed, datacenters=3, slots=3)
+    true, bounds, prove = optimum(scenario, algorithm, models=models), [], Search.prove
+    monkeypatch.setattr(Search, "prove", lambda s, bound: (bounds.append(bound), prove(s, bound)))
+    result = nfv.run(scenario, algorithm, models=models)
+    assert max(bounds) <= true * (1 + 1e-7)
+    assert (result.status, result.total_cost) == ("optimal", pytest.approx(true, rel=2e-4))
+
+
+@pytest.mark.parametrize("algorithm", ["offline-lp", "offline"])
+def test_a_search_with_no_time_has_a_plan_and_a_bound(algorithm):
+    scenario = random_scenario(1, datacenters=3, slots=3)
+    result = nfv.run(scenario, algorithm, time_limit=1e-6)
+    assert result.status == "feasible"
+    assert result.lower_bound <= optimum(scenario, algorithm) <= result.total_cost
+
+
+def test_offline_is_no_dearer_than_guarded_without_the_solvers_help(as_if_large, monkeypatch):
+    monkeypatch.setattr(whole, "_MEDIUM", 0)
+    scenario = random_scenario(4, datacenters=5, slots=6)
+    result = nfv.run(scenario, "offline", gap=0.02)
+    assert result.lower_bound <= result.total_cost <= nfv.run(scenario, "guarded").total_cost
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_holding_finds_the_cheapest_counts(seed):
+    scenario, rng = random_scenario(seed, datacenters=1), np.random.default_rng(seed)
+    needed, run_costs = rng.integers(0, 3, (6, 3, 1)) * 1.0, rng.uniform(0, 1, (6, 3, 1))
+    counts = cheapest_counts(scenario, run_costs, needed)
+    assert (counts >= needed).all()
+    best = np.sum(instance_costs(scenario, run_costs, counts))
+    for v in range(3):
+        for series in product(*(range(int(least), 3) for least in needed[:, v, 0])):
+            other = counts.copy()
+            other[:, v, 0] = series
+            assert best <= np.sum(instance_costs(scenario, run_costs, other)) + 1e-12
