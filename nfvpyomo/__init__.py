@@ -13,7 +13,7 @@ from nfvpyomo.version import __version__
 if TYPE_CHECKING:
     from nfvpyomo.driver.controller import Controller
     from nfvpyomo.driver.export import build_instance
-    from nfvpyomo.driver.running import run
+    from nfvpyomo.driver.run import run
     from nfvpyomo.online.custom import Slot
     from nfvpyomo.results.decision import Decision
     from nfvpyomo.results.result import Result, read_result
@@ -23,7 +23,7 @@ _MODULES = {
     "driver.controller": ("Controller",),
     "online.custom": ("Slot",),
     "driver.export": ("build_instance",),
-    "driver.running": ("run",),
+    "driver.run": ("run",),
     "results.decision": ("Decision",),
     "results.result": ("Result", "read_result"),
     "scenario": ("Flow", "Scenario", "Stage", "generate", "read_scenario", "write_scenario"),

@@ -12,7 +12,7 @@ from pyomo.core.base.param import ParamData
 
 from nfvpyomo.building.editable import Model, Record
 from nfvpyomo.building.edits import WATCHED, Edits
-from nfvpyomo.building.inputs import Situation, fixed_inputs, mutable_inputs, route_inputs
+from nfvpyomo.building.inputs import Window, fixed_inputs, mutable_inputs, route_inputs
 from nfvpyomo.building.user_code import UserCode, blaming
 from nfvpyomo.building.working_set import WorkingSet, full_size
 from nfvpyomo.errors import InputError
@@ -46,10 +46,10 @@ class Formulation:
         self.inputs = fixed_inputs(scenario, epsilon)
         self.offers: list[tuple[str, str]] = self.inputs["OFFERS"][None]
 
-    def declare(self, situation: Situation) -> Model:
+    def declare(self, window: Window) -> Model:
         """The abstract model, with every problem's components."""
         model = Model(name="nfvpyomo")
-        observations = {seen.slot: seen for seen in situation.observations}
+        observations = {seen.slot: seen for seen in window.observations}
         model.record = Record(self.scenario, observations, WATCHED)
         with model.watching():
             for part in PARTS:
@@ -60,17 +60,17 @@ class Formulation:
         self.edits.take_in(model)
         return model
 
-    def build(self, problem: Problem, situation: Situation, routes: WorkingSet | None) -> Any:
+    def build(self, problem: Problem, window: Window, routes: WorkingSet | None) -> Any:
         """A Pyomo instance over a working set, or over the full index sets."""
-        model = self.declare(situation)
-        slots = situation.slots
+        model = self.declare(window)
+        slots = window.slots
         model.routes = routes if routes is not None else self._full_sets(slots)
         weights = self.edits.objective_of(problem)
         for name in (OPTIONAL - problem.adds) | problem.drops | self.edits.idle_in(problem):
             if model.component(name) is not None:
                 model.del_component(name)
         inputs = self.inputs | route_inputs(slots, model.routes)
-        inputs |= mutable_inputs(self.scenario, self.offers, slots, situation)
+        inputs |= mutable_inputs(self.scenario, self.offers, slots, window)
         self._construct(model, inputs, partial=routes is not None)
         if problem.whole:
             for count in model.instances.values():

@@ -11,7 +11,7 @@ from nfvpyomo.scenario.data import Array, Observation, Scenario
 
 
 @dataclass(frozen=True, eq=False)
-class Situation:
+class Window:
     """What differs between two instances of one problem. Counts are [vnf, datacenter]."""
 
     observations: tuple[Observation, ...]
@@ -60,10 +60,10 @@ def route_inputs(slots: list[int], routes: WorkingSet) -> dict[str, Any]:
 
 
 def mutable_inputs(
-    scenario: Scenario, offers: list[tuple[str, str]], slots: list[int], situation: Situation
+    scenario: Scenario, offers: list[tuple[str, str]], slots: list[int], window: Window
 ) -> dict[str, Any]:
     """The parameters that change from slot to slot, filed under the numbers in `slots`."""
-    seen, offered = situation.observations, scenario.offered
+    seen, offered = window.observations, scenario.offered
     by_flow = list(product(slots, scenario.flow_names))
     by_vnf = list(product(slots, scenario.vnfs))
     by_offer = [(t, *offer) for t in slots for offer in offers]
@@ -74,14 +74,14 @@ def mutable_inputs(
         "present": _keyed(by_flow, rates > 0),
         "delay_weight": _keyed(by_flow, [slot.delay_weights for slot in seen]),
         "run_cost": _keyed(by_offer, [slot.run_costs[offered] for slot in seen]),
-        "initial_instances": _keyed(offers, situation.initial[offered]),
+        "initial_instances": _keyed(offers, window.initial[offered]),
         "total_rate": _keyed(by_vnf, totals),
         "fewest_instances": _keyed(by_vnf, fewest_instances(scenario, totals)),
     }
-    if situation.given is not None:
-        inputs["given_instances"] = _keyed(by_offer, situation.given[:, offered])
-    if situation.fractional is not None:
-        inputs["fractional_instances"] = _keyed(by_offer, situation.fractional[:, offered])
+    if window.given is not None:
+        inputs["given_instances"] = _keyed(by_offer, window.given[:, offered])
+    if window.fractional is not None:
+        inputs["fractional_instances"] = _keyed(by_offer, window.fractional[:, offered])
     return inputs
 
 

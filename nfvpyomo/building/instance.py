@@ -17,7 +17,7 @@ from nfvpyomo.backends.matrices.scaling import Scales, scale
 from nfvpyomo.backends.matrices.translation import Translation
 from nfvpyomo.building.assembly import Formulation, NeedsFullSets
 from nfvpyomo.building.edits import ROUTING_ROWS
-from nfvpyomo.building.inputs import Situation, mutable_inputs
+from nfvpyomo.building.inputs import Window, mutable_inputs
 from nfvpyomo.building.working_set import Route, WorkingSet
 from nfvpyomo.model.problems import Problem
 from nfvpyomo.scenario.data import Array
@@ -34,12 +34,12 @@ class Instance:
         self,
         formulation: Formulation,
         problem: Problem,
-        situation: Situation,
+        window: Window,
         routes: Iterable[Route] | None,
     ) -> None:
-        self.formulation, self.problem, self.situation = formulation, problem, situation
+        self.formulation, self.problem, self.window = formulation, problem, window
         self.scenario, self.edits = formulation.scenario, formulation.edits
-        self.slots = situation.slots  # as the model numbers them, whatever `observe` brings
+        self.slots = window.slots  # as the model numbers them, whatever `observe` brings
         self.full = routes is None or self.edits.full
         if routes is not None and not self.full:
             try:
@@ -68,7 +68,7 @@ class Instance:
 
     def _build(self, routes: WorkingSet | None) -> None:
         with timed("pyomo"):
-            self.model = self.formulation.build(self.problem, self.situation, routes)
+            self.model = self.formulation.build(self.problem, self.window, routes)
             self.routes: WorkingSet = self.model.routes
         self._placement_table: Array = np.empty((0, 4), dtype=int)
         self._same_parameters = False  # as when the program was last made
@@ -106,11 +106,11 @@ class Instance:
             self.edits.require_full("an edit uses 'placed' or 'hop'")
             raise NeedsFullSets
 
-    def observe(self, situation: Situation) -> None:
+    def observe(self, window: Window) -> None:
         """Move on to other slots. Only for the unedited model, whose rules ignore slot numbers."""
-        self.situation = situation
+        self.window = window
         with timed("pyomo"):
-            inputs = mutable_inputs(self.scenario, self.formulation.offers, self.slots, situation)
+            inputs = mutable_inputs(self.scenario, self.formulation.offers, self.slots, window)
             for name, values in inputs.items():
                 self.model.component(name).store_values(values, check=False)
         self._same_parameters = False
@@ -211,7 +211,7 @@ class Instance:
         Left to `capacity`, a tiny flow could slip through on the solver's tolerance.
         """
         slot, flow, stage, site = self.placement_table.T
-        absent = np.array([seen.rates == 0 for seen in self.situation.observations])
+        absent = np.array([seen.rates == 0 for seen in self.window.observations])
         shut = closed[slot, self.scenario.chain_vnfs[flow, stage], site] | absent[slot, flow]
         upper[self.columns["placed"]][shut] = 0
         upper[self.columns["hop"]][shut[self.hop_ends].any(axis=1)] = 0

@@ -27,7 +27,7 @@ def read_plan(
     if counts is None:
         values = _with_tidy_counts(instance, values)
         counts = instance.counts(values)
-    launches = launches_of(scenario, counts, instance.situation.initial)
+    launches = launches_of(scenario, counts, instance.window.initial)
     if "launches" in instance.columns and instance.edits.keeps("deployment"):
         # Where launches cost nothing, a solver may leave them anywhere above the true ones.
         values = _if_no_worse(instance, values, launches=launches)
@@ -35,7 +35,7 @@ def read_plan(
     by_slot: Any = [None] * len(shares) if prices is None else prices
     return [
         Decision(scenario, seen.slot, seen.rates, counts[t], shares[t], costs[t], by_slot[t])
-        for t, seen in enumerate(instance.situation.observations)
+        for t, seen in enumerate(instance.window.observations)
     ]
 
 
@@ -51,7 +51,7 @@ def values_of(instance: Instance, shares: dict[Route, float], others: dict[str, 
 def values_of_plan(instance: Instance, plan: list[Decision]) -> Array:
     """The reverse of `read_plan`, for the unedited model."""
     counts, offered = np.array([decision.counts for decision in plan]), instance.scenario.offered
-    launches = launches_of(instance.scenario, counts, instance.situation.initial)
+    launches = launches_of(instance.scenario, counts, instance.window.initial)
     others = {"instances": counts[:, offered].ravel(), "launches": launches[:, offered].ravel()}
     return values_of(instance, _as_routes(instance, [d.shares for d in plan]), others)
 
@@ -124,11 +124,11 @@ def _with_tidy_counts(instance: Instance, values: Array) -> Array:
         needed /= np.where(scenario.offered, scenario.capacity, 1)
     counts = np.maximum(np.where(counts < _NEGLIGIBLE_COUNT, 0, counts), needed)
     values[instance.columns["instances"]] = counts[:, scenario.offered].ravel()
-    run_costs = np.array([seen.run_costs for seen in instance.situation.observations])
+    run_costs = np.array([seen.run_costs for seen in instance.window.observations])
     free = scenario.offered & (run_costs == 0) & (scenario.deploy_cost == 0)
     if free.any():  # any large count is optimal there
         counts = np.where(free, needed, counts)
-        launches = launches_of(scenario, counts, instance.situation.initial)
+        launches = launches_of(scenario, counts, instance.window.initial)
         values = _if_no_worse(instance, values, instances=counts, launches=launches)
     return values
 

@@ -45,12 +45,12 @@ def run(
 ) -> None:
     """Run one algorithm, and write one result folder."""
     options = a.options_among(locals())
-    from nfvpyomo.driver import running
+    from nfvpyomo.driver.run import run as run_algorithm
 
     try:
         with progress_display() as display:
             where: Any = {"slots": slots, "out": out, "force": force, "resume": resume}
-            result = running.run(
+            result = run_algorithm(
                 scenario, algorithm, progress=partial(display, algorithm), **where, **options
             )
     except (NfvError, KeyboardInterrupt) as error:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nfvpyomo.backends.matrices.program import Program, Solution
-from nfvpyomo.column_generation.lanes import Cheapest, Prices, shared_out
-from nfvpyomo.column_generation.master import Master
+from nfvpyomo.column_generation.commodities import Prices
+from nfvpyomo.column_generation.master import RestrictedMaster
+from nfvpyomo.column_generation.pricing import ShortestPaths, shared_out
 from nfvpyomo.scenario.data import Array
 
 
@@ -16,16 +17,20 @@ class Certificate:
 
     gap: float
     prices: Prices
-    cheapest: Cheapest
-    paying: Array  # [lane]
+    cheapest: ShortestPaths
+    paying: Array  # [commodity]
 
 
 def certify(
-    master: Master, program: Program, solution: Solution, closed: Array, with_costs: bool = True
+    master: RestrictedMaster,
+    program: Program,
+    solution: Solution,
+    closed: Array,
+    with_costs: bool = True,
 ) -> Certificate:
     """`closed` is [slot, vnf, datacenter]. An elastic program is priced without the costs."""
     assert solution.duals is not None
-    lanes, scenario = master.lanes, master.lanes.scenario
+    commodities, scenario = master.commodities, master.commodities.scenario
     prices, paying = master.prices(solution.duals, with_costs)
     prices.usage[closed | ~scenario.offered] = np.inf
     unspent = _unspent(master, program, solution)
@@ -33,13 +38,15 @@ def certify(
         per_rate = unspent / np.where(scenario.offered, scenario.capacity, 1)
         prices = replace(prices, usage=prices.usage + per_rate)
     elif unspent.any():
-        savings = paying[:, None, None] - Cheapest(lanes, prices).through()
-        prices = replace(prices, surcharge=prices.surcharge + shared_out(lanes, unspent, savings))
-    cheapest = Cheapest(lanes, prices)
+        savings = paying[:, None, None] - ShortestPaths(commodities, prices).through()
+        prices = replace(
+            prices, surcharge=prices.surcharge + shared_out(commodities, unspent, savings)
+        )
+    cheapest = ShortestPaths(commodities, prices)
     return Certificate(float(np.maximum(paying - cheapest.cost, 0).sum()), prices, cheapest, paying)
 
 
-def _unspent(master: Master, program: Program, solution: Solution) -> Array:
+def _unspent(master: RestrictedMaster, program: Program, solution: Solution) -> Array:
     """The part of an instance's cost that the duals leave out of the price of an unused place.
 
     Duals are not unique there, and a solver tends to call the place free. Moving a count's
@@ -57,6 +64,6 @@ def _unspent(master: Master, program: Program, solution: Solution) -> Array:
     unspent = instance.by_offer(reduced[counts])
     if "launches" in master.columns and instance.edits.keeps("deployment"):
         at_zero = instance.by_offer(program.lower[counts] == 0)[0] > 0
-        new = at_zero & (instance.situation.initial == 0)
+        new = at_zero & (instance.window.initial == 0)
         unspent[0] += instance.by_offer(reduced[master.columns["launches"]])[0] * new
     return unspent

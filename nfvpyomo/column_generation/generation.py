@@ -9,10 +9,11 @@ import numpy as np
 from nfvpyomo.backends.base import Limits
 from nfvpyomo.backends.matrices.program import Outcome, Program, Solution
 from nfvpyomo.column_generation.certificate import Certificate, certify
+from nfvpyomo.column_generation.commodities import Prices
 from nfvpyomo.column_generation.elastic import FEASIBLE, blame, elastic
-from nfvpyomo.column_generation.lanes import Cheapest, Prices
-from nfvpyomo.column_generation.master import Master
+from nfvpyomo.column_generation.master import RestrictedMaster
 from nfvpyomo.column_generation.pool import Pool
+from nfvpyomo.column_generation.pricing import ShortestPaths
 from nfvpyomo.column_generation.runner import OutOfTime, Runner, deadline_of
 from nfvpyomo.errors import InfeasibleError
 from nfvpyomo.scenario.data import Array
@@ -25,7 +26,7 @@ Bounds = tuple[Array, Array]  # on the counts, each [slot, vnf, datacenter]
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class MasterSolution:
     """The optimum over a pool, in the model's units."""
 
     objective: float
@@ -41,8 +42,8 @@ class Estimate:
         return self.pool.only(used), self.shares[used]
 
 
-class RouteGeneration:
-    def __init__(self, master: Master, pool: Pool, runner: Runner, closed: Array) -> None:
+class ColumnGeneration:
+    def __init__(self, master: RestrictedMaster, pool: Pool, runner: Runner, closed: Array) -> None:
         self.master, self._runner, self._closed = master, runner, closed
         self._edits = master.instance.edits
         self.prices: Prices | None = None  # the last that were certified
@@ -55,25 +56,25 @@ class RouteGeneration:
         rounds: float = np.inf,
         on_bound: Callable[[float], None] | None = None,
         bound: float = -np.inf,
-    ) -> Estimate:
+    ) -> MasterSolution:
         """Go on until the gap closes, the time is up, or the pool has grown `rounds` times.
 
         InfeasibleError is a proof only if `rounds` is unlimited.
         """
         master, deadline, best = self.master, deadline_of(limits), None
-        detours = counts is not None or "fixed_counts" in master.rows
+        artificials = counts is not None or "fixed_counts" in master.rows
         if master.program.nonlinear is not None and self._edits.any:
             self._reach_feasibility(counts, deadline)  # an NLP solver is slow to give up
-            detours = False
+            artificials = False
         while True:
-            program, closed = self._bounded(counts, detours)
+            program, closed = self._bounded(counts, artificials)
             try:
                 solution = self._runner.run(program, limits, deadline, duals=rounds > 0)
             except OutOfTime:
                 if best is None:
                     raise
                 return replace(best, bound=bound)
-            routed = solution.has_plan and solution.values[master.detours].sum() <= FEASIBLE
+            routed = solution.has_plan and solution.values[master.artificials].sum() <= FEASIBLE
             best = self._estimate(solution, bound) if routed else best
             if solution.outcome is Outcome.OPTIMAL and rounds > 0:
                 money = master.scales.objective
@@ -93,18 +94,18 @@ class RouteGeneration:
                 return replace(best, bound=bound)
             if np.isfinite(rounds):
                 raise InfeasibleError("the routes at hand have no feasible plan.")
-            if not self._reach_feasibility(counts, deadline) and not detours:
+            if not self._reach_feasibility(counts, deadline) and not artificials:
                 raise self._runner.failure(program, f"{solution.message}, though a plan exists")
-            detours = False
+            artificials = False
 
     def narrow(self, closed: Array, per_stage: int, margin: float) -> None:
         """Close places for good, and add routes through the rest within `margin` of the best."""
-        lanes, pool = self.master.lanes, self.master.pool
+        commodities, pool = self.master.commodities, self.master.pool
         self._closed = self._closed | closed
         with timed("pricing"):
-            prices = self.prices or lanes.prices()
+            prices = self.prices or commodities.prices()
             prices = replace(prices, usage=np.where(self._closed, np.inf, prices.usage))
-            cheapest = Cheapest(lanes, prices)
+            cheapest = ShortestPaths(commodities, prices)
             found = cheapest.below(cheapest.cost + margin, per_stage)
             pool = pool.only(~pool.passing(self._closed)).joined(*found)
         self.master.load(pool)
@@ -112,28 +113,28 @@ class RouteGeneration:
     def _grow(self, certificate: Certificate, tolerance: float, per_stage: int) -> bool:
         pool = self.master.pool
         with timed("pricing"):
-            ceiling = certificate.paying - 0.1 * tolerance / max(len(pool.lanes), 1)
+            ceiling = certificate.paying - 0.1 * tolerance / max(len(pool.commodities), 1)
             grown = pool.joined(*certificate.cheapest.below(ceiling, per_stage))
-        if len(grown.lane) > len(pool.lane):
+        if len(grown.commodity) > len(pool.commodity):
             self.master.load(grown)
-        return len(grown.lane) > len(pool.lane)
+        return len(grown.commodity) > len(pool.commodity)
 
-    def _bounded(self, counts: Bounds | None, detours: bool) -> tuple[Program, Array]:
+    def _bounded(self, counts: Bounds | None, artificials: bool) -> tuple[Program, Array]:
         master, closed = self.master, self._closed
         program = master.instance.within(master.program, master.columns, counts)
         if counts is not None and self._edits.keeps("capacity"):
             closed = closed | (counts[1] == 0)
         # Left to `capacity`, a tiny flow could slip through on the solver's tolerance.
         program.upper[master.routes][master.pool.passing(closed)] = 0
-        if not detours:
-            program.upper[master.detours] = 0
+        if not artificials:
+            program.upper[master.artificials] = 0
         return program, closed
 
-    def _estimate(self, solution: Solution, bound: float) -> Estimate:
+    def _estimate(self, solution: Solution, bound: float) -> MasterSolution:
         master, scales = self.master, self.master.scales
         values = scales.values(solution.values)
         named = {name: values[columns] for name, columns in master.columns.items()}
-        return Estimate(
+        return MasterSolution(
             solution.objective * scales.objective,
             bound,
             master.instance.by_offer(named["instances"]),
@@ -150,7 +151,7 @@ class RouteGeneration:
         """
         master, grew = self.master, False
         while True:
-            program, closed = self._bounded(counts, detours=False)
+            program, closed = self._bounded(counts, artificials=False)
             relaxed, slack_rows = elastic(program, master.rows, self._edits)
             solution = self._runner.run(relaxed, Limits(), deadline, duals=True)
             if solution.outcome is Outcome.INFEASIBLE:

@@ -12,20 +12,20 @@ from scipy.sparse import coo_array, csr_array, eye_array, hstack
 from nfvpyomo.backends.matrices.program import OBJECTIVE, Program
 from nfvpyomo.backends.matrices.scaling import Scales, scale
 from nfvpyomo.building.instance import DEFINED, Instance
-from nfvpyomo.column_generation.lanes import Lanes, Prices
+from nfvpyomo.column_generation.commodities import Commodities, Prices
 from nfvpyomo.column_generation.pool import Pool
 from nfvpyomo.scenario.data import Array
 from nfvpyomo.stopwatch import timed
 
-_PRESENCE_IDS, _DETOUR_IDS = 2**32, 2**39  # above any id of the instance's own
-_DETOUR_PENALTY = 3.0  # times what a route could well cost
+_PRESENCE_IDS, _ARTIFICIAL_IDS = 2**32, 2**39  # above any id of the instance's own
+_ARTIFICIAL_PENALTY = 3.0  # times what a route could well cost
 
 
-class Master:
-    """The columns are the instance's other variables, then the routes, then the detours.
+class RestrictedMaster:
+    """The columns are the instance's other variables, then the routes, then the artificials.
 
-    A detour serves a lane without a route, at a penalty. It guides an infeasible pool to useful
-    routes, and is never part of an answer.
+    An artificial column serves a commodity without a route, at a penalty. It guides an infeasible
+    pool to useful routes, and is never part of an answer.
     """
 
     pool: Pool
@@ -33,8 +33,8 @@ class Master:
     scales: Scales
 
     @timed("translation")
-    def __init__(self, instance: Instance, lanes: Lanes) -> None:
-        self.instance, self.lanes, whole = instance, lanes, instance.program
+    def __init__(self, instance: Instance, commodities: Commodities) -> None:
+        self.instance, self.commodities, whole = instance, commodities, instance.program
         # A variable that only names a sum is replaced by that sum, which halves the program.
         inlined = [name for name in DEFINED if _only_names_a_sum(instance, name)]
         self._columns, self.columns = _without(instance.columns, "placed", "hop", *inlined)
@@ -61,7 +61,9 @@ class Master:
         self._row_names = [instance.translation.constraints[row] for row in self._rows.tolist()]
         self.has_presence = "presence" in instance.rows
         # [slot, vnf, datacenter]. Where an instance is sure to run, those rows only cost time.
-        self.needs_presence = np.ones((len(instance.slots), *lanes.scenario.offered.shape), bool)
+        self.needs_presence = np.ones(
+            (len(instance.slots), *commodities.scenario.offered.shape), bool
+        )
 
     def _reduced(self, whole: Program, matrix: csr_array) -> Program:
         columns, rows, nonlinear = self._columns, self._rows, whole.nonlinear
@@ -82,13 +84,13 @@ class Master:
     @timed("translation")
     def load(self, pool: Pool) -> None:
         """Make `program` for a pool of routes."""
-        base, lanes, height = self._base, self.lanes, len(self._rows)
+        base, commodities, height = self._base, self.commodities, len(self._rows)
         self.pool, first = pool, len(base.cost)
-        self.routes = slice(first, first + len(pool.lane))
-        self.detours = slice(self.routes.stop, self.routes.stop + len(lanes))
+        self.routes = slice(first, first + len(pool.commodity))
+        self.artificials = slice(self.routes.stop, self.routes.stop + len(commodities))
         sums = self._sums(pool)
         added, costs = coo_array(sums @ self._effects), sums @ self._effect_costs
-        costs[len(pool.lane) :] = self._penalties(costs[: len(pool.lane)])
+        costs[len(pool.commodity) :] = self._penalties(costs[: len(pool.commodity)])
         entries = [
             (self._base_entries.data, self._base_entries.row, self._base_entries.col),
             (added.data, added.col, first + added.row),
@@ -112,22 +114,24 @@ class Master:
             lower=np.append(base.lower, np.zeros(more)),
             upper=np.append(base.upper, np.full(more, np.inf)),
             integer=np.zeros(first + more, dtype=bool),
-            column_ids=np.r_[base.column_ids, -1 - pool.keys, _DETOUR_IDS + np.arange(len(lanes))],
+            column_ids=np.r_[
+                base.column_ids, -1 - pool.keys, _ARTIFICIAL_IDS + np.arange(len(commodities))
+            ],
             row_ids=np.append(base.row_ids, _PRESENCE_IDS + self.placements),
         )
         self.program, self.scales = scale(program, np.append(self._units, np.ones(more)))
 
     def _sums(self, pool: Pool) -> csr_array:
-        """[route or detour, usage + delay + transfer + demand]"""
-        lanes, (route, _, place, load) = self.lanes, pool.visits
-        capacity = lanes.scenario.capacity.ravel()
-        flow = lanes.slot * len(lanes.scenario.flows) + lanes.flow
-        routes, served = np.arange(len(pool.lane)), np.append(flow[pool.lane], flow)
+        """[route or artificial, usage + delay + transfer + demand]"""
+        commodities, (route, _, place, load) = self.commodities, pool.visits
+        capacity = commodities.scenario.capacity.ravel()
+        flow = commodities.slot * len(commodities.scenario.flows) + commodities.flow
+        routes, served = np.arange(len(pool.commodity)), np.append(flow[pool.commodity], flow)
         usage, delay, transfer, demand, width = self._firsts
         parts = (
             (load * capacity[place % capacity.size], route, usage + self._offer_of(place)),
-            (pool.delays, routes, delay + flow[pool.lane]),
-            (pool.transfers, routes, transfer + flow[pool.lane]),
+            (pool.delays, routes, delay + flow[pool.commodity]),
+            (pool.transfers, routes, transfer + flow[pool.commodity]),
             (np.ones(len(served)), np.arange(len(served)), demand + served),
         )
         numbers, rows, columns = map(np.concatenate, zip(*parts, strict=True))
@@ -135,30 +139,32 @@ class Master:
 
     def _offer_of(self, place: Array) -> Array:
         """From positions in [slot, vnf, datacenter] to those in SLOTS × OFFERS."""
-        offered = self.lanes.scenario.offered.ravel()
+        offered = self.commodities.scenario.offered.ravel()
         return place // offered.size * offered.sum() + (offered.cumsum() - 1)[place % offered.size]
 
     def _penalties(self, route_costs: Array) -> Array:
-        lanes = self.lanes
-        dearest = np.zeros(len(lanes))
-        np.maximum.at(dearest, self.pool.lane, np.abs(route_costs))
-        loads = lanes.rate[:, :-1] / lanes.scenario.capacity.max(axis=1)[lanes.vnf]
+        commodities = self.commodities
+        dearest = np.zeros(len(commodities))
+        np.maximum.at(dearest, self.pool.commodity, np.abs(route_costs))
+        loads = (
+            commodities.rate[:, :-1] / commodities.scenario.capacity.max(axis=1)[commodities.vnf]
+        )
         instance_cost = 2 * np.abs(self._base.cost).max(initial=0.0)
         dearest += instance_cost * np.maximum(loads, 1).sum(axis=1)
-        return _DETOUR_PENALTY * (dearest + dearest.sum() / max(len(lanes), 1))
+        return _ARTIFICIAL_PENALTY * (dearest + dearest.sum() / max(len(commodities), 1))
 
     def prices(self, duals: Array, with_costs: bool) -> tuple[Prices, Array]:
-        """From the program's duals: the prices of a route's parts, and what each lane pays."""
-        lanes, duals = self.lanes, self.scales.duals(duals)
+        """From the program's duals: the prices of a route's parts, and what each commodity pays."""
+        commodities, duals = self.commodities, self.scales.duals(duals)
         priced = self._effect_costs * with_costs - self._effects @ duals[: len(self._rows)]
         usage, *by_flow = np.split(priced, self._firsts[1:-1])
-        delay, transfer, demand = (part.reshape(lanes.lane_of.shape) for part in by_flow)
+        delay, transfer, demand = (part.reshape(commodities.commodity_of.shape) for part in by_flow)
         surcharge = None
         if self.has_presence:
-            surcharge = np.zeros((*lanes.vnf.shape, len(lanes.scenario.datacenters)))
+            surcharge = np.zeros((*commodities.vnf.shape, len(commodities.scenario.datacenters)))
             surcharge.flat[self.placements] = -duals[len(self._rows) :]
         prices = Prices(self.instance.by_offer(usage), delay, transfer, surcharge)
-        return prices, -demand[lanes.slot, lanes.flow]
+        return prices, -demand[commodities.slot, commodities.flow]
 
     def row_name(self, row: int) -> str:
         return self._row_names[row].name if row < len(self._row_names) else "presence"

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from nfvpyomo.building.working_set import Route
-from nfvpyomo.column_generation.generation import ROUTES_PER_STAGE, Estimate
-from nfvpyomo.column_generation.lanes import Cheapest, Lanes, Prices
+from nfvpyomo.column_generation.commodities import Commodities, Prices
+from nfvpyomo.column_generation.generation import ROUTES_PER_STAGE, MasterSolution
 from nfvpyomo.column_generation.pool import Pool
+from nfvpyomo.column_generation.pricing import ShortestPaths
 from nfvpyomo.scenario.data import Array, Scenario
 
 KEPT_SLOTS = 3  # for which a route that was in use stays in the pool
-SPARES = 8  # a lane's next best routes, which stay too
+SPARES = 8  # a commodity's next best routes, which stay too
 _MOST_WRITTEN = 3.0  # times the routes in use; past that, the instance is built afresh
 _FEW = 150
 _SEEDS = ROUTES_PER_STAGE, 10  # through each stage, without and with fixed counts
@@ -53,38 +54,47 @@ class RouteMemory:
             self.written, self._slots = {}, slots
         return cleared
 
-    def first_pool(self, lanes: Lanes, given: list[Route], closed: Array) -> Pool:
-        """Remembered and given routes, and cheap ones for each lane that may need them."""
-        lane, _, paths = self._recalled(lanes)
-        pool = Pool.of_routes(lanes, given).joined(lane, paths)
+    def first_pool(self, commodities: Commodities, given: list[Route], closed: Array) -> Pool:
+        """Remembered and given routes, and cheap ones for each commodity that may need them."""
+        commodity, _, paths = self._recalled(commodities)
+        pool = Pool.of_routes(commodities, given).joined(commodity, paths)
         pool = pool.only(~pool.passing(closed))
         # Where places are closed, the counts are fixed and paid for, and old routes say little.
-        prices = lanes.prices(np.zeros(closed.shape) if closed.any() else None)
-        ceiling = np.full(len(lanes), np.inf)
+        prices = commodities.prices(np.zeros(closed.shape) if closed.any() else None)
+        ceiling = np.full(len(commodities), np.inf)
         if not closed.any():
-            ceiling[pool.lane] = -np.inf
+            ceiling[pool.commodity] = -np.inf
         if (ceiling < 0).all():
             return pool
         prices = replace(prices, usage=np.where(closed, np.inf, prices.usage))
-        return pool.joined(*Cheapest(lanes, prices).below(ceiling, _SEEDS[bool(closed.any())]))
+        return pool.joined(
+            *ShortestPaths(commodities, prices).below(ceiling, _SEEDS[bool(closed.any())])
+        )
 
-    def _recalled(self, lanes: Lanes) -> tuple[Array, Array, Array]:
-        rows = self._pool[self._pool[:, 1] < len(lanes.observations)]
-        lane = lanes.lane_of[rows[:, 1], rows[:, 2]]
-        return lane[lane >= 0], rows[lane >= 0, 0], rows[lane >= 0, 3:]
+    def _recalled(self, commodities: Commodities) -> tuple[Array, Array, Array]:
+        rows = self._pool[self._pool[:, 1] < len(commodities.observations)]
+        commodity = commodities.commodity_of[rows[:, 1], rows[:, 2]]
+        return commodity[commodity >= 0], rows[commodity >= 0, 0], rows[commodity >= 0, 3:]
 
-    def remember(self, estimate: Estimate, prices: Prices | None) -> None:
-        used, lanes = estimate.in_use()[0], estimate.pool.lanes
-        lane, age, paths = self._recalled(lanes)
+    def remember(self, estimate: MasterSolution, prices: Prices | None) -> None:
+        used, commodities = estimate.in_use()[0], estimate.pool.commodities
+        commodity, age, paths = self._recalled(commodities)
         recent = age + 1 < KEPT_SLOTS
         parts = [
-            (used.lane, 0 * used.lane, used.paths),
-            (lane[recent], age[recent] + 1, paths[recent]),
+            (used.commodity, 0 * used.commodity, used.paths),
+            (commodity[recent], age[recent] + 1, paths[recent]),
         ]
         if prices is not None:
             spares = estimate.pool.best(prices, SPARES)
-            parts.append((spares.lane, np.full(len(spares.lane), KEPT_SLOTS), spares.paths))
-        lane, age, paths = map(np.concatenate, zip(*parts, strict=True))
-        pool, origin = Pool.of(lanes, lane, paths)
-        columns = age[origin], lanes.slot[pool.lane], lanes.flow[pool.lane], pool.paths
+            parts.append(
+                (spares.commodity, np.full(len(spares.commodity), KEPT_SLOTS), spares.paths)
+            )
+        commodity, age, paths = map(np.concatenate, zip(*parts, strict=True))
+        pool, origin = Pool.of(commodities, commodity, paths)
+        columns = (
+            age[origin],
+            commodities.slot[pool.commodity],
+            commodities.flow[pool.commodity],
+            pool.paths,
+        )
         self._pool = np.column_stack(columns)

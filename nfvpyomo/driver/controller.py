@@ -11,7 +11,7 @@ from pyomo.common.gc_manager import PauseGC
 
 from nfvpyomo.driver.registry import Algorithm
 from nfvpyomo.errors import InfeasibleError, InputError, SolverError
-from nfvpyomo.online.workbench import Workbench
+from nfvpyomo.online.context import Context
 from nfvpyomo.options import Options
 from nfvpyomo.results.checkpoint import reading_state, write_state
 from nfvpyomo.results.decision import Decision
@@ -28,21 +28,21 @@ class Controller:
     def __init__(
         self, scenario: Scenario | str | Path, algorithm: Any = "coa", **options: Any
     ) -> None:
-        workbench = Workbench(as_scenario(scenario), Options.of(options))
-        self._set_up(workbench, Algorithm.of(algorithm))
+        context = Context(as_scenario(scenario), Options.of(options))
+        self._set_up(context, Algorithm.of(algorithm))
 
     @classmethod
-    def _on(cls, workbench: Workbench, algorithm: Algorithm) -> "Controller":
+    def _on(cls, context: Context, algorithm: Algorithm) -> "Controller":
         controller = cls.__new__(cls)
-        controller._set_up(workbench, algorithm)
+        controller._set_up(context, algorithm)
         return controller
 
-    def _set_up(self, workbench: Workbench, algorithm: Algorithm) -> None:
+    def _set_up(self, context: Context, algorithm: Algorithm) -> None:
         if algorithm.code is None:
-            workbench.refuse_unread_settings()
-        self._workbench, self._algorithm = workbench, algorithm
-        self._online = algorithm.start(workbench)
-        self._counts, self._seconds = workbench.no_instances(), 0.0
+            context.refuse_unread_settings()
+        self._context, self._algorithm = context, algorithm
+        self._online = algorithm.start(context)
+        self._counts, self._seconds = context.no_instances(), 0.0
         self.slot = 0  # the last slot that was decided
 
     def step(
@@ -56,16 +56,16 @@ class Controller:
 
         A step that fails leaves the controller as it was.
         """
-        workbench, slot = self._workbench, self.slot + 1
-        started = workbench.clock()
-        scenario = workbench.scenario
+        context, slot = self._context, self.slot + 1
+        started = context.clock()
+        scenario = context.scenario
         seen = checked_observation(scenario, slot, rates, run_costs, delay_weights, settings)
         snapshot = self._online.state()
-        solvers = workbench.solver, workbench.nlp_solver
+        solvers = context.solver, context.nlp_solver
         retried = [len(solver.retries) for solver in solvers]
         try:
             # A slot makes many short-lived objects, and sweeps for cycles took a tenth of its time.
-            with nullcontext() if workbench.edits.full else PauseGC():
+            with nullcontext() if context.edits.full else PauseGC():
                 decision = self._online.decide(seen, self._counts)
             with timed("output"):
                 self._audit(seen, decision)
@@ -80,13 +80,13 @@ class Controller:
         if slot % _SLOTS_BETWEEN_SWEEPS == 0:  # or discarded Pyomo instances would pile up
             gc.collect()
         self.slot, self._counts = slot, decision.counts.copy()
-        self._seconds += workbench.clock() - started
+        self._seconds += context.clock() - started
         return decision
 
     def _audit(self, seen: Observation, decision: Decision) -> None:
         if decision.costs is not None:
             previous = Decision(decision.scenario, self.slot, seen.rates, self._counts, {}, None)
-            rows, auditor = decision.rows, self._workbench.auditor(self._online.whole)
+            rows, auditor = decision.rows, self._context.auditor(self._online.whole)
             tables = previous.rows["instances"], rows["instances"], rows["routing"]
             raise_faults(auditor.faults(seen, *tables, decision.costs))
 
@@ -116,27 +116,27 @@ class Controller:
         return controller
 
     def _inputs(self) -> dict[str, Any]:
-        return self._algorithm.describe(self._workbench.options) | self._workbench.inputs()
+        return self._algorithm.describe(self._context.options) | self._context.inputs()
 
     def _state(self) -> dict[str, Any]:
-        workbench = self._workbench
+        context = self._context
         return self._inputs() | {
             "slot": self.slot,
             "seconds": self._seconds,
             "counts": self._counts.tolist(),
-            "full": workbench.edits.full,
-            "notes": workbench.edits.notes,
-            "retries": workbench.solver.retries + workbench.nlp_solver.retries,
+            "full": context.edits.full,
+            "notes": context.edits.notes,
+            "retries": context.solver.retries + context.nlp_solver.retries,
             "memory": self._online.state(),
         }
 
     def _restore(self, state: dict[str, Any], source: str | Path) -> None:
         refuse_other_inputs(source, state, self._inputs())
-        workbench = self._workbench
+        context = self._context
         self.slot, self._seconds = int(state["slot"]), float(state["seconds"])
         self._counts = np.array(state["counts"], dtype=float).reshape(self._counts.shape)
-        workbench.edits.full, workbench.edits.notes = state["full"], list(state["notes"])
-        workbench.solver.retries[:] = state["retries"]
+        context.edits.full, context.edits.notes = state["full"], list(state["notes"])
+        context.solver.retries[:] = state["retries"]
         self._online.restore(state["memory"])
 
 

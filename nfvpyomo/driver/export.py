@@ -9,14 +9,14 @@ from typing import Any
 from pyomo.core import Constraint, Objective
 from pyomo.opt import WriterFactory
 
-from nfvpyomo.building.inputs import Situation
+from nfvpyomo.building.inputs import Window
 from nfvpyomo.driver.controller import as_scenario
 from nfvpyomo.errors import InputError, suggestion
 from nfvpyomo.files import write_atomically
 from nfvpyomo.model.problems import PROBLEMS
+from nfvpyomo.online.coa import Coa
+from nfvpyomo.online.context import Context
 from nfvpyomo.online.orfa import Orfa
-from nfvpyomo.online.rounded import Coa
-from nfvpyomo.online.workbench import Workbench
 from nfvpyomo.options import Options
 from nfvpyomo.scenario import Scenario
 
@@ -42,28 +42,28 @@ def build_instance(
             f"{', '.join(PROBLEMS)}."
         )
     scenario = as_scenario(scenario)
-    workbench = Workbench(scenario if slots is None else scenario.first(slots), Options.of(options))
-    workbench.refuse_unread_settings()
-    situation = _situation(workbench, problem, slot)
-    return workbench.formulation.build(PROBLEMS[problem], situation, None)
+    context = Context(scenario if slots is None else scenario.first(slots), Options.of(options))
+    context.refuse_unread_settings()
+    window = _window(context, problem, slot)
+    return context.formulation.build(PROBLEMS[problem], window, None)
 
 
-def _situation(workbench: Workbench, problem: str, slot: int | None) -> Situation:
-    scenario, before = workbench.scenario, workbench.no_instances()
+def _window(context: Context, problem: str, slot: int | None) -> Window:
+    scenario, before = context.scenario, context.no_instances()
     observations = tuple(map(scenario.observe, range(1, scenario.slots + 1)))
     if problem.startswith("offline"):
         if slot is not None:
             raise InputError(f"{problem} covers all slots. Use --slots N for the first N.")
-        return Situation(observations, before)
+        return Window(observations, before)
     slot = 1 if slot is None else slot
     if not 1 <= slot <= scenario.slots:
         raise InputError(f"slot must be from 1 to {scenario.slots}, not {slot}.")
-    algorithm = Coa(workbench) if problem == "redirect" else Orfa(workbench)
+    algorithm = Coa(context) if problem == "redirect" else Orfa(context)
     for seen in observations[: slot - 1]:
         before = algorithm.decide(seen, before).counts
     seen = observations[slot - 1]
     given = algorithm.decide(seen, before).counts[None] if problem == "redirect" else None
-    return Situation((seen,), before, given)
+    return Window((seen,), before, given)
 
 
 def check_target(path: Path, force: bool) -> list[Path]:

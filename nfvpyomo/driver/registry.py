@@ -8,16 +8,18 @@ from typing import Any
 from nfvpyomo.building.user_code import UserCode
 from nfvpyomo.errors import InputError, suggestion
 from nfvpyomo.online.base import Online
+from nfvpyomo.online.coa import shared_coa
+from nfvpyomo.online.context import Context
 from nfvpyomo.online.custom import Custom
 from nfvpyomo.online.dive import shared_dive
+from nfvpyomo.online.gr import Gr
 from nfvpyomo.online.guarded import Guarded
+from nfvpyomo.online.irr import Irr
 from nfvpyomo.online.orfa import shared_orfa
 from nfvpyomo.online.rhc import Rhc
-from nfvpyomo.online.rounded import Gr, Irr, shared_coa
-from nfvpyomo.online.workbench import Workbench
 from nfvpyomo.options import ALGORITHMS, OFFLINE, Options
 
-_ONLINE: dict[str, Callable[[Workbench], Online]] = {
+_ONLINE: dict[str, Callable[[Context], Online]] = {
     "orfa": shared_orfa,
     "coa": shared_coa,
     "irr": Irr,
@@ -56,10 +58,10 @@ class Algorithm:
     def online(self) -> bool:
         return self.code is not None or self.name in _ONLINE
 
-    def start(self, workbench: Workbench) -> Online:
+    def start(self, context: Context) -> Online:
         if not self.online:
             raise InputError(f"{self.name} needs all slots at once, so it can't go step by step.")
-        return Custom(workbench, self.code) if self.code else _ONLINE[self.name](workbench)
+        return Custom(context, self.code) if self.code else _ONLINE[self.name](context)
 
     def ignored(self, options: Options) -> list[str]:
         """The options that were set, but that only other algorithms have."""

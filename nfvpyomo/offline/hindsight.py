@@ -5,9 +5,9 @@ from time import perf_counter
 
 import numpy as np
 
-from nfvpyomo.building.inputs import Situation
+from nfvpyomo.building.inputs import Window
 from nfvpyomo.model.problems import TIGHTENED
-from nfvpyomo.offline.holding import retimed
+from nfvpyomo.offline.retiming import retimed
 from nfvpyomo.offline.search import Search
 from nfvpyomo.online.diving import Diver
 from nfvpyomo.online.redirect import Redirect, routes_of
@@ -31,17 +31,17 @@ def improve(search: Search, relaxed_counts: Array, seconds: float) -> None:
 def _sweep(search: Search, end: float, aims: Array | None) -> None:
     """Without `aims`, a slot keeps its decision unless the new one is cheaper."""
     plan, longest = list(search.plan), 0.0
-    path, redirect = search.workbench.fast_path(TIGHTENED), Redirect(search.workbench)
-    for t, seen in enumerate(search.situation.observations):
+    path, redirect = search.context.problem_solver(TIGHTENED), Redirect(search.context)
+    for t, seen in enumerate(search.window.observations):
         if search.closed or (started := perf_counter()) + 1.5 * longest > end:
             break
-        before = plan[t - 1].counts if t else search.situation.initial
+        before = plan[t - 1].counts if t else search.window.initial
         window, after = [seen], None
         if t + 1 < len(plan):
             # The next slot is there only for its launches, so it needs no traffic.
             window.append(replace(seen, slot=seen.slot + 1, rates=0 * seen.rates))
             after = plan[t + 1].counts if aims is None else aims[t + 1]
-        path.pose(Situation(tuple(window), before), routes_of(plan[t]))
+        path.pose(Window(tuple(window), before), routes_of(plan[t]))
         decision = redirect.route(seen, before, *Diver(path, after).whole_counts())
         if aims is not None or _cost(decision, before, after) < _cost(plan[t], before, after):
             plan[t] = decision

@@ -8,29 +8,29 @@ from typing import Any
 import numpy as np
 
 from nfvpyomo.backends.base import Limits
-from nfvpyomo.building.inputs import Situation
+from nfvpyomo.building.inputs import Window
 from nfvpyomo.building.working_set import full_size
-from nfvpyomo.online.workbench import Workbench
+from nfvpyomo.online.context import Context
 from nfvpyomo.results.decision import Decision, total_cost
 
 Progress = Callable[[float, str], None]  # the share that is done, and a few words
 
 _ROUND_OFF = 1e-7
-_SECONDS_TO_WRITE_A_LANE = 4e-4
+_SECONDS_TO_WRITE_A_COMMODITY = 4e-4
 
 
 class Search:
-    def __init__(self, workbench: Workbench, progress: Progress) -> None:
-        self.workbench, self.scenario, self._progress = workbench, workbench.scenario, progress
-        self.gap, self._limit = workbench.options.gap, workbench.options.time_limit
+    def __init__(self, context: Context, progress: Progress) -> None:
+        self.context, self.scenario, self._progress = context, context.scenario, progress
+        self.gap, self._limit = context.options.gap, context.options.time_limit
         self._started = perf_counter()
         # For starting up, and for auditing and writing the plan once the search ends.
-        reserve = 1 + 0.02 * self._limit + _SECONDS_TO_WRITE_A_LANE * self.scenario.traffic.size
+        reserve = (
+            1 + 0.02 * self._limit + _SECONDS_TO_WRITE_A_COMMODITY * self.scenario.traffic.size
+        )
         self._deadline = self._started + max(self._limit - reserve, self._limit / 2)
         slots = range(1, self.scenario.slots + 1)
-        self.situation = Situation(
-            tuple(map(self.scenario.observe, slots)), workbench.no_instances()
-        )
+        self.window = Window(tuple(map(self.scenario.observe, slots)), context.no_instances())
         self.size = full_size(self.scenario, self.scenario.slots)
         self.cost, self.bound = np.inf, -np.inf
         self._make_plan: Callable[[], list[Decision]] = list
@@ -95,4 +95,4 @@ class Search:
         # Only round-off is trimmed. A bound that is truly above the plan fails the audit.
         bound = cost if cost < self.bound <= cost + _ROUND_OFF * abs(cost) else self.bound
         remarks = {"lower_bound": float(bound) if np.isfinite(bound) else None, "gap": self._gap()}
-        return remarks | ({"edit_spans_slots": True} if self.workbench.edits.span_slots else {})
+        return remarks | ({"edit_spans_slots": True} if self.context.edits.span_slots else {})

@@ -7,13 +7,13 @@ import numpy as np
 
 from nfvpyomo.backends.base import Limits
 from nfvpyomo.building.working_set import Route
-from nfvpyomo.column_generation.fast_path import GAP
+from nfvpyomo.column_generation.problem_solver import GAP
 from nfvpyomo.column_generation.runner import OutOfTime
 from nfvpyomo.errors import InfeasibleError, SolverError
 from nfvpyomo.model.problems import OFFLINE, TIGHTENED
-from nfvpyomo.offline.climbing import Climb
+from nfvpyomo.offline.bounding import Bounding
 from nfvpyomo.offline.hindsight import improve
-from nfvpyomo.offline.holding import retimed
+from nfvpyomo.offline.retiming import retimed
 from nfvpyomo.offline.search import Search
 from nfvpyomo.online.guarded import Guarded
 from nfvpyomo.online.redirect import routes_of
@@ -28,40 +28,42 @@ _FIRST_BOUND_SECONDS = 25.0
 
 
 def solve_whole(search: Search) -> None:
-    edits = search.workbench.edits
+    edits = search.context.edits
     if edits.full or not search.scenario.traffic.any():
         _branch_and_bound(search, None)
         return
-    climb = Climb(search, whole=True)
+    bounding = Bounding(search, whole=True)
     if search.size <= SMALL:
         if search.left > 0:
             _branch_and_bound(search, None)
         return
     # A first bound comes before the online plan, which a short limit may not leave time for.
-    climb.run(min(_FIRST_BOUND_SECONDS, search.left / 2), search.gap, least_gain=1e-3)
+    bounding.run(min(_FIRST_BOUND_SECONDS, search.left / 2), search.gap, least_gain=1e-3)
     if edits.any:
-        _with_edits(search, climb)
+        _with_edits(search, bounding)
     elif not search.over:
         online = _guarded_plan(search)
         search.offer(retimed(online + search.plan[len(online) :]))
-        climb.run(0.3 * search.left, search.gap, least_gain=1e-4)
+        bounding.run(0.3 * search.left, search.gap, least_gain=1e-4)
         improve(
-            search, climb.relaxed_counts(), search.left * (0.2 if search.size <= _MEDIUM else 1.0)
+            search,
+            bounding.relaxed_counts(),
+            search.left * (0.2 if search.size <= _MEDIUM else 1.0),
         )
     building = _SECONDS_TO_BUILD_A_VARIABLE * search.size
     if not search.closed and search.size <= _MEDIUM and search.left > building:
         _branch_and_bound(search, None)
     elif not edits.any:
-        climb.run(search.left, search.gap, least_gain=1e-7)
+        bounding.run(search.left, search.gap, least_gain=1e-7)
 
 
 def _guarded_plan(search: Search) -> list[Decision]:
     """As many slots as there is time for."""
-    guarded, counts, plan = Guarded(search.workbench), search.situation.initial, []
+    guarded, counts, plan = Guarded(search.context), search.window.initial, []
     longest = 0.0
     # An edit that the whole horizon can meet may still trap an online algorithm.
     with suppress(InfeasibleError, SolverError):
-        for seen in search.situation.observations:
+        for seen in search.window.observations:
             if search.left < 1.5 * longest:
                 break
             started = perf_counter()
@@ -71,10 +73,10 @@ def _guarded_plan(search: Search) -> list[Decision]:
     return plan
 
 
-def _with_edits(search: Search, climb: Climb) -> None:
+def _with_edits(search: Search, bounding: Bounding) -> None:
     """An edit may span slots, so plans and bounds must come from the whole horizon's model."""
     online = _guarded_plan(search)
-    routes = routes_of(*online) + climb.routes()
+    routes = routes_of(*online) + bounding.routes()
     if len(online) == search.scenario.slots:
         with suppress(InfeasibleError, OutOfTime):
             _offer_counts(
@@ -82,8 +84,8 @@ def _with_edits(search: Search, climb: Climb) -> None:
             )
     if search.over:
         return
-    relaxed = search.workbench.fast_path(TIGHTENED)
-    relaxed.pose(search.situation, routes)
+    relaxed = search.context.problem_solver(TIGHTENED)
+    relaxed.pose(search.window, routes)
     with suppress(OutOfTime):
         estimate = relaxed.solve(None, search.limits(0.4), search.prove, search.bound)
         search.prove(estimate.bound)
@@ -95,8 +97,8 @@ def _with_edits(search: Search, climb: Climb) -> None:
 
 def _branch_and_bound(search: Search, routes: list[Route] | None) -> None:
     """Give the whole horizon to the solver: over these routes, or else over the full sets."""
-    path = search.workbench.fast_path(OFFLINE)
-    path.pose(search.situation, [*(routes or ()), *routes_of(*search.plan)], full=routes is None)
+    path = search.context.problem_solver(OFFLINE)
+    path.pose(search.window, [*(routes or ()), *routes_of(*search.plan)], full=routes is None)
     optimum = path.solve_as_written(None, search.limits(0.9), search.plan)
     search.prove(optimum.bound)
     # Route over exactly these counts, so that nothing rests on the integrality tolerance.
@@ -105,6 +107,6 @@ def _branch_and_bound(search: Search, routes: list[Route] | None) -> None:
 
 
 def _offer_counts(search: Search, counts: Array, routes: list[Route]) -> None:
-    path = search.workbench.fast_path(TIGHTENED)
-    path.pose(search.situation, routes)
+    path = search.context.problem_solver(TIGHTENED)
+    path.pose(search.window, routes)
     search.offer(path.plan(path.solve((counts, counts), search.limits(0.5, GAP)), counts))

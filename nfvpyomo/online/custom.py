@@ -13,9 +13,9 @@ import numpy as np
 from nfvpyomo.building.user_code import UserCode, blaming
 from nfvpyomo.errors import InfeasibleError, InputError
 from nfvpyomo.online.base import Online, State
+from nfvpyomo.online.context import Context
 from nfvpyomo.online.orfa import shared_orfa
 from nfvpyomo.online.redirect import Redirect, routes_of, short_of_capacity
-from nfvpyomo.online.workbench import Workbench
 from nfvpyomo.results.decision import Decision
 from nfvpyomo.rounding.clusters import cluster
 from nfvpyomo.scenario.data import Array, Observation
@@ -51,8 +51,8 @@ class Slot:
 class Custom(Online):
     """Its memory is the user's, so it is restored by going through the same slots again."""
 
-    def __init__(self, workbench: Workbench, code: UserCode) -> None:
-        self.workbench, self.code, self.scenario = workbench, code, workbench.scenario
+    def __init__(self, context: Context, code: UserCode) -> None:
+        self.context, self.code, self.scenario = context, code, context.scenario
         names = self.scenario.datacenters
         groups = cluster(self.scenario.delays[: len(names)].tolist())
         self._clusters = [[names[i] for i in members] for members in groups]
@@ -75,13 +75,13 @@ class Custom(Online):
         self._rule: Any = None
 
     def _start(self) -> None:
-        workbench, target = self.workbench, self.code.target
-        self._orfa, self._redirect = shared_orfa(workbench), Redirect(workbench)
+        context, target = self.context, self.code.target
+        self._orfa, self._redirect = shared_orfa(context), Redirect(context)
         self._relaxed: Decision | None = None
         with blaming([self.code.file], self.code.file):
             made = target() if isinstance(target, type) else target
             self._rule = made.decide if isinstance(target, type) else getattr(made, "decide", made)
-        before = workbench.no_instances()
+        before = context.no_instances()
         for slot in range(1, len(self._history) + 1):
             before = self._decide(self._seen(slot), before).counts
 
@@ -109,7 +109,7 @@ class Custom(Online):
             counts = self._checked(self._rule(self._slot(seen, before)))
         relaxed = self._relaxed
         routes = routes_of(relaxed) if relaxed and relaxed.slot == seen.slot else []
-        if self.workbench.edits.keeps("capacity"):
+        if self.context.edits.keeps("capacity"):
             if not short_of_capacity(self.scenario, seen, counts).any():
                 return self._redirect.route_or_repair(seen, before, counts, routes)
         else:
@@ -131,21 +131,21 @@ class Custom(Online):
             settings=dict(seen.settings),
             clusters=[list(members) for members in self._clusters],
             scenario=self._blind,
-            random=Random(f"user {self.workbench.options.seed} {seen.slot}"),
+            random=Random(f"user {self.context.options.seed} {seen.slot}"),
             _orfa=lambda: self._fractional(seen.slot),
         )
 
     def _fractional(self, slot: int) -> dict[Offer, float]:
         while self._relaxed is None or self._relaxed.slot < slot:
             done = self._relaxed
-            before = done.counts if done else self.workbench.no_instances()
+            before = done.counts if done else self.context.no_instances()
             self._relaxed = self._orfa.decide(self._seen(done.slot + 1 if done else 1), before)
         if self._relaxed.slot != slot:
             raise InputError(f"ORFA's counts for slot {slot} must be read in that slot.")
         return self._by_offer(self._relaxed.counts)
 
     def _by_offer(self, numbers: Array) -> dict[Offer, Any]:
-        offers = self.workbench.formulation.offers
+        offers = self.context.formulation.offers
         return dict(zip(offers, numbers[self.scenario.offered].tolist(), strict=True))
 
     def _checked(self, answer: Any) -> Array:
@@ -153,8 +153,8 @@ class Custom(Online):
             raise InputError(
                 f"must return a dict of counts by (vnf, datacenter), not {type(answer).__name__}."
             )
-        counts = self.workbench.no_instances()
-        offers = set(self.workbench.formulation.offers)
+        counts = self.context.no_instances()
+        offers = set(self.context.formulation.offers)
         for offer, count in answer.items():
             if offer not in offers:
                 raise InputError(f"returned a count for {offer!r}, which is not on offer.")

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from nfvpyomo.building.inputs import Situation
+from nfvpyomo.building.inputs import Window
 from nfvpyomo.errors import InfeasibleError
 from nfvpyomo.model.problems import discounted_launches
 from nfvpyomo.online.base import Online
+from nfvpyomo.online.context import Context
 from nfvpyomo.online.diving import Diver
 from nfvpyomo.online.redirect import Redirect
-from nfvpyomo.online.workbench import Workbench
 from nfvpyomo.results.decision import Decision
 from nfvpyomo.scenario.data import Array, Observation
 
@@ -19,16 +19,16 @@ LAUNCH_WEIGHT = 0.5
 class Dive(Online):
     remembers = ("path", "redirect", "idle")
 
-    def __init__(self, workbench: Workbench) -> None:
-        self.workbench = workbench
+    def __init__(self, context: Context) -> None:
+        self.context = context
         # Where removal is charged, each launch will be paid for twice.
-        self._weight = LAUNCH_WEIGHT * (2 if workbench.scenario.charge_removal else 1)
-        self.path = workbench.fast_path(discounted_launches(self._weight))
-        self.redirect = Redirect(workbench)
+        self._weight = LAUNCH_WEIGHT * (2 if context.scenario.charge_removal else 1)
+        self.path = context.problem_solver(discounted_launches(self._weight))
+        self.redirect = Redirect(context)
         self.idle: list[list[float]] = []  # vnf, datacenter, nth instance, cost while unwanted
 
     def decide(self, seen: Observation, before: Array) -> Decision:
-        self.path.pose(Situation((seen,), before))
+        self.path.pose(Window((seen,), before))
         wanted, routes = Diver(self.path).whole_counts()
         counts = self._with_idle(seen, before, wanted)
         try:
@@ -40,7 +40,7 @@ class Dive(Online):
     def _with_idle(self, seen: Observation, before: Array, wanted: Array) -> Array:
         """Keep an unwanted instance until it has cost as much as a launch counts for."""
         spent = {(v, i, nth): cost for v, i, nth, cost in self.idle}
-        limits = self._weight * self.workbench.scenario.deploy_cost
+        limits = self._weight * self.context.scenario.deploy_cost
         counts, self.idle = wanted.copy(), []
         for v, i in np.argwhere(before > wanted).tolist():
             for nth in range(int(wanted[v, i]), int(before[v, i])):
@@ -52,5 +52,5 @@ class Dive(Online):
         return counts
 
 
-def shared_dive(workbench: Workbench) -> Online:
-    return workbench.shared("dive", lambda: Dive(workbench))
+def shared_dive(context: Context) -> Online:
+    return context.shared("dive", lambda: Dive(context))

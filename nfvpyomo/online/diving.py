@@ -4,8 +4,8 @@ import numpy as np
 
 from nfvpyomo.backends.base import Limits
 from nfvpyomo.building.working_set import Route
-from nfvpyomo.column_generation.fast_path import FastPath, Optimum
-from nfvpyomo.column_generation.generation import Estimate
+from nfvpyomo.column_generation.generation import MasterSolution
+from nfvpyomo.column_generation.problem_solver import Optimum, ProblemSolver
 from nfvpyomo.errors import InfeasibleError
 from nfvpyomo.online.redirect import short_of_capacity
 from nfvpyomo.rounding.stars import TOLERANCE
@@ -21,42 +21,46 @@ _WORTH_REMOVING, _WORTH_RELOCATING = 2e-4, 5e-3
 class Diver:
     """`after` fixes the counts of the slots after the first."""
 
-    def __init__(self, path: FastPath, after: Array | None = None) -> None:
-        self.path, self.full, situation = path, path.instance.full, path.instance.situation
+    def __init__(self, path: ProblemSolver, after: Array | None = None) -> None:
+        self.path, self.full, window = path, path.instance.full, path.instance.window
         self.scenario = path.instance.scenario
-        self.lower = np.zeros((len(situation.slots), *situation.initial.shape))
+        self.lower = np.zeros((len(window.slots), *window.initial.shape))
         self.upper = self.lower + np.inf
         if after is not None:
             self.lower[1:] = self.upper[1:] = after
         bounds = None if after is None else (self.lower, self.upper)
         self.best = path.solve(bounds) if self.full else path.generation.solve(bounds, _LIMITS)
         self._relaxed = self.best.objective
-        self._open = (self.best.counts > TOLERANCE).any(axis=0) | (situation.initial > 0)
+        self._open = (self.best.counts > TOLERANCE).any(axis=0) | (window.initial > 0)
         self.upper[:, ~self._open] = self.lower[:, ~self._open]
 
     def whole_counts(self) -> tuple[Array, list[Route]]:
         """The first slot's counts and routes. Where edits got in the way, they need a repair."""
-        situation = self.path.instance.situation
-        if isinstance(self.best, Estimate):
+        window = self.path.instance.window
+        if isinstance(self.best, MasterSolution):
             self.path.remember(self.best)
             if self.path.edits.keeps("capacity"):
-                dearest = situation.observations[0].run_costs + self.scenario.deploy_cost / 2
+                dearest = window.observations[0].run_costs + self.scenario.deploy_cost / 2
                 margin = _SPARE_COST * dearest.max()
                 self.path.generation.master.needs_presence = self.best.counts < 1 + TOLERANCE
                 self.path.generation.narrow(self.upper == 0, _SPARE_ROUTES, margin)
         if self._round_all():
             self._improve()
         routes = (
-            self.best.in_use()[0].named(situation.slots) if isinstance(self.best, Estimate) else []
+            self.best.in_use()[0].named(window.slots)
+            if isinstance(self.best, MasterSolution)
+            else []
         )
         counts = np.ceil(self._counts() - TOLERANCE) + 0.0
-        return counts, [route for route in routes if route[0] == situation.slots[0]]
+        return counts, [route for route in routes if route[0] == window.slots[0]]
 
     def _counts(self) -> Array:
         return np.clip(self.best.counts[0], self.lower[0], self.upper[0])
 
-    def _try(self, lower: Array, upper: Array, rounds: float = 0) -> Estimate | Optimum | None:
-        seen = self.path.instance.situation.observations[0]
+    def _try(
+        self, lower: Array, upper: Array, rounds: float = 0
+    ) -> MasterSolution | Optimum | None:
+        seen = self.path.instance.window.observations[0]
         most = np.minimum(upper[0], 1e15)
         if self.path.edits.keeps("capacity") and short_of_capacity(self.scenario, seen, most).any():
             return None
@@ -133,7 +137,7 @@ class Diver:
         return added[j] > TOLERANCE and self._take_if_cheaper(*self._with(v, {i: -1, j: 1}))
 
 
-def _cheaper(one: Estimate | Optimum, other: Estimate | Optimum) -> bool:
+def _cheaper(one: MasterSolution | Optimum, other: MasterSolution | Optimum) -> bool:
     return one.objective < other.objective - 1e-9 * abs(other.objective)
 
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from nfvpyomo.errors import InfeasibleError, SolverError
 from nfvpyomo.online.base import Online
+from nfvpyomo.online.coa import shared_coa
+from nfvpyomo.online.context import Context
 from nfvpyomo.online.dive import shared_dive
 from nfvpyomo.online.redirect import Redirect, routes_of
-from nfvpyomo.online.rounded import shared_coa
-from nfvpyomo.online.workbench import Workbench
 from nfvpyomo.results.decision import Decision, total_cost
 from nfvpyomo.scenario.data import Array, Observation
 
@@ -21,10 +21,10 @@ class Guarded(Online):
 
     remembers = ("dive", "coa", "redirect", "coa_counts", "dive_total", "coa_total", "switched_at")
 
-    def __init__(self, workbench: Workbench) -> None:
-        self.workbench = workbench
-        self.dive, self.coa = shared_dive(workbench), shared_coa(workbench)
-        self.redirect, self.coa_counts = Redirect(workbench), workbench.no_instances()
+    def __init__(self, context: Context) -> None:
+        self.context = context
+        self.dive, self.coa = shared_dive(context), shared_coa(context)
+        self.redirect, self.coa_counts = Redirect(context), context.no_instances()
         self.dive_total = self.coa_total = 0.0
         self.switched_at: int | None = None
 
@@ -44,10 +44,10 @@ class Guarded(Online):
         try:
             bold = self.dive.decide(seen, before)
         except (InfeasibleError, SolverError) as error:
-            self.workbench.edits.note(f"guarded follows COA from slot {seen.slot} on: {error}")
+            self.context.edits.note(f"guarded follows COA from slot {seen.slot} on: {error}")
             return None
         self.dive_total += total_cost([bold])
-        scenario = self.workbench.scenario
+        scenario = self.context.scenario
         # Where removal is charged, a later switch must pay to take dive's instances down.
         owed = float((scenario.deploy_cost * bold.counts).sum()) if scenario.charge_removal else 0.0
         return bold if self.dive_total + owed <= TRUST * self.coa_total else None

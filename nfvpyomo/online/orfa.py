@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from nfvpyomo.building.inputs import Situation
+from nfvpyomo.building.inputs import Window
 from nfvpyomo.model.problems import REGULARIZED
 from nfvpyomo.online.base import Online
+from nfvpyomo.online.context import Context
 from nfvpyomo.online.redirect import Redirect, routes_of
-from nfvpyomo.online.workbench import Workbench
 from nfvpyomo.results.decision import Decision, launches_of
 from nfvpyomo.scenario.data import Array, Observation
 
@@ -15,13 +15,13 @@ class Orfa(Online):
     whole = False
     remembers = ("path", "redirect")
 
-    def __init__(self, workbench: Workbench) -> None:
-        self.workbench = workbench
-        self.path = workbench.fast_path(REGULARIZED, nonlinear=True)
-        self.redirect = Redirect(workbench)
+    def __init__(self, context: Context) -> None:
+        self.context = context
+        self.path = context.problem_solver(REGULARIZED, nonlinear=True)
+        self.redirect = Redirect(context)
 
     def decide(self, seen: Observation, before: Array) -> Decision:
-        self.path.pose(Situation((seen,), before))
+        self.path.pose(Window((seen,), before))
         optimum = self.path.solve()
         (decision,) = self.path.plan(optimum)
         if self._launches_are_loose(decision, before):
@@ -31,7 +31,7 @@ class Orfa(Online):
 
     def _launches_are_loose(self, decision: Decision, before: Array) -> bool:
         """Launches are free here, so after an edit to them only the redirect LP can price them."""
-        scenario, edits = self.workbench.scenario, self.workbench.edits
+        scenario, edits = self.context.scenario, self.context.edits
         if not edits.any or decision.costs is None:
             return False
         true = (scenario.deploy_cost * launches_of(scenario, decision.counts[None], before)).sum()
@@ -40,5 +40,5 @@ class Orfa(Online):
         )
 
 
-def shared_orfa(workbench: Workbench) -> Online:
-    return workbench.shared("orfa", lambda: Orfa(workbench))
+def shared_orfa(context: Context) -> Online:
+    return context.shared("orfa", lambda: Orfa(context))

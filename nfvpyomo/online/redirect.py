@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from nfvpyomo.backends.base import Limits
-from nfvpyomo.building.inputs import Situation
+from nfvpyomo.building.inputs import Window
 from nfvpyomo.building.working_set import Route
 from nfvpyomo.errors import InfeasibleError
 from nfvpyomo.model.problems import (
@@ -18,7 +18,7 @@ from nfvpyomo.model.problems import (
     REPAIR,
     Problem,
 )
-from nfvpyomo.online.workbench import Workbench
+from nfvpyomo.online.context import Context
 from nfvpyomo.results.decision import Decision
 from nfvpyomo.scenario.data import Array, Observation, Scenario
 
@@ -35,10 +35,10 @@ def routes_of(*decisions: Decision) -> list[Route]:
 class Redirect:
     """`routes` are those of a similar plan for the same slot, to start from."""
 
-    def __init__(self, workbench: Workbench) -> None:
-        self.workbench = workbench
-        problem = REDIRECT_AND_LAUNCH if workbench.edits.any else REDIRECT
-        self.path = workbench.fast_path(problem, nonlinear=True)
+    def __init__(self, context: Context) -> None:
+        self.context = context
+        problem = REDIRECT_AND_LAUNCH if context.edits.any else REDIRECT
+        self.path = context.problem_solver(problem, nonlinear=True)
 
     def state(self) -> Any:
         return self.path.state()
@@ -50,7 +50,7 @@ class Redirect:
         self, seen: Observation, before: Array, counts: Array, routes: Sequence[Route]
     ) -> Decision:
         """(14) The cheapest routing. Raises InfeasibleError if there is none."""
-        self.path.pose(Situation((seen,), before, counts[None]), routes)
+        self.path.pose(Window((seen,), before, counts[None]), routes)
         return self.path.plan(self.path.solve(), counts[None])[0]
 
     def route_or_repair(
@@ -62,25 +62,25 @@ class Redirect:
         fractional: Array | None = None,
     ) -> Decision:
         """Route over the counts, or else over the nearest whole counts that allow it."""
-        if not self.workbench.edits.any:
+        if not self.context.edits.any:
             return self.route(seen, before, counts, routes)
         with suppress(InfeasibleError):
             return self.route(seen, before, counts, routes)
         near = counts if fractional is None else fractional
-        situation = Situation((seen,), before, counts[None], near[None])
-        if not self.workbench.edits.full:
+        window = Window((seen,), before, counts[None], near[None])
+        if not self.context.edits.full:
             # The nearest counts of a relaxation, if they can be routed, are the nearest of all.
             with suppress(InfeasibleError):
-                return self._repaired(QUICK_REPAIR, situation, routes, full=False)
+                return self._repaired(QUICK_REPAIR, window, routes, full=False)
             with suppress(InfeasibleError):
-                return self._repaired(REPAIR, situation, routes, full=False)
-        return self._repaired(REPAIR, situation, routes, full=True)
+                return self._repaired(REPAIR, window, routes, full=False)
+        return self._repaired(REPAIR, window, routes, full=True)
 
     def _repaired(
-        self, problem: Problem, situation: Situation, routes: Sequence[Route], full: bool
+        self, problem: Problem, window: Window, routes: Sequence[Route], full: bool
     ) -> Decision:
-        repair = self.workbench.fast_path(problem)
-        repair.pose(situation, routes if problem is REPAIR else (), full)
+        repair = self.context.problem_solver(problem)
+        repair.pose(window, routes if problem is REPAIR else (), full)
         nearest = np.rint(repair.solve_as_written(limits=Limits()).counts[0]) + 0.0
-        routed = self.route(situation.observations[0], situation.initial, nearest, routes)
+        routed = self.route(window.observations[0], window.initial, nearest, routes)
         return replace(routed, repaired=True)

@@ -6,13 +6,13 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from nfvpyomo.backends.base import Limits
-from nfvpyomo.building.inputs import Situation
+from nfvpyomo.building.inputs import Window
 from nfvpyomo.building.working_set import full_size
 from nfvpyomo.model.problems import OFFLINE, TIGHTENED
 from nfvpyomo.online.base import Online
+from nfvpyomo.online.context import Context
 from nfvpyomo.online.diving import Diver
 from nfvpyomo.online.redirect import Redirect, routes_of
-from nfvpyomo.online.workbench import Workbench
 from nfvpyomo.results.decision import Decision
 from nfvpyomo.scenario.data import Array, Observation, Scenario
 
@@ -22,21 +22,21 @@ LARGEST_EXACT_WINDOW = 3_000  # variables; a larger window is rounded as `dive` 
 class Rhc(Online):
     remembers = ("path", "redirect", "last_day")
 
-    def __init__(self, workbench: Workbench) -> None:
-        self.workbench, self.options = workbench, workbench.options
-        scenario, window = workbench.scenario, self.options.lookahead + 1
+    def __init__(self, context: Context) -> None:
+        self.context, self.options = context, context.options
+        scenario, window = context.scenario, self.options.lookahead + 1
         if self.options.forecast == "perfect":
             window = min(window, scenario.slots)
         small = full_size(scenario, window) <= LARGEST_EXACT_WINDOW
         self.exact = small or self.options.formulation == "full"
-        self.path = workbench.fast_path(OFFLINE if self.exact else TIGHTENED)
-        self.redirect = Redirect(workbench)
+        self.path = context.problem_solver(OFFLINE if self.exact else TIGHTENED)
+        self.redirect = Redirect(context)
         self.day = _slots_a_day(scenario)
         self.last_day: list[list[float]] = []  # the rates of up to a day of slots, oldest first
 
     def decide(self, seen: Observation, before: Array) -> Decision:
         self.last_day = [*self.last_day, seen.rates.tolist()][-self.day :]
-        self.path.pose(Situation((seen, *self._forecast(seen)), before), full=self.exact)
+        self.path.pose(Window((seen, *self._forecast(seen)), before), full=self.exact)
         if self.exact:
             optimum = self.path.solve_as_written(limits=Limits(gap=1e-6))
             counts = np.rint(optimum.counts[0]) + 0.0
@@ -46,7 +46,7 @@ class Rhc(Online):
         return self.redirect.route_or_repair(seen, before, counts, routes)
 
     def _forecast(self, seen: Observation) -> list[Observation]:
-        scenario, last = self.workbench.scenario, seen.slot + self.options.lookahead
+        scenario, last = self.context.scenario, seen.slot + self.options.lookahead
         if self.options.forecast == "perfect":
             return [
                 scenario.observe(t) for t in range(seen.slot + 1, min(last, scenario.slots) + 1)

@@ -9,11 +9,11 @@ from typing import Any
 
 from nfvpyomo.building.working_set import full_size
 from nfvpyomo.driver.registry import Algorithm
-from nfvpyomo.driver.running import Run
+from nfvpyomo.driver.run import Run
 from nfvpyomo.errors import AuditError, InfeasibleError, SolverError
 from nfvpyomo.files import write_csv, write_json
 from nfvpyomo.offline.whole import SMALL
-from nfvpyomo.online.workbench import Workbench
+from nfvpyomo.online.context import Context
 from nfvpyomo.options import OFFLINE, Options
 from nfvpyomo.results.result import Result
 from nfvpyomo.scenario import Scenario
@@ -64,12 +64,12 @@ def bench(
         chosen.append(Algorithm("offline-lp"))
     if algorithms is None and full_size(scenario, scenario.slots) <= SMALL:
         chosen.append(Algorithm("offline"))
-    workbench = Workbench(scenario, options, sharing=True)
+    context = Context(scenario, options, sharing=True)
     results, exit_status = [], 0
     for algorithm in chosen:
         try:
             task = partial(progress, f"{scenario.name}: {algorithm.name}")
-            results.append(Run(workbench, algorithm, task).finish())
+            results.append(Run(context, algorithm, task).finish())
         except (SolverError, AuditError, InfeasibleError) as error:
             results.append(error.result)
             exit_status = exit_status or error.exit_status

@@ -5,11 +5,11 @@ import pytest
 from cases import ROOT, random_scenario
 
 import nfvpyomo as nfv
-from nfvpyomo.column_generation.lanes import Lanes
+from nfvpyomo.column_generation.commodities import Commodities
 from nfvpyomo.offline import fractional, whole
-from nfvpyomo.offline.ascent import Ascent
-from nfvpyomo.offline.bound import Multipliers, lower_bound
-from nfvpyomo.offline.holding import cheapest_counts, instance_costs
+from nfvpyomo.offline.lagrangian import Multipliers, lagrangian_bound
+from nfvpyomo.offline.pdhg import Pdhg
+from nfvpyomo.offline.retiming import cheapest_counts, instance_costs
 from nfvpyomo.offline.search import Search
 
 
@@ -19,8 +19,8 @@ def optimum(scenario, algorithm, **options):
     return result.total_cost
 
 
-def lanes_of(scenario):
-    return Lanes(scenario, [scenario.observe(t + 1) for t in range(scenario.slots)])
+def commodities_of(scenario):
+    return Commodities(scenario, [scenario.observe(t + 1) for t in range(scenario.slots)])
 
 
 @pytest.fixture
@@ -33,19 +33,22 @@ def as_if_large(monkeypatch):
 @pytest.mark.parametrize("algorithm", ["offline-lp", "offline"])
 def test_any_multipliers_give_a_bound(seed, algorithm):
     scenario = random_scenario(seed, datacenters=3, slots=3)
-    lanes, rng = lanes_of(scenario), np.random.default_rng(seed)
+    commodities, rng = commodities_of(scenario), np.random.default_rng(seed)
     true = optimum(scenario, algorithm)
     for size in (0.1, 1, 10) * 10:
         given = [rng.normal(0, size, (3, 3, 3)), rng.uniform(0, size, (3, 3, 3))]
         if algorithm == "offline":
-            given += [rng.uniform(0, size, (3, 3)), rng.uniform(0, size, (*lanes.vnf.shape, 3))]
-        paying = rng.uniform(0, 5, len(lanes))
-        assert lower_bound(lanes, Multipliers(*given), paying)[0] <= true * (1 + 1e-9)
-    ascent = Ascent(lanes, whole=algorithm == "offline")
+            given += [
+                rng.uniform(0, size, (3, 3)),
+                rng.uniform(0, size, (*commodities.vnf.shape, 3)),
+            ]
+        paying = rng.uniform(0, 5, len(commodities))
+        assert lagrangian_bound(commodities, Multipliers(*given), paying)[0] <= true * (1 + 1e-9)
+    pdhg = Pdhg(commodities, whole=algorithm == "offline")
     for _ in range(20):
-        ascent.advance()
-        assert ascent.bound <= true * (1 + 1e-9)
-    assert ascent.bound >= optimum(scenario, "offline-lp") * 0.999
+        pdhg.advance()
+        assert pdhg.bound <= true * (1 + 1e-9)
+    assert pdhg.bound >= optimum(scenario, "offline-lp") * 0.999
 
 
 def _subsidy(model):
@@ -96,7 +99,7 @@ def test_offline_is_no_dearer_than_guarded_without_the_solvers_help(as_if_large,
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_holding_finds_the_cheapest_counts(seed):
+def test_retiming_finds_the_cheapest_counts(seed):
     scenario, rng = random_scenario(seed, datacenters=1), np.random.default_rng(seed)
     needed, run_costs = rng.integers(0, 3, (6, 3, 1)) * 1.0, rng.uniform(0, 1, (6, 3, 1))
     counts = cheapest_counts(scenario, run_costs, needed)

@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 from nfvpyomo.backends.base import Limits
 from nfvpyomo.backends.matrices.program import Program, Solution
 from nfvpyomo.backends.solver import Solver
-from nfvpyomo.building.inputs import Situation
+from nfvpyomo.building.inputs import Window
 from nfvpyomo.building.instance import Instance
 from nfvpyomo.building.working_set import Route, full_size
-from nfvpyomo.column_generation.fast_path import FastPath
+from nfvpyomo.column_generation.problem_solver import ProblemSolver
 from nfvpyomo.model.problems import OFFLINE, OFFLINE_LP, REDIRECT, REGULARIZED, Problem
+from nfvpyomo.online.coa import Coa
+from nfvpyomo.online.context import Context
 from nfvpyomo.online.orfa import shared_orfa
 from nfvpyomo.online.redirect import routes_of
-from nfvpyomo.online.rounded import Coa
-from nfvpyomo.online.workbench import Workbench
 from nfvpyomo.options import Options
 from nfvpyomo.scenario import Scenario
 
@@ -42,7 +42,7 @@ class Case:
 
     @classmethod
     def of(cls, instance: Instance, program: Program) -> "Case":
-        slots = instance.situation.slots
+        slots = instance.window.slots
         return cls(
             instance.scenario.name,
             PROBLEM_NAMES[instance.problem.name],
@@ -67,46 +67,46 @@ def record(
     scenario: Scenario, options: Options, progress: Callable[[float, str], None]
 ) -> Iterator[Case]:
     """The NLP and the redirect LP of COA's first slots, then P_f and P over those slots."""
-    workbench = _RecordingWorkbench(scenario, options)
+    context = _RecordingContext(scenario, options)
     slots = range(1, min(scenario.slots, _ONLINE_SLOTS) + 1)
-    observations = tuple(map(workbench.scenario.observe, slots))
-    orfa, coa = shared_orfa(workbench), Coa(workbench)
-    fractional = counts = workbench.no_instances()
+    observations = tuple(map(context.scenario.observe, slots))
+    orfa, coa = shared_orfa(context), Coa(context)
+    fractional = counts = context.no_instances()
     routes: list[Route] = []
     for seen in observations:
         relaxed, rounded = orfa.decide(seen, fractional), coa.decide(seen, counts)
         fractional, counts = relaxed.counts, rounded.counts
         routes += routes_of(relaxed, rounded)
-        yield from workbench.take_cases()
+        yield from context.take_cases()
         progress(seen.slot / len(slots), f"slot {seen.slot}/{len(slots)}")
     for problem, horizons in _HORIZONS:
         for horizon in sorted({min(horizon, len(slots)) for horizon in horizons}):
             small = full_size(scenario, horizon) <= _LARGEST_IN_FULL
             instance = Instance(
-                workbench.formulation,
+                context.formulation,
                 problem,
-                Situation(observations[:horizon], workbench.no_instances()),
+                Window(observations[:horizon], context.no_instances()),
                 None if small else [route for route in routes if route[0] <= horizon],
             )
             yield Case.of(instance, instance.scaled[0])
 
 
-class _RecordingWorkbench(Workbench):
+class _RecordingContext(Context):
     """Keeps the last program of each problem in a slot, whose working set has stopped growing."""
 
     def __init__(self, scenario: Scenario, options: Options) -> None:
         super().__init__(scenario, options, sharing=True)
         self._latest: dict[str, Case] = {}
 
-    def fast_path(self, problem: Problem, nonlinear: bool = False) -> FastPath:
+    def problem_solver(self, problem: Problem, nonlinear: bool = False) -> ProblemSolver:
         if problem.name not in PROBLEM_NAMES:
-            return super().fast_path(problem, nonlinear)
+            return super().problem_solver(problem, nonlinear)
 
         def keep(program: Program) -> None:
             self._latest[problem.name] = Case.of(path.instance, program)
 
         solver = _Recorder(self.nlp_solver if nonlinear else self.solver, keep)
-        path = FastPath(self.formulation, problem, solver, _Recorder(self.solver, keep))
+        path = ProblemSolver(self.formulation, problem, solver, _Recorder(self.solver, keep))
         return path
 
     def take_cases(self) -> list[Case]:

@@ -8,9 +8,9 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from nfvpyomo.driver.registry import Algorithm
-from nfvpyomo.driver.running import Run
+from nfvpyomo.driver.run import Run
 from nfvpyomo.errors import InputError, NfvError
-from nfvpyomo.online.workbench import Workbench
+from nfvpyomo.online.context import Context
 from nfvpyomo.studies.machine import machine
 from nfvpyomo.studies.sweep.grid import FORMAT
 from nfvpyomo.studies.sweep.tasks import Task, edition
@@ -40,15 +40,15 @@ def batched(tasks: Iterable[Task]) -> list[Batch]:
 def carry_out(batch: Batch) -> Iterator[Record]:
     """A record for each run in turn, whatever goes wrong with it."""
     with TemporaryDirectory(prefix="nfvpyomo-study-") as folder:
-        scratch, workbench = Path(folder), None
+        scratch, context = Path(folder), None
         for task in batch:
             try:
-                workbench = workbench or _workbench(task, scratch)
+                context = context or _context(task, scratch)
                 file = f"{task.code.on_disk(scratch)}:" if task.code else ""
                 algorithm = Algorithm.of(file + task.algorithm)
-                summary = Run(workbench.reseeded(task.options.seed), algorithm).finish().summary
+                summary = Run(context.reseeded(task.options.seed), algorithm).finish().summary
             except (Exception, SystemExit) as error:
-                workbench = None  # its shared work may have stopped in the middle of a slot
+                context = None  # its shared work may have stopped in the middle of a slot
                 summary = _summary_of(error)
             yield _record(task, _naming_originals(summary, task, scratch))
 
@@ -57,14 +57,14 @@ def without_result(task: Task, status: str, message: str | None = None) -> Recor
     return _record(task, {"status": status, "message": message})
 
 
-def _workbench(task: Task, scratch: Path) -> Workbench:
+def _context(task: Task, scratch: Path) -> Context:
     if task.edition != edition():
         raise InputError(
             f"the worker has nfvpyomo {edition()}, and the study was started with {task.edition}."
         )
     files: dict[str, Any] = {role: file.on_disk(scratch) for role, file in task.profiles.items()}
     files["models"] = [model.on_disk(scratch) for model in task.models]
-    return Workbench(task.scenario, replace(task.options, **files), sharing=True)
+    return Context(task.scenario, replace(task.options, **files), sharing=True)
 
 
 def _summary_of(error: BaseException) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from nfvpyomo.scenario.data import Array, Observation
 Recording = dict[int, tuple[Decision, float]]  # by slot: the decision, and the seconds it took
 
 
-class SharedWork:
+class DecisionCache:
     def __init__(self) -> None:
         self._recorded: dict[Any, tuple[Online, Recording]] = {}
         self.seconds_saved = 0.0
@@ -19,16 +19,16 @@ class SharedWork:
     def clock(self) -> float:
         return perf_counter() + self.seconds_saved
 
-    def playback(self, key: Any, start: Callable[[], Online]) -> Online:
+    def cached(self, key: Any, start: Callable[[], Online]) -> Online:
         if key not in self._recorded:
             self._recorded[key] = start(), {}
-        return _Playback(self, *self._recorded[key])
+        return _Cached(self, *self._recorded[key])
 
 
-class _Playback(Online):
+class _Cached(Online):
     """Repeats what is recorded, and asks the algorithm for the rest."""
 
-    def __init__(self, work: SharedWork, algorithm: Online, recording: Recording) -> None:
+    def __init__(self, work: DecisionCache, algorithm: Online, recording: Recording) -> None:
         self._work, self._algorithm, self._recording = work, algorithm, recording
         self.whole = algorithm.whole
 

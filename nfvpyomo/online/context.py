@@ -12,12 +12,12 @@ import numpy as np
 from nfvpyomo.backends.base import SolverOptions
 from nfvpyomo.backends.registry import open_nlp_solver, open_solver
 from nfvpyomo.building.assembly import Formulation
-from nfvpyomo.building.inputs import Situation
-from nfvpyomo.column_generation.fast_path import FastPath
+from nfvpyomo.building.inputs import Window
+from nfvpyomo.column_generation.problem_solver import ProblemSolver
 from nfvpyomo.errors import InputError, suggestion
 from nfvpyomo.model.problems import Problem
 from nfvpyomo.online.base import Online
-from nfvpyomo.online.sharing import SharedWork
+from nfvpyomo.online.caching import DecisionCache
 from nfvpyomo.options import Options
 from nfvpyomo.results.audit import Auditor
 from nfvpyomo.scenario import Scenario, scenario_hash, validate
@@ -25,7 +25,7 @@ from nfvpyomo.scenario.data import Array
 from nfvpyomo.version import __version__
 
 
-class Workbench:
+class Context:
     """With `sharing`, runs over the scenario's own traffic do their common work once."""
 
     def __init__(self, scenario: Scenario, options: Options, sharing: bool = False) -> None:
@@ -35,31 +35,31 @@ class Workbench:
         full = options.formulation == "full"
         self.formulation = Formulation(self.scenario, options.models, options.epsilon, full)
         self.edits = self.formulation.edits
-        self.formulation.declare(Situation((self.scenario.observe(1),), self.no_instances()))
+        self.formulation.declare(Window((self.scenario.observe(1),), self.no_instances()))
         common = SolverOptions(options.threads, options.solver_seed, options.verbose)
         self.solver = open_solver(options.solver, replace(common, native=options.solver_options))
         self.nlp_solver = open_nlp_solver(
             options.nlp_solver, replace(common, native=options.nlp_solver_options)
         )
-        self._sharing, self._work = sharing, SharedWork()
+        self._sharing, self._work = sharing, DecisionCache()
 
     def no_instances(self) -> Array:
         return np.zeros(self.scenario.offered.shape)
 
-    def fast_path(self, problem: Problem, nonlinear: bool = False) -> FastPath:
+    def problem_solver(self, problem: Problem, nonlinear: bool = False) -> ProblemSolver:
         """Only with `nonlinear` may the problem go to the NLP solver."""
         solver = self.nlp_solver if nonlinear else self.solver
-        return FastPath(self.formulation, problem, solver, self.solver)
+        return ProblemSolver(self.formulation, problem, solver, self.solver)
 
-    def reseeded(self, seed: int) -> "Workbench":
-        """The same workbench, and the same shared work, with another seed for the rounding."""
+    def reseeded(self, seed: int) -> "Context":
+        """The same context, and the same shared work, with another seed for the rounding."""
         other = copy(self)
         other.options = replace(self.options, seed=seed)
         return other
 
     def shared(self, key: Any, start: Callable[[], Online]) -> Online:
         """An algorithm that is only ever given its own earlier counts."""
-        return self._work.playback(key, start) if self._sharing else start()
+        return self._work.cached(key, start) if self._sharing else start()
 
     def clock(self) -> float:
         """Seconds, counting shared work as if each run had done it."""

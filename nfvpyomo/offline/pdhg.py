@@ -1,7 +1,7 @@
 """Finding good multipliers for a whole horizon, at a cost that is linear in its length.
 
 A first-order saddle-point method (restarted Halpern PDHG) runs over a pool of routes, and the
-cheapest routes at its multipliers join the pool. Nothing rests on its convergence: `bound.py`
+cheapest routes at its multipliers join the pool. Nothing rests on its convergence: `lagrangian.py`
 turns any multipliers into a bound, and any shares are a feasible routing.
 """
 
@@ -9,9 +9,10 @@ import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array, kron
 
 from nfvpyomo.building.inputs import fewest_instances
-from nfvpyomo.column_generation.lanes import Cheapest, Lanes, Prices
+from nfvpyomo.column_generation.commodities import Commodities, Prices
 from nfvpyomo.column_generation.pool import Pool
-from nfvpyomo.offline.bound import Multipliers, lower_bound
+from nfvpyomo.column_generation.pricing import ShortestPaths
+from nfvpyomo.offline.lagrangian import Multipliers
 from nfvpyomo.scenario.data import Array
 
 _FIRST_STEPS, _MOST_STEPS = 30, 300  # between two looks at all routes
@@ -19,34 +20,37 @@ _PATIENCE = 3  # rounds that an unused route stays in the pool
 _NEGLIGIBLE = 1e-7
 
 
-class Ascent:
+class Pdhg:
     """With `whole`, it includes the two inequalities for whole instances."""
 
     bound: float
     prices: Prices  # those of the bound
 
-    def __init__(self, lanes: Lanes, whole: bool) -> None:
-        self.lanes, self.whole, scenario = lanes, whole, lanes.scenario
-        self._run_costs = np.array([seen.run_costs for seen in lanes.observations])
+    def __init__(self, commodities: Commodities, whole: bool) -> None:
+        self.commodities, self.whole, scenario = commodities, whole, commodities.scenario
+        self._run_costs = np.array([seen.run_costs for seen in commodities.observations])
         self._shape, places = self._run_costs.shape, self._run_costs.size
-        self.prices = lanes.prices()
-        cheapest = Cheapest(lanes, self.prices)
+        self.prices = commodities.prices()
+        cheapest = ShortestPaths(commodities, self.prices)
         self.bound = float(cheapest.cost.sum())
-        self.pool, _ = Pool.of(lanes, np.arange(len(lanes)), cheapest.best_paths())
-        self._shares, self._unused_for = np.ones(len(lanes)), np.zeros(len(lanes), dtype=int)
+        self.pool, _ = Pool.of(commodities, np.arange(len(commodities)), cheapest.best_paths())
+        self._shares, self._unused_for = (
+            np.ones(len(commodities)),
+            np.zeros(len(commodities), dtype=int),
+        )
         self._counts = self.needed(self._shares).ravel()
         # Multipliers of capacity, launching and enough_instances, then of presence.
         self._duals = np.zeros(2 * places + whole * places // self._shape[2])
         self._duals[:places] = self._run_costs.ravel()
-        self._presence = np.zeros(lanes.vnf.size * self._shape[2] * whole)
+        self._presence = np.zeros(commodities.vnf.size * self._shape[2] * whole)
         money = (self._run_costs + scenario.deploy_cost)[:, scenario.offered].mean()
         self._weight = self._first_weight = float(money) or 1.0  # of dual steps over primal ones
         self._steps = _FIRST_STEPS
 
     def shares(self) -> Array:
-        """For each route of the pool. They add up to 1 in each lane."""
+        """For each route of the pool. They add up to 1 in each commodity."""
         shares = np.where(self._shares > _NEGLIGIBLE, self._shares, 0)
-        return shares / np.bincount(self.pool.lane, shares)[self.pool.lane]
+        return shares / np.bincount(self.pool.commodity, shares)[self.pool.commodity]
 
     def needed(self, shares: Array) -> Array:
         """[slot, vnf, datacenter]: the instances that the routes take up."""
@@ -68,7 +72,7 @@ class Ascent:
         self._steps = min(_MOST_STEPS, self._steps * 5 // 4)
 
         paying = np.minimum.reduceat((costs + dual @ matrix)[:routes], self.pool.starts())
-        bound, prices, cheapest = lower_bound(self.lanes, self._multipliers(), paying)
+        bound, prices, cheapest = lagrangian_bound(self.commodities, self._multipliers(), paying)
         if bound > self.bound:
             self.bound, self.prices = bound, prices
         self._renew(*cheapest.below(paying * (1 - 1e-9), per_stage=2))
@@ -79,7 +83,7 @@ class Ascent:
         if not self.whole:
             return Multipliers(launching, capacity)
         enough = self._duals[2 * places :].reshape(self._shape[:2])
-        presence = self._presence.reshape(*self.lanes.vnf.shape, -1)
+        presence = self._presence.reshape(*self.commodities.vnf.shape, -1)
         return Multipliers(launching, capacity, enough, presence)
 
     def _matrix(self) -> tuple[csr_array, Array]:
@@ -94,7 +98,7 @@ class Ascent:
         placements = placement[:0]
         if self.whole:
             placements, first, row = np.unique(placement, return_index=True, return_inverse=True)
-            rows, offered = len(placements), self.lanes.scenario.offered.ravel()
+            rows, offered = len(placements), self.commodities.scenario.offered.ravel()
             totals = kron(eye_array(slots * vnfs), np.ones((1, sites))) * np.tile(offered, slots)
             visiting = csr_array((np.ones(len(row)), (row, route)), (rows, routes))
             hosting = csr_array((np.ones(rows), (np.arange(rows), place[first])), (rows, places))
@@ -103,13 +107,13 @@ class Ascent:
 
     def _dual_limits(self, rows: int) -> tuple[Array, Array, Array]:
         """Each multiplier's least and greatest value, and its row's constant."""
-        scenario, places = self.lanes.scenario, self._run_costs.size
+        scenario, places = self.commodities.scenario, self._run_costs.size
         least, greatest, constant = np.zeros(rows), np.full(rows, np.inf), np.zeros(rows)
         greatest[places : 2 * places] = np.tile(scenario.deploy_cost.ravel(), self._shape[0])
         least[places : 2 * places] -= greatest[places : 2 * places] * scenario.charge_removal
         if self.whole:
             totals = scenario.total_rates(
-                np.array([seen.rates for seen in self.lanes.observations])
+                np.array([seen.rates for seen in self.commodities.observations])
             )
             constant[2 * places : len(self._duals)] = fewest_instances(scenario, totals).ravel()
         return least, greatest, constant
@@ -117,21 +121,21 @@ class Ascent:
     def _iterate(
         self, matrix: csr_array, costs: Array, primal: Array, dual: Array
     ) -> tuple[Array, Array]:
-        routes, starts, lane = len(self._shares), self.pool.starts(), self.pool.lane
+        routes, starts, commodity = len(self._shares), self.pool.starts(), self.pool.commodity
         transposed, magnitudes = csr_array(matrix.T), abs(matrix)
         least, greatest, constant = self._dual_limits(len(dual))
         column_sums = np.maximum(magnitudes.sum(axis=0), 1e-12)
-        column_sums[:routes] = np.maximum.reduceat(column_sums[:routes], starts)[lane]
+        column_sums[:routes] = np.maximum.reduceat(column_sums[:routes], starts)[commodity]
         row_sums = np.maximum(magnitudes.sum(axis=1), 1.0)
         primal_step, dual_step = 1 / (self._weight * column_sums), self._weight / row_sums
-        # Only differences within a lane matter, and large costs would drown them in round-off.
+        # Only differences within a commodity matter, and large costs would drown them in round-off.
         costs = costs.copy()
-        costs[:routes] -= np.minimum.reduceat(costs[:routes], starts)[lane]
+        costs[:routes] -= np.minimum.reduceat(costs[:routes], starts)[commodity]
 
         x, y = primal, dual
         for step in range(self._steps):
             new_x = x - primal_step * (costs + transposed @ y)
-            new_x[:routes] = _onto_simplices(new_x[:routes], lane, starts)
+            new_x[:routes] = _onto_simplices(new_x[:routes], commodity, starts)
             np.maximum(new_x, 0, out=new_x)
             reflected = 2 * new_x - x
             new_y = np.clip(y + dual_step * (matrix @ reflected + constant), least, greatest)
@@ -146,23 +150,23 @@ class Ascent:
             self._weight = float(np.clip(balanced, *self._first_weight * np.array([1e-3, 1e3])))
         return new_x, new_y
 
-    def _renew(self, lane: Array, paths: Array) -> None:
+    def _renew(self, commodity: Array, paths: Array) -> None:
         unused_for = np.where(self._shares > 0, 0, self._unused_for + 1)
-        kept, pool, added = unused_for < _PATIENCE, self.pool, np.zeros(len(lane), dtype=int)
+        kept, pool, added = unused_for < _PATIENCE, self.pool, np.zeros(len(commodity), dtype=int)
         self.pool, origin = Pool.of(
-            self.lanes,
-            np.concatenate([pool.lane[kept], lane]),
+            self.commodities,
+            np.concatenate([pool.commodity[kept], commodity]),
             np.concatenate([pool.paths[kept], paths]),
         )
         self._shares = np.concatenate([self._shares[kept], added])[origin]
         self._unused_for = np.concatenate([unused_for[kept], added])[origin]
 
 
-def _onto_simplices(numbers: Array, lane: Array, starts: Array) -> Array:
-    """The nearest shares that add up to 1 in each lane, by Newton's method on the cut-off."""
-    numbers = numbers - np.maximum.reduceat(numbers, starts)[lane] + 1
+def _onto_simplices(numbers: Array, commodity: Array, starts: Array) -> Array:
+    """The nearest shares that add up to 1 in each commodity, by Newton's method on the cut-off."""
+    numbers = numbers - np.maximum.reduceat(numbers, starts)[commodity] + 1
     active = np.flatnonzero(numbers > 0)
-    shares, owner = numbers[active], lane[active]
+    shares, owner = numbers[active], commodity[active]
     for _ in range(50):
         excess = (np.bincount(owner, shares) - 1) / np.bincount(owner)
         shares -= excess[owner]

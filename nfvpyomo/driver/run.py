@@ -10,7 +10,7 @@ from nfvpyomo.errors import InfeasibleError, InputError, NfvError
 from nfvpyomo.files import claim_folder, write_json
 from nfvpyomo.offline import solve_offline
 from nfvpyomo.offline.search import Progress, Search
-from nfvpyomo.online.workbench import Workbench
+from nfvpyomo.online.context import Context
 from nfvpyomo.options import Options
 from nfvpyomo.results.checkpoint import Checkpoint, reading_state
 from nfvpyomo.results.decision import Decision
@@ -36,10 +36,10 @@ def run(
     holds the slots that were done.
     """
     scenario = as_scenario(scenario)
-    workbench = Workbench(scenario if slots is None else scenario.first(slots), Options.of(options))
-    job = Run(workbench, Algorithm.of(algorithm), progress)
-    for name in job.algorithm.ignored(workbench.options):
-        workbench.edits.note(f"{job.algorithm.name} has no use for --{name.replace('_', '-')}.")
+    context = Context(scenario if slots is None else scenario.first(slots), Options.of(options))
+    job = Run(context, Algorithm.of(algorithm), progress)
+    for name in job.algorithm.ignored(context.options):
+        context.edits.note(f"{job.algorithm.name} has no use for --{name.replace('_', '-')}.")
     if out is None and resume:
         raise InputError("--resume needs --out, the folder of the run to go on with.")
     return job.finish() if out is None else job.finish_in(Path(out), force, resume)
@@ -47,16 +47,16 @@ def run(
 
 class Run:
     def __init__(
-        self, workbench: Workbench, algorithm: Algorithm, progress: Progress | None = None
+        self, context: Context, algorithm: Algorithm, progress: Progress | None = None
     ) -> None:
-        self.workbench, self.algorithm = workbench, algorithm
+        self.context, self.algorithm = context, algorithm
         self.progress = progress or (lambda share, text: None)
         self.decisions: list[Decision] = []
-        self.controller = Controller._on(workbench, algorithm) if algorithm.online else None
+        self.controller = Controller._on(context, algorithm) if algorithm.online else None
         self.search: Search | None = None
-        self._started = workbench.clock()
+        self._started = context.clock()
         if self.controller is None:
-            workbench.refuse_unread_settings()
+            context.refuse_unread_settings()
 
     def finish(self, checkpoint: Checkpoint | None = None) -> Result:
         try:
@@ -76,7 +76,7 @@ class Run:
         return self._result("completed")
 
     def _step_through(self, controller: Controller, checkpoint: Checkpoint | None) -> None:
-        scenario = self.workbench.scenario
+        scenario = self.context.scenario
         for rates in scenario.traffic[controller.slot :].tolist():
             decision = controller.step(dict(zip(scenario.flow_names, rates, strict=True)))
             self.decisions.append(decision)
@@ -86,26 +86,26 @@ class Run:
             self.progress(decision.slot / scenario.slots, f"slot {decision.slot}/{scenario.slots}")
 
     def _search(self) -> Result:
-        self.search = search = Search(self.workbench, self.progress)
+        self.search = search = Search(self.context, self.progress)
         solve_offline(search, whole=self.algorithm.name == "offline")
         if not search.plan:
             return self._result("no_solution", message="the time limit came before any plan.")
         result = self._result("optimal" if search.closed else "feasible")
-        result.audit(self.workbench.scenario)
+        result.audit(self.context.scenario)
         return result
 
     def _result(self, status: str, **more: Any) -> Result:
-        workbench, decisions = self.workbench, self.decisions
-        summary = self.algorithm.describe(workbench.options) | {"status": status} | more
+        context, decisions = self.context, self.decisions
+        summary = self.algorithm.describe(context.options) | {"status": status} | more
         if self.controller is not None:
             summary |= {"seconds": self.controller._seconds} | self.controller._online.remarks()
         else:
-            summary |= {"seconds": workbench.clock() - self._started}
+            summary |= {"seconds": context.clock() - self._started}
         if self.search is not None and status not in ("failed", "infeasible"):
             summary, decisions = summary | self.search.remarks(), self.search.plan
         with timed("output"):
-            summary |= workbench.provenance()
-            return Result.of(workbench.scenario, summary, decisions, workbench.edits.costs)
+            summary |= context.provenance()
+            return Result.of(context.scenario, summary, decisions, context.edits.costs)
 
     def finish_in(self, folder: Path, force: bool, resume: bool) -> Result:
         checkpoint = Checkpoint(folder)
@@ -152,4 +152,4 @@ class Run:
         if self.controller is not None and checkpoint.controller_file.exists():
             with reading_state(checkpoint.controller_file) as state:
                 self.controller._restore(state, checkpoint.controller_file)
-            self.decisions = checkpoint.decisions(self.workbench.scenario, self.controller.slot)
+            self.decisions = checkpoint.decisions(self.context.scenario, self.controller.slot)

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nfvpyomo.building.inputs import fewest_instances
-from nfvpyomo.column_generation.lanes import Cheapest, Lanes, Prices, shared_out
+from nfvpyomo.column_generation.commodities import Commodities, Prices
+from nfvpyomo.column_generation.pricing import ShortestPaths, shared_out
 from nfvpyomo.scenario.data import Array
 
 
@@ -16,43 +17,46 @@ class Multipliers:
     launching: Array  # μ[slot, vnf, datacenter]
     capacity: Array  # λ[slot, vnf, datacenter], per instance
     enough: Array | None = None  # γ[slot, vnf]
-    presence: Array | None = None  # σ[lane, stage, datacenter]
+    presence: Array | None = None  # σ[commodity, stage, datacenter]
 
 
-def lower_bound(lanes: Lanes, given: Multipliers, paying: Array) -> tuple[float, Prices, Cheapest]:
+def lagrangian_bound(
+    commodities: Commodities, given: Multipliers, paying: Array
+) -> tuple[float, Prices, ShortestPaths]:
     """The bound, with its prices and cheapest routes.
 
     The multipliers are first made to fit: λ + γ + Σσ may not exceed an instance's price π.
-    `paying` is a guess at each lane's cost, which affects only how strong the bound is.
+    `paying` is a guess at each commodity's cost, which affects only how strong the bound is.
     """
-    scenario = lanes.scenario
-    budget = instance_prices(lanes, given.launching)
+    scenario = commodities.scenario
+    budget = instance_prices(commodities, given.launching)
     if given.enough is None or given.presence is None:
-        prices = lanes.prices(budget)
-        cheapest = Cheapest(lanes, prices)
+        prices = commodities.prices(budget)
+        cheapest = ShortestPaths(commodities, prices)
         return float(cheapest.cost.sum()), prices, cheapest
 
-    totals = scenario.total_rates(np.array([seen.rates for seen in lanes.observations]))
+    totals = scenario.total_rates(np.array([seen.rates for seen in commodities.observations]))
     enough = np.minimum(given.enough, np.where(scenario.offered, budget, np.inf).min(axis=2))
     budget = np.maximum(budget - enough[:, :, None], 0)
-    claimed = given.capacity + lanes.by_place(given.presence)
+    claimed = given.capacity + commodities.by_place(given.presence)
     granted = np.minimum(1, budget / np.where(claimed > 0, claimed, 1))
-    prices = lanes.prices(given.capacity * granted)
-    surcharge = given.presence * granted[lanes.slot[:, None], lanes.vnf]
+    prices = commodities.prices(given.capacity * granted)
+    surcharge = given.presence * granted[commodities.slot[:, None], commodities.vnf]
     savings = (
-        paying[:, None, None] - Cheapest(lanes, replace(prices, surcharge=surcharge)).through()
+        paying[:, None, None]
+        - ShortestPaths(commodities, replace(prices, surcharge=surcharge)).through()
     )
-    surcharge += shared_out(lanes, np.maximum(budget - claimed, 0), savings)
+    surcharge += shared_out(commodities, np.maximum(budget - claimed, 0), savings)
     prices = replace(prices, surcharge=surcharge)
-    cheapest = Cheapest(lanes, prices)
+    cheapest = ShortestPaths(commodities, prices)
     bound = cheapest.cost.sum() + (enough * fewest_instances(scenario, totals)).sum()
     return float(bound), prices, cheapest
 
 
-def instance_prices(lanes: Lanes, launching: Array) -> Array:
+def instance_prices(commodities: Commodities, launching: Array) -> Array:
     """π[t] = c[t] + μ[t] − μ[t+1], with μ raised where π would be negative. π is never clipped."""
-    scenario = lanes.scenario
-    run_costs = np.array([seen.run_costs for seen in lanes.observations])
+    scenario = commodities.scenario
+    run_costs = np.array([seen.run_costs for seen in commodities.observations])
     lowest = -scenario.deploy_cost if scenario.charge_removal else 0
     prices, following = np.empty_like(run_costs), np.zeros_like(scenario.deploy_cost)
     for t in reversed(range(len(run_costs))):

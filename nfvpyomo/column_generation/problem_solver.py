@@ -16,14 +16,14 @@ from nfvpyomo.backends.matrices.compaction import compacted
 from nfvpyomo.backends.matrices.program import Outcome, Program
 from nfvpyomo.backends.solver import Solver
 from nfvpyomo.building.assembly import Formulation
-from nfvpyomo.building.inputs import Situation
+from nfvpyomo.building.inputs import Window
 from nfvpyomo.building.instance import Instance
 from nfvpyomo.building.plan import read_plan, values_of, values_of_plan
 from nfvpyomo.building.working_set import Route
+from nfvpyomo.column_generation.commodities import Commodities
 from nfvpyomo.column_generation.elastic import blame, elastic
-from nfvpyomo.column_generation.generation import Bounds, Estimate, RouteGeneration
-from nfvpyomo.column_generation.lanes import Lanes
-from nfvpyomo.column_generation.master import Master
+from nfvpyomo.column_generation.generation import Bounds, ColumnGeneration, MasterSolution
+from nfvpyomo.column_generation.master import RestrictedMaster
 from nfvpyomo.column_generation.memory import RouteMemory
 from nfvpyomo.column_generation.runner import OutOfTime, Runner, deadline_of
 from nfvpyomo.errors import InfeasibleError
@@ -48,7 +48,7 @@ class Optimum:
     capacity_prices: Array | None
 
 
-class FastPath:
+class ProblemSolver:
     """One problem, posed again and again. Its routes and its instance carry over."""
 
     instance: Instance
@@ -67,34 +67,36 @@ class FastPath:
         self._memory.restore(state)
         self.__dict__.pop("instance", None)
 
-    def pose(self, situation: Situation, routes: Iterable[Route] = (), full: bool = False) -> None:
+    def pose(self, window: Window, routes: Iterable[Route] = (), full: bool = False) -> None:
         """Take on new data. `routes` are likely to be useful."""
-        first, old = situation.slots[0], self.__dict__.get("instance")
+        first, old = window.slots[0], self.__dict__.get("instance")
         self._given = [(t - first, flow, path) for t, flow, path in routes]
-        self._generation: RouteGeneration | None = None
+        self._generation: ColumnGeneration | None = None
         # An edit may read the slot's number or its settings, so it gets a new instance each slot.
-        cleared = self._memory.prune(len(situation.slots), everything=self.edits.any)
+        cleared = self._memory.prune(len(window.slots), everything=self.edits.any)
         if old is None or cleared or self.edits.any or old.full != (full or self.edits.full):
             written = ((first + t, flow, path) for t, flow, path in self._memory.written)
             self.instance = Instance(
-                self.formulation, self.problem, situation, None if full else written
+                self.formulation, self.problem, window, None if full else written
             )
         else:
-            old.observe(situation)
-        self._closed = np.zeros((len(situation.slots), *situation.initial.shape), dtype=bool)
+            old.observe(window)
+        self._closed = np.zeros((len(window.slots), *window.initial.shape), dtype=bool)
         if "fixed_counts" in self.problem.adds and self.edits.keeps("capacity"):
-            self._closed = np.asarray(situation.given) == 0
+            self._closed = np.asarray(window.given) == 0
         # What a slot decides must not depend on hidden state, or a resumed run would differ.
         self._runner.reset()
 
     @property
-    def generation(self) -> RouteGeneration:
+    def generation(self) -> ColumnGeneration:
         if self._generation is None:
             with timed("pricing"):
-                lanes = Lanes(self.formulation.scenario, self.instance.situation.observations)
-                pool = self._memory.first_pool(lanes, self._given, self._closed)
-            master = Master(self.instance, lanes)
-            self._generation = RouteGeneration(master, pool, self._runner, self._closed)
+                commodities = Commodities(
+                    self.formulation.scenario, self.instance.window.observations
+                )
+                pool = self._memory.first_pool(commodities, self._given, self._closed)
+            master = RestrictedMaster(self.instance, commodities)
+            self._generation = ColumnGeneration(master, pool, self._runner, self._closed)
         return self._generation
 
     def solve(
@@ -111,14 +113,14 @@ class FastPath:
             if (optimum := self._confirmed(estimate, counts)) is not None:
                 return optimum
             self.edits.require_full("the routes in use don't price as the fast path expects")
-            self.pose(self.instance.situation)
+            self.pose(self.instance.window)
         return self.solve_as_written(counts, limits)
 
-    def remember(self, estimate: Estimate) -> None:
+    def remember(self, estimate: MasterSolution) -> None:
         with timed("pricing"):
             self._memory.remember(estimate, self.generation.prices)
 
-    def _confirmed(self, estimate: Estimate, counts: Bounds | None) -> Optimum | None:
+    def _confirmed(self, estimate: MasterSolution, counts: Bounds | None) -> Optimum | None:
         """The Pyomo model's own optimum over the estimate's routes, if the two agree."""
         instance, (pool, shares) = self.instance, estimate.in_use()
         routes = pool.named(instance.slots)
