@@ -10,10 +10,6 @@ from typing import Any
 
 from nfvpyomo.errors import InputError, suggestion
 
-ONLINE = ("orfa", "coa", "irr", "gr", "dive", "guarded", "rhc")
-OFFLINE = ("offline", "offline-lp")
-ALGORITHMS = (*ONLINE, *OFFLINE)
-
 _CHOICES = {"formulation": ("auto", "full"), "forecast": ("yesterday", "perfect")}
 _LEAST_WHOLE = {"seed": 0, "lookahead": 0, "threads": 1, "solver_seed": 0}
 _TABLES = ("settings", "solver_options", "nlp_solver_options")

@@ -1,23 +1,32 @@
 import ast
 import re
+from collections import Counter
+from graphlib import TopologicalSorter
 
 from cases import ROOT
 
 from nfvpyomo.building import fingerprints, source
 
-LAYERS = [
-    "scenario",
-    "backends",
-    "results",
-    "building",
-    "column_generation",
-    "rounding",
-    "online",
-    "offline",
-    "driver",
-    "studies",
-    "cli",
-]
+LAYERS = (
+    *("scenario", "model", "backends", "results", "building", "column_generation"),
+    *("rounding", "online", "offline", "driver", "studies", "cli"),
+)
+PACKAGE = ROOT / "nfvpyomo"
+
+
+def module_of(file):
+    return ".".join(file.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+def imports_of(file):
+    """The modules that a file imports, wherever in it that happens."""
+    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            for name in (f"{node.module}.{alias.name}" for alias in node.names):
+                path = ROOT / name.replace(".", "/")
+                yield name if path.is_dir() or path.with_suffix(".py").exists() else node.module
 
 
 def test_the_page_of_equations_is_current():
@@ -34,11 +43,22 @@ def test_imports_point_one_way_and_the_audit_stands_apart():
     for n, layer in enumerate(LAYERS):
         banned = [f"nfvpyomo.{later}" for later in LAYERS[n + 1 :]]
         banned += ["pyomo", "nfvpyomo.backends"] * (layer in ("scenario", "results", "rounding"))
-        for file in (ROOT / "nfvpyomo" / layer).rglob("*.py"):
-            for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-                if isinstance(node, ast.Import | ast.ImportFrom):
-                    module = getattr(node, "module", None) or node.names[0].name
-                    assert not module.startswith(tuple(banned)), f"{file} imports {module}"
+        for file in (PACKAGE / layer).rglob("*.py"):
+            for module in imports_of(file):
+                assert not module.startswith(tuple(banned)), f"{file} imports {module}"
+
+
+def test_no_import_goes_in_a_circle():
+    graph = {module_of(file): set(imports_of(file)) for file in PACKAGE.rglob("*.py")}
+    assert set(TopologicalSorter(graph).static_order()) >= graph.keys()
+
+
+def test_the_model_stands_alone_and_folders_fit_a_glance():
+    files = list((PACKAGE / "model").glob("*.py"))
+    ours = {module for file in files for module in imports_of(file) if "nfvpyomo" in module}
+    assert ours <= set(map(module_of, files))
+    assert sum(file.read_text(encoding="utf-8").count("\n") for file in files) <= 700
+    assert max(Counter(file.parent for file in PACKAGE.rglob("*.py")).values()) <= 16
 
 
 def test_links_in_the_docs_lead_somewhere():

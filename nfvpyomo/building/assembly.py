@@ -18,11 +18,10 @@ from nfvpyomo.building.working_set import WorkingSet, full_size
 from nfvpyomo.errors import InputError
 from nfvpyomo.model.problems import OPTIONAL, PARTS, Problem
 from nfvpyomo.scenario.data import Scenario
+from nfvpyomo.sizes import BYTES_PER_VARIABLE, largest_full_model
 
 ModelFile = str | os.PathLike[str] | Callable[[Model], None]
 
-LARGEST_FULL_MODEL = 2_000_000  # variables; NFVPYOMO_MAX_VARIABLES overrides it
-_BYTES_PER_VARIABLE = 3_000
 # A replacement is declared last, but must be built before the components that use it.
 _BUILD_ORDER = {pyo.Set: 0, pyo.RangeSet: 0, pyo.Param: 0, pyo.Var: 1, pyo.Expression: 2}
 
@@ -115,7 +114,7 @@ class Formulation:
             way_out = "--formulation auto" if self.edits.asked_for_full else "a smaller scenario"
             raise InputError(
                 f"the full model of {len(slots)} slot(s) has {size:,} variables and would take "
-                f"about {size * _BYTES_PER_VARIABLE / 1e9:.0f} GB. The limit is "
+                f"about {size * BYTES_PER_VARIABLE / 1e9:.0f} GB. The limit is "
                 f"{largest_full_model():,}. Use fewer --slots or {way_out}, or raise the limit "
                 "with the environment variable NFVPYOMO_MAX_VARIABLES."
             )
@@ -153,13 +152,6 @@ def _mutable(parameter: Any, index: Any, number: float) -> Any:
     member = ParamData(parameter)
     member._value, member._index = number, index
     return member
-
-
-def largest_full_model() -> int:
-    setting = os.environ.get("NFVPYOMO_MAX_VARIABLES", str(LARGEST_FULL_MODEL))
-    if not setting.isdecimal():
-        raise InputError(f"NFVPYOMO_MAX_VARIABLES must be a whole number, not '{setting}'.")
-    return int(setting)
 
 
 def _has_own_values(component: Any) -> bool:

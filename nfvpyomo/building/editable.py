@@ -12,11 +12,10 @@ from pyomo.core.base.var import IndexedVar
 
 from nfvpyomo.building.fingerprints import Statement, calling_statement, reference
 from nfvpyomo.errors import InputError, suggestion
+from nfvpyomo.model import notation
+from nfvpyomo.model.notation import Term
 from nfvpyomo.scenario.data import Observation, Scenario
 from nfvpyomo.scenario.rules import snake_case
-
-Term = Any  # a Pyomo expression, or a number
-Relation = Any  # an equation or inequality between terms, or Constraint.Skip
 
 _INDEX_OF_TABLE = {
     "datacenters": "DATACENTERS",
@@ -36,25 +35,21 @@ class Record:
     watched: frozenset[str] = frozenset()
     declared: dict[str, Statement] = field(default_factory=dict)
     touched: dict[str, Statement] = field(default_factory=dict)  # watched names that edits used
-    costs: list[str] = field(default_factory=list)
     settings_read: set[str] = field(default_factory=set)
     remarks: list[str] = field(default_factory=list)
 
 
-class Model(pyo.AbstractModel):
+class Model(notation.Model):
     """A Pyomo `AbstractModel` on which declaring a name again replaces the component."""
 
     record: Record
 
-    def cost(self, rule: Callable[["Model", int], Term]) -> Any:
-        """Declare a cost per slot. `carbon` or `carbon_cost` is reported as `carbon`."""
+    def cost(self, rule: Callable[[Any, int], Term]) -> Any:
         name = rule.__name__.removesuffix("_cost") + "_cost"
-        if name not in self.record.costs:
-            if self.component(name) is not None or name in ("slot_cost", "total_cost"):
-                raise InputError(f"a cost can't be called '{rule.__name__}': the name is taken.")
-            self.record.costs.append(name)
-        setattr(self, name, pyo.Expression(self.SLOTS, rule=rule))
-        return self.component(name)
+        taken = self.component(name) is not None or name in ("slot_cost", "total_cost")
+        if taken and name not in self.costs:
+            raise InputError(f"a cost can't be called '{rule.__name__}': the name is taken.")
+        return super().cost(rule)
 
     def column(self, table: str, name: str, default: Any = _REQUIRED) -> Any:
         """A parameter from an extra column of datacenters, vnfs, flows or chains."""

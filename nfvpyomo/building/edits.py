@@ -92,7 +92,7 @@ class Edits:
                 (self.changed if name in base else self.added).add(name)
                 self.places[name] = str(record.declared[name])
         self.changed |= base.keys() - model.component_map().keys()
-        self.costs = [name.removesuffix("_cost") for name in record.costs]
+        self.costs = [name.removesuffix("_cost") for name in model.costs]
         self.settings_read |= record.settings_read
         for remark in record.remarks:
             self.note(remark)

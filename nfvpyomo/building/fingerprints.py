@@ -17,8 +17,14 @@ from typing import Any, NamedTuple
 
 import pyomo
 
+from nfvpyomo.model import notation
+
 FILE = Path(__file__).with_suffix(".json")
-_PLUMBING = (str(Path(pyomo.__file__).parent), str(Path(__file__).with_name("editable.py")))
+_PLUMBING = (
+    str(Path(pyomo.__file__).parent),
+    str(Path(__file__).with_name("editable.py")),
+    notation.__file__,
+)
 
 
 class Statement(NamedTuple):

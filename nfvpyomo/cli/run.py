@@ -8,8 +8,8 @@ from typer import Exit, Option
 
 from nfvpyomo.cli import arguments as a
 from nfvpyomo.cli.printing import money, progress_display, say, show, show_json, show_table
+from nfvpyomo.driver.registry import ALGORITHMS
 from nfvpyomo.errors import InfeasibleError, NfvError
-from nfvpyomo.options import ALGORITHMS
 
 
 def run(

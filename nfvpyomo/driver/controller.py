@@ -38,6 +38,8 @@ class Controller:
         return controller
 
     def _set_up(self, context: Context, algorithm: Algorithm) -> None:
+        if not algorithm.online:
+            raise InputError(f"{algorithm.name} needs all slots at once, so it can't go by steps.")
         if algorithm.code is None:
             context.refuse_unread_settings()
         self._context, self._algorithm = context, algorithm
@@ -86,7 +88,7 @@ class Controller:
     def _audit(self, seen: Observation, decision: Decision) -> None:
         if decision.costs is not None:
             previous = Decision(decision.scenario, self.slot, seen.rates, self._counts, {}, None)
-            rows, auditor = decision.rows, self._context.auditor(self._online.whole)
+            rows, auditor = decision.rows, self._context.auditor(self._algorithm.whole)
             tables = previous.rows["instances"], rows["instances"], rows["routing"]
             raise_faults(auditor.faults(seen, *tables, decision.costs))
 

@@ -1,39 +1,27 @@
-"""Finding an algorithm by its name."""
+"""The algorithms. To add one, write its file and give it a line in `ALGORITHMS`.
 
-from collections.abc import Callable
+An algorithm's code is imported only when it runs, so that `--help` starts quickly.
+"""
+
 from dataclasses import dataclass
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 from nfvpyomo.building.user_code import UserCode
 from nfvpyomo.errors import InputError, suggestion
-from nfvpyomo.online.base import Online
-from nfvpyomo.online.coa import shared_coa
-from nfvpyomo.online.context import Context
-from nfvpyomo.online.custom import Custom
-from nfvpyomo.online.dive import shared_dive
-from nfvpyomo.online.gr import Gr
-from nfvpyomo.online.guarded import Guarded
-from nfvpyomo.online.irr import Irr
-from nfvpyomo.online.orfa import shared_orfa
-from nfvpyomo.online.rhc import Rhc
-from nfvpyomo.options import ALGORITHMS, OFFLINE, Options
-
-_ONLINE: dict[str, Callable[[Context], Online]] = {
-    "orfa": shared_orfa,
-    "coa": shared_coa,
-    "irr": Irr,
-    "gr": Gr,
-    "dive": shared_dive,
-    "guarded": Guarded,
-    "rhc": Rhc,
-}
-_OWN_OPTIONS = {"rhc": ("lookahead", "forecast"), **dict.fromkeys(OFFLINE, ("time_limit", "gap"))}
+from nfvpyomo.options import Options
 
 
 @dataclass(frozen=True)
 class Algorithm:
     name: str
+    entry: str  # "module:name" of an `Online`, or of a function that carries out a `Search`
+    online: bool = True
+    whole: bool = True  # whether its counts are integers
+    options: tuple[str, ...] = ()  # those that it reads, of the ones that not all algorithms read
+    by_default: bool = False  # whether a bench or study that names no algorithms runs it
+    look: int | None = None  # its colour and marker, which are the same in every figure
     code: UserCode | None = None  # a user's own
 
     @classmethod
@@ -43,40 +31,62 @@ class Algorithm:
             return given
         if callable(given) or hasattr(given, "decide"):
             name = getattr(given, "__name__", type(given).__name__)
-            return cls(f"python:{name}", UserCode.of(given))
-        if given in ALGORITHMS:
-            return cls(given)
+            return cls.of_user(f"python:{name}", UserCode.of(given))
+        if isinstance(given, str) and given in ALGORITHMS:
+            return ALGORITHMS[given]
         file, _, name = str(given).rpartition(":")
         if file and name.isidentifier():
-            return cls(f"{Path(file).name}:{name}", UserCode.load(file, name))
+            return cls.of_user(f"{Path(file).name}:{name}", UserCode.load(file, name))
         raise InputError(
             f"there is no algorithm '{given}'.{suggestion(str(given), ALGORITHMS)} Choose from "
             f"{', '.join(ALGORITHMS)}, or give your own as FILE:NAME."
         )
 
+    @classmethod
+    def of_user(cls, name: str, code: UserCode | None) -> "Algorithm":
+        return cls(name, "online.custom:Custom", options=("seed",), code=code)
+
+    def start(self, *arguments: Any) -> Any:
+        """Call its entry point."""
+        own = () if self.code is None else (self.code,)
+        return resolve_name(f"nfvpyomo.{self.entry}")(*arguments, *own)
+
     @property
-    def online(self) -> bool:
-        return self.code is not None or self.name in _ONLINE
-
-    def start(self, context: Context) -> Online:
-        if not self.online:
-            raise InputError(f"{self.name} needs all slots at once, so it can't go step by step.")
-        return Custom(context, self.code) if self.code else _ONLINE[self.name](context)
-
-    def ignored(self, options: Options) -> list[str]:
-        """The options that were set, but that only other algorithms have."""
-        own = _OWN_OPTIONS.get(self.name, ())
-        others = {name for names in _OWN_OPTIONS.values() for name in names if name not in own}
-        return sorted(name for name in others if getattr(options, name) != getattr(Options, name))
+    def unread(self) -> list[str]:
+        """The options that only other algorithms read."""
+        return sorted({name for a in ALGORITHMS.values() for name in a.options} - {*self.options})
 
     def describe(self, options: Options) -> dict[str, Any]:
         """Entries for the result's summary."""
-        foresees = self.name == "rhc" and options.forecast == "perfect" and options.lookahead > 0
+        foresees = (
+            "forecast" in self.options and options.forecast == "perfect" and options.lookahead > 0
+        )
         described = {
             "algorithm": self.name,
             "label": f"{self.name} (sees the future)" if foresees else self.name,
             "sees_future": foresees or not self.online,
+            "whole_counts": self.whole,
         }
         if self.code is not None:
             described["algorithm_file"] = {"file": self.code.file, "sha256": self.code.sha256}
         return described
+
+
+_SEED, _LIMITS = ("seed",), ("time_limit", "gap")
+
+ALGORITHMS = {
+    algorithm.name: algorithm
+    for algorithm in (
+        Algorithm("orfa", "online.orfa:shared_orfa", whole=False, by_default=True, look=3),
+        Algorithm("coa", "online.coa:shared_coa", options=_SEED, by_default=True, look=1),
+        Algorithm("irr", "online.irr:Irr", by_default=True, look=4),
+        Algorithm("gr", "online.gr:Gr", by_default=True, look=2),
+        Algorithm("dive", "online.dive:shared_dive", look=5),
+        Algorithm("guarded", "online.guarded:Guarded", options=_SEED, by_default=True, look=0),
+        Algorithm("rhc", "online.rhc:Rhc", options=("lookahead", "forecast"), look=6),
+        Algorithm("offline", "offline.whole:solve", online=False, options=_LIMITS),
+        Algorithm("offline-lp", "offline.fractional:solve", False, whole=False, options=_LIMITS),
+    )
+}
+OFFLINE = tuple(name for name, algorithm in ALGORITHMS.items() if not algorithm.online)
+BY_DEFAULT = tuple(name for name, algorithm in ALGORITHMS.items() if algorithm.by_default)

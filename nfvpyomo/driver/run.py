@@ -4,11 +4,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from nfvpyomo.column_generation.runner import OutOfTime
 from nfvpyomo.driver.controller import Controller, as_scenario, refuse_other_inputs
 from nfvpyomo.driver.registry import Algorithm
 from nfvpyomo.errors import InfeasibleError, InputError, NfvError
 from nfvpyomo.files import claim_folder, write_json
-from nfvpyomo.offline import solve_offline
 from nfvpyomo.offline.search import Progress, Search
 from nfvpyomo.online.context import Context
 from nfvpyomo.options import Options
@@ -38,8 +38,9 @@ def run(
     scenario = as_scenario(scenario)
     context = Context(scenario if slots is None else scenario.first(slots), Options.of(options))
     job = Run(context, Algorithm.of(algorithm), progress)
-    for name in job.algorithm.ignored(context.options):
-        context.edits.note(f"{job.algorithm.name} has no use for --{name.replace('_', '-')}.")
+    for name in job.algorithm.unread:
+        if name != "seed" and getattr(context.options, name) != getattr(Options, name):
+            context.edits.note(f"{job.algorithm.name} has no use for --{name.replace('_', '-')}.")
     if out is None and resume:
         raise InputError("--resume needs --out, the folder of the run to go on with.")
     return job.finish() if out is None else job.finish_in(Path(out), force, resume)
@@ -87,7 +88,8 @@ class Run:
 
     def _search(self) -> Result:
         self.search = search = Search(self.context, self.progress)
-        solve_offline(search, whole=self.algorithm.name == "offline")
+        with suppress(OutOfTime):
+            self.algorithm.start(search)
         if not search.plan:
             return self._result("no_solution", message="the time limit came before any plan.")
         result = self._result("optimal" if search.closed else "feasible")

@@ -2,7 +2,7 @@
 
 from pyomo.core import log
 
-from nfvpyomo.building.editable import Model, Term
+from nfvpyomo.model.notation import Model, Term
 
 
 def costs(model: Model) -> None:

@@ -2,7 +2,7 @@
 
 from pyomo.core import Any, Param, Set
 
-from nfvpyomo.building.editable import Model
+from nfvpyomo.model.notation import Model
 
 
 def parameters(model: Model) -> None:

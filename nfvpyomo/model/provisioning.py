@@ -2,7 +2,7 @@
 
 from pyomo.core import Constraint, NonNegativeReals, Var
 
-from nfvpyomo.building.editable import Model, Relation, Term
+from nfvpyomo.model.notation import Model, Relation, Term
 
 
 def provisioning(model: Model) -> None:

@@ -7,7 +7,7 @@ of those two sets.
 
 from pyomo.core import Constraint, NonNegativeReals, Var
 
-from nfvpyomo.building.editable import Model, Relation
+from nfvpyomo.model.notation import Model, Relation
 
 
 def routing(model: Model) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from math import inf
 
+from nfvpyomo import sizes
 from nfvpyomo.backends.base import Limits
 from nfvpyomo.building.working_set import Route
 from nfvpyomo.column_generation.problem_solver import GAP
@@ -12,18 +13,16 @@ from nfvpyomo.model.problems import OFFLINE_LP
 from nfvpyomo.offline.bounding import Bounding
 from nfvpyomo.offline.search import Search
 
-_SMALL = 100_000  # variables of the full model, up to which route generation alone is quickest
-_MOST_COUNTS = 60_000  # slots × offers, past which a Pyomo instance would take gigabytes
 _SECONDS_TO_BUILD_A_COUNT, _SECONDS_TO_BUILD_A_ROUTE = 3e-4, 1e-3
 
 
-def solve_fractional(search: Search) -> None:
+def solve(search: Search) -> None:
     edits = search.context.edits
     if edits.full or not search.scenario.traffic.any():
         _generate_routes(search, (), GAP)
         return
     bounding = Bounding(search, whole=False)
-    if search.size <= _SMALL:
+    if search.size <= sizes.MEDIUM:
         if search.left > 0:
             _generate_routes(search, (), min(search.gap, GAP))
     elif edits.any:
@@ -38,7 +37,7 @@ def _polish(search: Search, bounding: Bounding) -> None:
     """From PDHG's routes the solver needs few rounds. It ends at a vertex, with its duals."""
     routes, counts = bounding.routes(), search.scenario.slots * int(search.scenario.offered.sum())
     building = _SECONDS_TO_BUILD_A_COUNT * counts + _SECONDS_TO_BUILD_A_ROUTE * len(routes)
-    if counts <= _MOST_COUNTS and search.left > 2 * building:
+    if counts <= sizes.MOST_COUNTS and search.left > 2 * building:
         # Once the gap is closed this is a bonus, and must not hold the user up.
         seconds = min(1 + building / 2 if search.closed else inf, search.left - 2 * building)
         _generate_routes(search, routes, search.gap, seconds)

@@ -12,7 +12,7 @@ from nfvpyomo.building.inputs import fewest_instances
 from nfvpyomo.column_generation.commodities import Commodities, Prices
 from nfvpyomo.column_generation.pool import Pool
 from nfvpyomo.column_generation.pricing import ShortestPaths
-from nfvpyomo.offline.lagrangian import Multipliers
+from nfvpyomo.offline.lagrangian import Multipliers, lagrangian_bound
 from nfvpyomo.scenario.data import Array
 
 _FIRST_STEPS, _MOST_STEPS = 30, 300  # between two looks at all routes

@@ -5,6 +5,7 @@ from time import perf_counter
 
 import numpy as np
 
+from nfvpyomo import sizes
 from nfvpyomo.backends.base import Limits
 from nfvpyomo.building.working_set import Route
 from nfvpyomo.column_generation.problem_solver import GAP
@@ -20,20 +21,16 @@ from nfvpyomo.online.redirect import routes_of
 from nfvpyomo.results.decision import Decision
 from nfvpyomo.scenario.data import Array
 
-# In variables of the full model:
-SMALL = 5_000  # the solver needs no help
-_MEDIUM = 100_000  # it may still close the gap
-_SECONDS_TO_BUILD_A_VARIABLE = 1e-4
 _FIRST_BOUND_SECONDS = 25.0
 
 
-def solve_whole(search: Search) -> None:
+def solve(search: Search) -> None:
     edits = search.context.edits
     if edits.full or not search.scenario.traffic.any():
         _branch_and_bound(search, None)
         return
     bounding = Bounding(search, whole=True)
-    if search.size <= SMALL:
+    if search.size <= sizes.SMALL:
         if search.left > 0:
             _branch_and_bound(search, None)
         return
@@ -48,10 +45,10 @@ def solve_whole(search: Search) -> None:
         improve(
             search,
             bounding.relaxed_counts(),
-            search.left * (0.2 if search.size <= _MEDIUM else 1.0),
+            search.left * (0.2 if search.size <= sizes.MEDIUM else 1.0),
         )
-    building = _SECONDS_TO_BUILD_A_VARIABLE * search.size
-    if not search.closed and search.size <= _MEDIUM and search.left > building:
+    building = sizes.SECONDS_PER_VARIABLE * search.size
+    if not search.closed and search.size <= sizes.MEDIUM and search.left > building:
         _branch_and_bound(search, None)
     elif not edits.any:
         bounding.run(search.left, search.gap, least_gain=1e-7)
@@ -90,7 +87,7 @@ def _with_edits(search: Search, bounding: Bounding) -> None:
         estimate = relaxed.solve(None, search.limits(0.4), search.prove, search.bound)
         search.prove(estimate.bound)
         routes = routes_of(*online, *relaxed.plan(estimate))
-    if search.size > _MEDIUM and not search.over:
+    if search.size > sizes.MEDIUM and not search.over:
         with suppress(InfeasibleError):  # over a working set, that proves nothing
             _branch_and_bound(search, routes)
 

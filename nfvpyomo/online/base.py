@@ -18,7 +18,6 @@ class Online(ABC):
     JSON value that is never changed in place, or has `state` and `restore` itself.
     """
 
-    whole = True  # whether its counts are integers
     remembers: tuple[str, ...] = ()
 
     @abstractmethod

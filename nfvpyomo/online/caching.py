@@ -30,7 +30,6 @@ class _Cached(Online):
 
     def __init__(self, work: DecisionCache, algorithm: Online, recording: Recording) -> None:
         self._work, self._algorithm, self._recording = work, algorithm, recording
-        self.whole = algorithm.whole
 
     def decide(self, seen: Observation, before: Array) -> Decision:
         if seen.slot in self._recording:

@@ -12,7 +12,6 @@ from nfvpyomo.scenario.data import Array, Observation
 
 
 class Orfa(Online):
-    whole = False
     remembers = ("path", "redirect")
 
     def __init__(self, context: Context) -> None:

@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from nfvpyomo import sizes
 from nfvpyomo.backends.base import Limits
 from nfvpyomo.building.inputs import Window
 from nfvpyomo.building.working_set import full_size
@@ -16,8 +17,6 @@ from nfvpyomo.online.redirect import Redirect, routes_of
 from nfvpyomo.results.decision import Decision
 from nfvpyomo.scenario.data import Array, Observation, Scenario
 
-LARGEST_EXACT_WINDOW = 3_000  # variables; a larger window is rounded as `dive` does
-
 
 class Rhc(Online):
     remembers = ("path", "redirect", "last_day")
@@ -27,7 +26,7 @@ class Rhc(Online):
         scenario, window = context.scenario, self.options.lookahead + 1
         if self.options.forecast == "perfect":
             window = min(window, scenario.slots)
-        small = full_size(scenario, window) <= LARGEST_EXACT_WINDOW
+        small = full_size(scenario, window) <= sizes.EXACT_WINDOW
         self.exact = small or self.options.formulation == "full"
         self.path = context.problem_solver(OFFLINE if self.exact else TIGHTENED)
         self.redirect = Redirect(context)

@@ -1,6 +1,7 @@
 """A run's result: a summary and four tables, in memory and as a folder."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import fsum, isclose
 from pathlib import Path
@@ -13,7 +14,6 @@ from nfvpyomo.results.decision import COLUMNS, Decision, Rows, data_frame
 from nfvpyomo.scenario import Scenario, read_records, read_scenario, write_scenario
 
 FORMAT = 1
-FRACTIONAL = ("orfa", "offline-lp")
 _REQUIRED = ("scenario", "algorithm", "status", "slots", "total_cost", "costs")
 _TEXT_COLUMNS = ("vnf", "datacenter", "flow", "from", "to")
 _MOST_FAULTS = 20
@@ -109,7 +109,7 @@ class Result:
             raise AuditError(
                 f"the result has {summary['slots']} slots, and the scenario {scenario.slots}."
             )
-        whole = summary["algorithm"] not in FRACTIONAL
+        whole = has_whole_counts(summary)
         edited = bool(summary.get("edited"))
         auditor = Auditor(scenario, whole, summary.get("not_audited", ()), edited)
         instances, routing = (_by_slot(self.tables[name]) for name in ("instances", "routing"))
@@ -145,6 +145,11 @@ class Result:
         if bound is not None and bound > self.total_cost + TOLERANCE * abs(self.total_cost):
             faults.append(f"the lower bound {bound:.9g} is above the plan's cost.")
         return faults
+
+
+def has_whole_counts(summary: Mapping[str, Any]) -> bool:
+    """Older summaries don't say, and then the name tells."""
+    return summary.get("whole_counts", summary["algorithm"] not in ("orfa", "offline-lp"))
 
 
 def raise_faults(faults: list[str]) -> None:

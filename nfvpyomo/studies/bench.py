@@ -8,20 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from nfvpyomo.building.working_set import full_size
-from nfvpyomo.driver.registry import Algorithm
+from nfvpyomo.driver.registry import BY_DEFAULT, Algorithm
 from nfvpyomo.driver.run import Run
 from nfvpyomo.errors import AuditError, InfeasibleError, SolverError
 from nfvpyomo.files import write_csv, write_json
-from nfvpyomo.offline.whole import SMALL
 from nfvpyomo.online.context import Context
-from nfvpyomo.options import OFFLINE, Options
+from nfvpyomo.options import Options
 from nfvpyomo.results.result import Result
 from nfvpyomo.scenario import Scenario
+from nfvpyomo.sizes import SMALL
 from nfvpyomo.studies.machine import machine
 from nfvpyomo.studies.ratios import Yardstick
 
 FORMAT = 1
-DEFAULT_ALGORITHMS = ("orfa", "coa", "irr", "gr", "guarded", "offline-lp")
 
 Progress = Callable[[str, float, str], None]  # the task, the share that is done, a few words
 
@@ -44,6 +43,7 @@ class Bench:
         yardstick = self.yardstick
         return [
             {key: s[key] for key in ("scenario", "slots", "algorithm", "label", "status", "costs")}
+            | {"whole_counts": s["whole_counts"]}
             | {key: s[key] for key in ("total_cost", "lower_bound")}
             | yardstick.ratios(s["total_cost"])
             | {"bound": yardstick.bound, "bound_from": yardstick.bound_from}
@@ -59,11 +59,11 @@ def bench(
     scenario: Scenario, algorithms: Sequence[Any] | None, options: Options, progress: Progress
 ) -> Bench:
     """A run that fails is a row with its reason. A bound is always among the runs."""
-    chosen = [Algorithm.of(given) for given in algorithms or DEFAULT_ALGORITHMS]
-    if not any(algorithm.name in OFFLINE for algorithm in chosen):
-        chosen.append(Algorithm("offline-lp"))
+    chosen = [Algorithm.of(given) for given in algorithms or BY_DEFAULT]
+    if all(algorithm.online for algorithm in chosen):
+        chosen.append(Algorithm.of("offline-lp"))
     if algorithms is None and full_size(scenario, scenario.slots) <= SMALL:
-        chosen.append(Algorithm("offline"))
+        chosen.append(Algorithm.of("offline"))
     context = Context(scenario, options, sharing=True)
     results, exit_status = [], 0
     for algorithm in chosen:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import ceil, floor
 from typing import Any
 
-from nfvpyomo.results.result import FRACTIONAL
+from nfvpyomo.results.result import has_whole_counts
 
 Summary = Mapping[str, Any]
 
@@ -30,7 +30,7 @@ class Yardstick:
         plans = [
             (s["total_cost"], s["algorithm"])
             for s in runs
-            if s["total_cost"] is not None and s["algorithm"] not in FRACTIONAL
+            if s["total_cost"] is not None and has_whole_counts(s)
             if s["algorithm"] == "offline" or not any(r.get("edit_spans_slots") for r in runs)
         ]
         offline = [s for s in runs if s["algorithm"] == "offline" and s["status"] == "optimal"]

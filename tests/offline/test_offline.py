@@ -5,8 +5,8 @@ import pytest
 from cases import ROOT, random_scenario
 
 import nfvpyomo as nfv
+from nfvpyomo import sizes
 from nfvpyomo.column_generation.commodities import Commodities
-from nfvpyomo.offline import fractional, whole
 from nfvpyomo.offline.lagrangian import Multipliers, lagrangian_bound
 from nfvpyomo.offline.pdhg import Pdhg
 from nfvpyomo.offline.retiming import cheapest_counts, instance_costs
@@ -25,8 +25,8 @@ def commodities_of(scenario):
 
 @pytest.fixture
 def as_if_large(monkeypatch):
-    monkeypatch.setattr(whole, "SMALL", 0)
-    monkeypatch.setattr(fractional, "_SMALL", 0)
+    monkeypatch.setattr(sizes, "SMALL", 0)
+    monkeypatch.setattr(sizes, "MEDIUM", 0)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -92,7 +92,6 @@ def test_a_search_with_no_time_has_a_plan_and_a_bound(algorithm):
 
 
 def test_offline_is_no_dearer_than_guarded_without_the_solvers_help(as_if_large, monkeypatch):
-    monkeypatch.setattr(whole, "_MEDIUM", 0)
     scenario = random_scenario(4, datacenters=5, slots=6)
     result = nfv.run(scenario, "offline", gap=0.02)
     assert result.lower_bound <= result.total_cost <= nfv.run(scenario, "guarded").total_cost

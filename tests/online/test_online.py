@@ -5,6 +5,7 @@ import pytest
 from cases import ROOT, random_scenario, rates_in
 
 import nfvpyomo as nfv
+from nfvpyomo import sizes
 from nfvpyomo.backends.ipopt.bundled import BundledIpopt
 from nfvpyomo.backends.matrices.program import Outcome, Solution
 from nfvpyomo.online import dive, rhc
@@ -117,7 +118,7 @@ def test_guarded_is_dive_while_dive_is_good():
 def test_rhc_forecasts_from_yesterday_and_serves_the_true_rates(monkeypatch):
     stamps = tuple(f"2020-01-0{1 + t // 2}T{12 * (t % 2):02}:00:00" for t in range(6))
     windows, forecast = [], rhc.Rhc._forecast
-    monkeypatch.setattr(rhc, "LARGEST_EXACT_WINDOW", 0)
+    monkeypatch.setattr(sizes, "EXACT_WINDOW", 0)
     monkeypatch.setattr(
         rhc.Rhc, "_forecast", lambda *given: windows.append(forecast(*given)) or windows[-1]
     )

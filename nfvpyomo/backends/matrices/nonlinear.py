@@ -7,10 +7,11 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import expr as pyomo_expr
 
-from nfvpyomo.backends.matrices.program import Array
+Array = NDArray[Any]
 
 # ("variable", n), ("parameter", n), ("number", value), or (operation, *operands)
 Tree = tuple[Any, ...]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
+from nfvpyomo import sizes
 from nfvpyomo.backends.base import Limits
 from nfvpyomo.backends.matrices.program import Program, Solution
 from nfvpyomo.backends.solver import Solver
@@ -26,7 +27,6 @@ PROBLEM_NAMES = {
 }
 _ONLINE_SLOTS = 12
 _HORIZONS = ((OFFLINE_LP, (3, 6, 12)), (OFFLINE, (1, 2, 3)))
-_LARGEST_IN_FULL = 5_000  # variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,7 @@ def record(
         progress(seen.slot / len(slots), f"slot {seen.slot}/{len(slots)}")
     for problem, horizons in _HORIZONS:
         for horizon in sorted({min(horizon, len(slots)) for horizon in horizons}):
-            small = full_size(scenario, horizon) <= _LARGEST_IN_FULL
+            small = full_size(scenario, horizon) <= sizes.SMALL
             instance = Instance(
                 context.formulation,
                 problem,

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from nfvpyomo.files import read_json
 from nfvpyomo.studies.ratios import interval_text
-from nfvpyomo.studies.report.bench_charts import cost_names, draw_costs, draw_ratios
+from nfvpyomo.studies.report.charts.bench import cost_names, draw_costs, draw_ratios
 from nfvpyomo.studies.report.content import (
     Chart,
     Column,

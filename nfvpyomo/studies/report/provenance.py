@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from nfvpyomo.results.result import FRACTIONAL
+from nfvpyomo.results.result import has_whole_counts
 from nfvpyomo.studies.report.content import Record, Section
 from nfvpyomo.studies.report.reading import check_present
 
@@ -34,4 +34,4 @@ def _pairs(table: Record) -> str:
 def full_label(run: Record) -> str:
     """Fractional counts can't be deployed, and may cost less than the optimum of P."""
     label = run.get("label") or run["algorithm"]
-    return f"{label} (fractional)" if run["algorithm"] in FRACTIONAL else label
+    return label if has_whole_counts(run) else f"{label} (fractional)"

@@ -2,7 +2,9 @@
 
 from pathlib import Path
 
-from nfvpyomo.results.result import FRACTIONAL, Result, read_result
+from nfvpyomo.results.result import Result, has_whole_counts, read_result
+from nfvpyomo.studies.report.charts.map import map_chart
+from nfvpyomo.studies.report.charts.run import capacity_chart, costs_chart, instances_chart
 from nfvpyomo.studies.report.content import (
     Record,
     Report,
@@ -16,8 +18,6 @@ from nfvpyomo.studies.report.content import (
 from nfvpyomo.studies.report.plan import Plan
 from nfvpyomo.studies.report.provenance import full_label, provenance
 from nfvpyomo.studies.report.reading import NUMBER, check, check_present
-from nfvpyomo.studies.report.run_charts import capacity_chart, costs_chart, instances_chart
-from nfvpyomo.studies.report.run_map import map_chart
 
 _REQUIRED = {"scenario": str, "algorithm": str, "status": str}
 _OPTIONAL = {
@@ -67,7 +67,7 @@ def _remarks(result: Result, plan: Plan) -> list[str]:
         remarks.append(f"{lost} slot(s) have no feasible routing, and so no costs.")
     if summary.get("sees_future"):
         remarks.append("This algorithm sees the future, so it is not an online one.")
-    if summary["algorithm"] in FRACTIONAL:
+    if not has_whole_counts(summary):
         remarks.append("Its counts of instances are fractional.")
     if summary.get("repaired_slots"):
         remarks.append(f"Counts were repaired in {summary['repaired_slots']} slot(s).")

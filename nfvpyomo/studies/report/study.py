@@ -8,6 +8,7 @@ from pathlib import Path
 from nfvpyomo.errors import InputError
 from nfvpyomo.files import read_json
 from nfvpyomo.studies.ratios import interval_text
+from nfvpyomo.studies.report.charts.study import draw_intervals, draw_means
 from nfvpyomo.studies.report.content import (
     Chart,
     Column,
@@ -21,7 +22,6 @@ from nfvpyomo.studies.report.content import (
 )
 from nfvpyomo.studies.report.provenance import full_label, provenance
 from nfvpyomo.studies.report.reading import check, check_present, read_rows
-from nfvpyomo.studies.report.study_charts import draw_intervals, draw_means
 from nfvpyomo.studies.report.study_layout import Layout
 
 _NEWEST_FORMAT = 1

@@ -22,7 +22,16 @@ _NO_RESULT = dict.fromkeys(
     ("message", "total_cost", "lower_bound", "infeasible_slots", "repaired_slots", "seconds")
 )
 RESULT_KEYS = ("status", "costs", *_NO_RESULT)
-_REMARKS = ("gap", "edit_spans_slots", "switched_at", "notes", "scenario", "solvers", "versions")
+_REMARKS = (
+    "whole_counts",
+    "gap",
+    "edit_spans_slots",
+    "switched_at",
+    "notes",
+    "scenario",
+    "solvers",
+    "versions",
+)
 
 
 def batched(tasks: Iterable[Task]) -> list[Batch]:

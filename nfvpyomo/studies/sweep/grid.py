@@ -9,13 +9,13 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
+from nfvpyomo.driver.registry import BY_DEFAULT, OFFLINE
 from nfvpyomo.errors import InputError, suggestion
-from nfvpyomo.options import OFFLINE, Options
+from nfvpyomo.options import Options
 from nfvpyomo.scenario import generate
 from nfvpyomo.scenario.reading.settings import parse_toml
 
 FORMAT = 1
-DEFAULT_ALGORITHMS = ("orfa", "coa", "irr", "gr", "guarded")
 MOST_RUNS = 1_000_000
 
 _NESTED = ("settings", "solver_options", "nlp_solver_options")
@@ -73,7 +73,7 @@ class Study:
         with located(file):
             _check_layout(content)
             ratios = _typed(content, "ratios", bool, True)
-            algorithms = _names("algorithms", content.get("algorithms", list(DEFAULT_ALGORITHMS)))
+            algorithms = _names("algorithms", content.get("algorithms", list(BY_DEFAULT)))
             if ratios and not set(algorithms) & set(OFFLINE):
                 algorithms += ("offline-lp",)
             study = cls(

@@ -55,7 +55,7 @@ class _Planner:
                 seeded = replace(options, seed=seed)
                 for given, (name, code) in algorithms.items():
                     task = Task(scenario, hashed, seeded, models, profiles, name, code, edition())
-                    label = given if code else Algorithm(name).describe(options)["label"]
+                    label = given if code else Algorithm.of(name).describe(options)["label"]
                     rows.append(Row(number, point.axes, seed, given, label, task.essential()))
         if options.settings and not any(row.task.options.settings for row in rows):
             raise InputError("[options.settings] is for model files, and the study has none.")

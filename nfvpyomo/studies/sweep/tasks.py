@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from nfvpyomo import model
-from nfvpyomo.options import OFFLINE, Options
+from nfvpyomo.driver.registry import ALGORITHMS, OFFLINE, Algorithm
+from nfvpyomo.options import Options
 from nfvpyomo.scenario import Scenario
 from nfvpyomo.studies.sweep.attachments import Attachment
 from nfvpyomo.version import __version__
 
 _USUAL = Options()
-_UNSEEDED = ("orfa", "irr", "gr", "dive", "rhc", *OFFLINE)
 
 
 @cache
@@ -44,13 +44,9 @@ class Task:
 
     def essential(self) -> "Task":
         """With the options that this algorithm ignores at their defaults, so that rows share it."""
-        name = None if self.code else self.algorithm
-        ignored = ["seed"] if name in _UNSEEDED else []
-        if name != "rhc":
-            ignored += ["lookahead", "forecast"]
-        if name not in OFFLINE:
-            ignored += ["time_limit"] if name == "rhc" else ["time_limit", "gap"]
-        elif not self._models_read_epsilon:
+        algorithm = Algorithm.of_user("", None) if self.code else ALGORITHMS[self.algorithm]
+        ignored = algorithm.unread
+        if not algorithm.online and not self._models_read_epsilon:
             ignored += ["epsilon"]
         if not self.models and not self.code:
             ignored += ["settings"]

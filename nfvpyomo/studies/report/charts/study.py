@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from nfvpyomo.driver.registry import ALGORITHMS
 from nfvpyomo.scenario.data import Array
 from nfvpyomo.studies.report.content import Record
 from nfvpyomo.studies.report.study_layout import Layout, value_of
@@ -23,7 +24,7 @@ from nfvpyomo.studies.report.style import (
 )
 
 _MOST_TICKS = 8
-_LOOKS = ("guarded", "coa", "gr", "orfa", "irr", "dive", "rhc")  # each the same in every figure
+_LOOKS = {name: a.look for name, a in ALGORITHMS.items() if a.look is not None}
 _LETTERS_ACROSS, _LETTERS_UP = 44, 28
 
 
@@ -95,7 +96,7 @@ def _draw_each_series(
     plain = [name.partition(" (")[0] for name in layout.series_names]
     for n, name in enumerate(layout.series_names):
         shift = (n + 0.5) * width - 0.4 if layout.bars else 0.0
-        look = _LOOKS.index(plain[n]) if set(plain) <= set(_LOOKS) else n
+        look = _LOOKS[plain[n]] if set(plain) <= set(_LOOKS) else n
         series = Series(look, [cells.get((name, x)) for x in layout.places], places + shift, width)
         absent = np.isnan([series.column(column) for column in columns]).all(axis=0)
         names[draw(axes, series)] = f"{name} (no value)" if absent.all() else name
