@@ -38,7 +38,7 @@ def open_nlp_solver(name: str, options: SolverOptions) -> Solver:
 
 
 def outer_approximation(lp_solver: Solver) -> Solver:
-    """A solver for objectives that are convex and separable, with or without integer variables."""
+    """A solver for programs that can be proven convex, with or without integer variables."""
     from nfvpyomo.backends.outer.approximation import OuterApproximation
 
     return Solver(OuterApproximation(lp_solver), lp_solver.label)

@@ -45,7 +45,7 @@ def _show(findings: "list[Finding]") -> None:
     if table.rows:
         console.print(table)
     if any(finding.by_outer_approximation for finding in findings):
-        console.print("* with a separable convex objective, by outer approximation")
+        console.print("* if it can be proven convex, by outer approximation")
     for status, heading in (("missing", "Not installed"), ("broken", "Not working")):
         if listed := [finding for finding in findings if finding.status == status]:
             console.print(f"\n{heading}:")

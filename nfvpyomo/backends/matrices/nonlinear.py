@@ -37,7 +37,7 @@ class UnsupportedExpression(Exception):
     """An operation that a smooth solver can't be trusted with."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Terms:
     """Nonlinear expressions of numbered variables and parameters."""
 

@@ -1,7 +1,8 @@
-"""An NLP on an LP solver, by outer approximation of a separable convex objective.
+"""A convex NLP or MINLP on an LP solver, by outer approximation.
 
-Tangents lie below a convex curve, so each LP's optimum is a lower bound, and its point is a plan
-whose true cost is an upper bound. Tangents are added until the two meet.
+Tangents lie below a convex curve, so each LP is a relaxation: its optimum is a lower bound, and if
+it is infeasible so is the program. Where its point keeps the true rows it is a plan, whose true
+cost is an upper bound. Tangents are added until the two meet.
 """
 
 from dataclasses import replace
@@ -10,15 +11,10 @@ from time import perf_counter
 import numpy as np
 
 from nfvpyomo.backends.base import Backend, Limits
-from nfvpyomo.backends.matrices.program import (
-    OBJECTIVE,
-    Array,
-    Nonlinear,
-    Outcome,
-    Program,
-    Solution,
-)
-from nfvpyomo.backends.outer.convexity import is_convex, variables_in
+from nfvpyomo.backends.matrices.program import Array, Outcome, Program, Solution
+from nfvpyomo.backends.outer.convexity import check_domains
+from nfvpyomo.backends.outer.expansion import NotConvex
+from nfvpyomo.backends.outer.separable import Separable
 from nfvpyomo.backends.outer.tangents import Tangents
 from nfvpyomo.backends.solver import Solver, remaining
 from nfvpyomo.errors import InputError
@@ -26,6 +22,7 @@ from nfvpyomo.errors import InputError
 # The point is only as exact as the square root of the gap, so an NLP aims well below a MILP's.
 _AIM = 1e-8
 _LOOSEST = 1e-6  # the widest gap at which an NLP that can't be refined any more counts as solved
+_ROW_AIM, _ROW_LOOSEST = 1e-7, 1.5e-6  # likewise, by how much a plan may break a nonlinear row
 _MOST_ROUNDS = 200
 _REACHES = (1e6, 1e3)  # how much further out to put tangents, while the LP is unbounded
 _FAR = 1e6  # out there, a slope too small for an LP solver to see may still matter
@@ -39,32 +36,32 @@ class OuterApproximation(Backend):
         self.name = f"outer approximation on {inner.name}"
         self.version, self.origin = inner.version, inner.origin
         self.kinds = inner.kinds | {"NLP"} | ({"MINLP"} if "MILP" in inner.kinds else set())
-        self._last_optimum: tuple[Nonlinear, Array] | None = None
+        self._kept: tuple[Program, Tangents] | None = None
+        self._last_optimum: Array | None = None  # the tangent points on either side of it
 
     def reset(self) -> None:
         self._lp_solver.reset()
-        self._last_optimum = None
+        self._kept = self._last_optimum = None
 
     def solve(self, program: Program, limits: Limits) -> Solution:
         called = perf_counter()
-        if (part := program.nonlinear) is None:
+        if program.nonlinear is None:
             return self._lp_solver.solve(program, limits, duals=True)
-        tangents = Tangents(program, self._term_curves(program, part))
-        tangents.seed()
+        try:
+            tangents = self._tangents_for(program)
+        except NotConvex as reason:
+            raise InputError(
+                f"{self._lp_solver.label} is an LP solver, and takes a nonlinear problem only if "
+                f"it is convex. This one can't be proven convex: {reason}. Use --nlp-solver "
+                "ipopt, without integer variables."
+            ) from None
         if not tangents.covers_all:
-            return Solution(
-                Outcome.FAILED, "a nonlinear term has no finite slope within its bounds"
-            )
-        if self._last_optimum is not None and self._last_optimum[0].terms is part.terms:
-            tangents.add(self._last_optimum[1])
-        if program.start is not None:
-            tangents.add(program.start[None, part.columns])
+            message = "a nonlinear term has no finite slope within its bounds"
+            return Solution(Outcome.FAILED, message)
 
         # Tangents are far cheaper to find without integrality, so a MINLP starts that way too.
         relaxed = replace(program, integer=np.zeros_like(program.integer))
         solution = self._refined(relaxed, tangents, remaining(limits, called))
-        if solution.has_plan:
-            self._last_optimum = part, tangents.around(solution.values[part.columns])
         if not program.integer.any():
             return solution
         if solution.outcome is Outcome.FEASIBLE:
@@ -76,13 +73,31 @@ class OuterApproximation(Backend):
         bound = min(max(whole.bound, solution.bound), whole.objective)
         return replace(whole, bound=bound, seconds=whole.seconds + solution.seconds)
 
+    def _tangents_for(self, program: Program) -> Tangents:
+        """The last program's, if only bounds on columns have changed. Raises NotConvex."""
+        assert program.nonlinear is not None
+        if self._kept is None or not _same_but_for_bounds(self._kept[0], program):
+            tangents = Tangents(curves := Separable(program))
+            tangents.seed()
+            if self._last_optimum is not None and self._last_optimum.shape[1] == len(curves.rows):
+                tangents.add(self._last_optimum)
+            if program.start is not None and len(program.start) == len(curves.linear.cost):
+                tangents.add((curves.directions @ program.start)[None])
+            self._kept = program, tangents
+        curves, own = self._kept[1].curves, len(program.cost)
+        if not program.nonlinear.convex:
+            lower = np.append(program.lower, curves.linear.lower[own:])
+            upper = np.append(program.upper, curves.linear.upper[own:])
+            check_domains(curves, replace(curves.linear, lower=lower, upper=upper))
+        return self._kept[1]
+
     def _refined(self, program: Program, tangents: Tangents, limits: Limits) -> Solution:
-        called, whole = perf_counter(), bool(program.integer.any())
-        aim = limits.gap if whole else min(limits.gap, _AIM)
-        best = Solution(Outcome.NO_SOLUTION, "")
+        called, whole, curves = perf_counter(), bool(program.integer.any()), tangents.curves
+        aim = limits.gap if whole or limits.gap > Limits.gap else min(limits.gap, _AIM)
+        best, own = Solution(Outcome.NO_SOLUTION, ""), len(program.cost)
         bound, seconds, reaches = -np.inf, 0.0, list(_REACHES)
         for _ in range(_MOST_ROUNDS):
-            linear = tangents.relaxation(program.integer)
+            linear = tangents.relaxation(program.lower, program.upper, program.integer)
             left = replace(remaining(limits, called), gap=aim / 2, interior=False)
             answer = self._lp_solver.solve(linear, left)
             bound, seconds = max(bound, answer.bound), seconds + answer.seconds
@@ -92,33 +107,42 @@ class OuterApproximation(Backend):
             if answer.outcome in (Outcome.INFEASIBLE, Outcome.FAILED):
                 return replace(answer, seconds=seconds)
             if answer.has_plan:
-                values = answer.values[: len(program.cost)].copy()
-                # A value a hair outside its bounds could be outside a term's domain.
-                inside = np.clip(values, program.lower, program.upper)
-                values[tangents.columns] = inside[tangents.columns]
-                objective, _ = program.evaluate(values)
+                values = np.clip(answer.values, linear.lower, linear.upper)
+                values = curves.inside(values[: len(curves.linear.cost)])
+                objective, excess = _judged(program, values[:own], curves.rows)
                 # An NLP's point must be the last LP's, since the duals belong to that one.
                 latest_counts = not whole and answer.outcome is Outcome.OPTIMAL
-                if objective < best.objective or (latest_counts and np.isfinite(objective)):
-                    best = Solution(Outcome.FEASIBLE, "", values, objective)
+                if excess <= _ROW_LOOSEST and (objective < best.objective or latest_counts):
+                    best = Solution(Outcome.FEASIBLE, "", values[:own], objective)
             best = replace(best, message=answer.message, bound=bound, seconds=seconds)
             if answer.outcome is not Outcome.OPTIMAL:
                 return best
             tolerance = _tolerance(aim, answer.objective)
-            if best.objective - bound <= tolerance:
+            if best.objective - bound <= tolerance and (whole or excess <= _ROW_AIM):
                 break
-            if not tangents.refine(values[tangents.columns], tolerance / 2):
+            refined = tangents.refine(values, tolerance / 2)
+            if whole:  # the best plan with these whole numbers saves many a MILP
+                rest = _with_integers_at(program, values[:own])
+                plan = self._refined(rest, tangents, replace(remaining(limits, called), gap=_AIM))
+                seconds += plan.seconds
+                best = plan if plan.has_plan and plan.objective < best.objective else best
+                if best.objective - bound <= tolerance:
+                    break
+            if not refined:
                 break
         else:
             return Solution(Outcome.FAILED, "the tangents did not converge", seconds=seconds)
-        if not best.objective - bound <= _tolerance(max(aim, _LOOSEST), answer.objective):
-            message = f"the tangents stalled at a gap of {best.objective - bound:.1e}"
+        gap = best.objective - bound if whole or excess <= _ROW_LOOSEST else np.inf
+        if not gap <= _tolerance(max(aim, _LOOSEST), answer.objective):
+            message = f"the tangents stalled at a gap of {gap:.1e}, with rows off by {excess:.1e}"
             return Solution(Outcome.FAILED, message, seconds=seconds)
-        if len(reaches) < len(_REACHES) and np.abs(best.values[tangents.columns]).max() > _FAR:
+        points = curves.directions @ values
+        if len(reaches) < len(_REACHES) and np.abs(points).max(initial=0) > _FAR:
             return Solution(Outcome.FAILED, "probably unbounded", seconds=seconds)
         best = replace(best, outcome=Outcome.OPTIMAL, bound=min(bound, best.objective))
         if whole:
-            return best
+            return replace(best, duals=None, seconds=seconds)
+        self._last_optimum = tangents.around(points)
         priced = self._lp_solver.with_duals(linear, answer, remaining(limits, called))
         duals = None if priced.duals is None else priced.duals[: len(program.row_lower)]
         seconds += priced.seconds - answer.seconds
@@ -126,31 +150,30 @@ class OuterApproximation(Backend):
             best, outcome=priced.outcome, message=priced.message, duals=duals, seconds=seconds
         )
 
-    def _term_curves(self, program: Program, part: Nonlinear) -> Array:
-        """Each term's one variable. Raises InputError unless tangents are sure to lie below."""
-        if (part.rows != OBJECTIVE).any():
-            raise self._refusal("a constraint is nonlinear")
-        variables = [variables_in(tree) for tree in part.terms.trees]
-        if any(len(used) != 1 for used in variables):
-            raise self._refusal("a nonlinear term has more than one variable")
-        curves = np.array([used.pop() for used in variables])
-        if not part.convex:
-            lower = (part.units * program.lower[part.columns])[curves].tolist()
-            upper = (part.units * program.upper[part.columns])[curves].tolist()
-            terms = zip(part.terms.trees, part.weights.tolist(), lower, upper, strict=True)
-            for tree, weight, low, high in terms:
-                if not is_convex(tree, weight, part.parameters, low, high):
-                    raise self._refusal(
-                        "a term can't be proven convex within its variable's bounds"
-                    )
-        return curves
 
-    def _refusal(self, reason: str) -> InputError:
-        return InputError(
-            f"{self._lp_solver.label} is an LP solver. It takes a nonlinear problem only if each "
-            f"nonlinear term is convex, of one variable and in the objective, but {reason}. Use "
-            "--nlp-solver ipopt, without integer variables."
-        )
+def _same_but_for_bounds(old: Program, new: Program) -> bool:
+    if old.matrix is not new.matrix or old.nonlinear is not new.nonlinear:
+        return False
+    same = ("cost", "offset", "row_lower", "row_upper")
+    return all(np.array_equal(getattr(old, name), getattr(new, name)) for name in same)
+
+
+def _judged(program: Program, values: Array, curved: Array) -> tuple[float, float]:
+    """A point's true cost, and the most by which it breaks a nonlinear row. No cost, no plan."""
+    objective, rows = program.evaluate(values)
+    if not (np.isfinite(objective) and np.isfinite(rows).all()):
+        return np.inf, np.inf
+    excess = np.maximum(rows - program.row_upper, program.row_lower - rows)
+    return objective, float(excess[curved[curved < len(rows)]].max(initial=0.0))
+
+
+def _with_integers_at(program: Program, values: Array) -> Program:
+    return replace(
+        program,
+        lower=np.where(program.integer, np.rint(values), program.lower),
+        upper=np.where(program.integer, np.rint(values), program.upper),
+        integer=np.zeros_like(program.integer),
+    )
 
 
 def _tolerance(gap: float, objective: float) -> float:

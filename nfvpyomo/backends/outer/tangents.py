@@ -1,8 +1,9 @@
-"""A separable convex objective from below, by tangents, as a linear program.
+"""Convex curves from below, by tangents, as a linear program.
 
-The highest of a variable's tangents is a convex broken line. Each piece of it becomes a bounded
-column, and one row makes the pieces add up to the variable. With a row for each tangent instead,
-the LP would be slower, and each row's tolerance would add to the error.
+The highest of a curve's tangents is a convex broken line. Each piece of it becomes a bounded
+column, and one row makes the pieces add up to the curve's argument. With a row for each tangent
+instead, the LP would be slower, and each row's tolerance would add to the error. The outermost
+pieces have no end, so the LP and its duals rest on no bound but the program's own.
 """
 
 from dataclasses import replace
@@ -10,130 +11,183 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from nfvpyomo.backends.matrices.program import Array, Nonlinear, Program
+from nfvpyomo.backends.matrices.program import Array, Program
+from nfvpyomo.backends.outer.implied import ranges
+from nfvpyomo.backends.outer.separable import Separable
 
 _FIRST_ID = -(2**50)  # of the added columns and rows, far from the program's own
 _SEED_STEPS = np.array([0.03, 0.25, 1.0, 4.0, 16.0, 1000.0])  # from a bound, in scaled units
 _SPLITS = np.array([1 / 3, 2 / 3])  # of the stretch between two tangents
 _CLOSEST = 1e-7  # between two tangents, relative to 1 + their position
+_STEEPEST = 1e12  # past this an LP solver can't cope
+_STEEPEST_SEED = 1e6  # in a row, where it would spoil the LP's accuracy long before that
+_RETREATS = 24  # from a point that is too steep, each to a third of the way
+_MET = 1e-10  # a row that is off by less needs no more tangents
 
 
 class Tangents:
-    """Tangent n touches curve `curves[n]` at `points[n]`. They are sorted by curve, then point.
+    """Tangent n touches curve `owners[n]` at `points[n]`. They are sorted by curve, then point."""
 
-    A curve is the sum of one variable's terms. `term_curves` says which curve each term is in.
-    """
-
-    def __init__(self, program: Program, term_curves: Array) -> None:
-        assert program.nonlinear is not None
-        self._program, self._term_curves = program, term_curves
-        self._part: Nonlinear = program.nonlinear
-        self.columns = self._part.columns
-        self._lower, self._upper = program.lower[self.columns], program.upper[self.columns]
-        self.curves, self._ids = np.empty(0, dtype=int), np.empty(0, dtype=int)
+    def __init__(self, curves: Separable) -> None:
+        self.curves, self._count = curves, len(curves.rows)
+        self._in_row = curves.rows < len(curves.linear.row_lower)
+        self.owners, self._ids = np.empty(0, dtype=int), np.empty(0, dtype=int)
         self.points, self._heights, self._slopes = np.empty((3, 0))
         self._made = 0
-
-    def heights_at(self, points: Array) -> Array:
-        """Each curve's value at a point of its own."""
-        part = self._part
-        terms = part.weights * part.terms.values(part.units * points, part.parameters)
-        return np.bincount(self._term_curves, terms, len(points))
+        self._lp: Program | None = None
 
     def seed(self, reach: float = 1.0) -> None:
         """Tangents at the bounds, and ever more sparsely away from them or from 0."""
-        anchor = np.clip(0.0, self._lower, self._upper)
+        curves = self.curves
+        ends = ranges(curves.directions, curves.linear.lower, curves.linear.upper)
+        lower, upper = np.clip(ends, curves.floors, curves.ceilings)
         steps = reach * np.concatenate([[0.0], _SEED_STEPS, -_SEED_STEPS])
-        self.add(anchor + steps[:, None])
-        if not self.covers_all:  # a narrow range whose ends have no finite slope
-            self.add(self._lower + _SPLITS[:, None] * (self._upper - self._lower))
+        seeds = np.clip(np.clip(0.0, lower, upper) + steps[:, None], lower, upper)
+        self.add(seeds, np.where(self._in_row, reach * _STEEPEST_SEED, _STEEPEST))
+        if not self.covers_all:  # steep all over, or a narrow range with no slope at its ends
+            lower, upper = seeds.min(axis=0), seeds.max(axis=0)
+            spare = np.vstack([seeds, lower + _SPLITS[:, None] * (upper - lower), upper + 1e-3])
+            self.add(np.where(np.isin(np.arange(self._count), self.owners), np.nan, spare))
+        elif reach > 1:  # an exponential overflows out there, so it is approached in steps
+            for end in [seeds.min(axis=0), seeds.max(axis=0)] * 4:
+                self.add(self._not_too_steep(end)[None])
 
     @property
     def covers_all(self) -> bool:
-        return len(np.unique(self.curves)) == len(self.columns)
+        return len(np.unique(self.owners)) == self._count
 
-    def add(self, candidates: Array) -> int:
+    def add(self, candidates: Array, steepest: Array | float = _STEEPEST) -> int:
         """Take rows of one point for each curve, NaN for none. Returns how many were new."""
-        part, before = self._part, len(self.points)
-        found = [(self.curves, self.points, self._heights, self._slopes)]
-        candidates = np.clip(candidates, self._lower, self._upper)
+        curves, before = self.curves, len(self.points)
+        found = [(self.owners, self.points, self._heights, self._slopes)]
+        candidates = np.clip(candidates, curves.floors, curves.ceilings)
         for row, points in enumerate(candidates):
             wanted = np.isfinite(points) & (points != candidates[:row]).all(axis=0)
             if wanted.any():
-                points = np.where(wanted, points, np.clip(0.0, self._lower, self._upper))
-                heights = self.heights_at(points)
-                slopes = part.terms.slope(part.units * points, part.parameters, part.weights)
-                slopes = part.units * slopes
-                wanted &= np.isfinite(heights) & (np.abs(slopes) < 1e12)
+                heights, slopes = curves.at(points)
+                wanted &= np.isfinite(heights) & (np.abs(slopes) < steepest)
                 found.append(
-                    tuple(a[wanted] for a in (np.arange(len(points)), points, heights, slopes))
+                    tuple(a[wanted] for a in (np.arange(self._count), points, heights, slopes))
                 )
-        curves, points, heights, slopes = map(np.concatenate, zip(*found, strict=True))
+        owners, points, heights, slopes = map(np.concatenate, zip(*found, strict=True))
         fresh = len(points) - before
         ids = np.concatenate([self._ids, _FIRST_ID + 1 + self._made + np.arange(fresh)])
         self._made += fresh
 
-        order = np.lexsort((points, curves))
+        # A curve bends ever more sharply towards the edge of its domain.
+        room = np.minimum(points - curves.floors[owners], curves.ceilings[owners] - points)
+        closest = _CLOSEST * np.minimum(1 + np.abs(points), 1e4 * room)
+        order = np.lexsort((points, owners))
         is_new = order >= before
-        crowded = (np.diff(curves[order]) == 0) & (
-            np.diff(points[order]) <= _CLOSEST * (1 + np.abs(points[order][1:]))
-        )
+        crowded = (np.diff(owners[order]) == 0) & (np.diff(points[order]) <= closest[order][1:])
         after_any, before_old = np.append(False, crowded), np.append(crowded & ~is_new[1:], False)
         kept = order[~(is_new & (after_any | before_old))]
-        self.curves, self.points, self._ids = curves[kept], points[kept], ids[kept]
+        self.owners, self.points, self._ids = owners[kept], points[kept], ids[kept]
         self._heights, self._slopes = heights[kept], slopes[kept]
+        if len(kept) > before:
+            self._lp = None
         return len(kept) - before
 
     def around(self, points: Array) -> Array:
         """Two rows: each curve's nearest tangent points, on either side of a point of its own."""
-        starts, passed = self._starts(), self.points <= points[self.curves]
+        starts, passed = self._starts(), self.points <= points[self.owners]
         left = np.maximum.reduceat(np.where(passed, self.points, -np.inf), starts)
         right = np.minimum.reduceat(np.where(passed, np.inf, self.points), starts)
         return np.where(np.isfinite([left, right]), [left, right], points)
 
     def _starts(self) -> Array:
-        return np.searchsorted(self.curves, np.arange(len(self.columns)))
+        return np.searchsorted(self.owners, np.arange(self._count))
 
-    def refine(self, points: Array, tolerance: float) -> int:
-        """Add tangents at and around the points where the broken lines are too far below."""
-        lines = self._heights + self._slopes * (points[self.curves] - self.points)
-        errors = self.heights_at(points) - np.maximum.reduceat(lines, self._starts())
+    def refine(self, values: Array, tolerance: float) -> int:
+        """Add tangents near a point, in the rows that it breaks and where its cost is too low."""
+        curves, linear, starts = self.curves, self.curves.linear, self._starts()
+        points = curves.directions @ values
+        heights, _ = curves.at(points)
+        lines = self._heights + self._slopes * (points[self.owners] - self.points)
+        errors = heights - np.maximum.reduceat(lines, starts)
+        rows = np.bincount(curves.rows, curves.senses * heights, len(linear.row_lower) + 1)[:-1]
+        rows = rows + linear.matrix @ values
+        with np.errstate(invalid="ignore"):
+            excess = np.fmax(rows - linear.row_upper, linear.row_lower - rows)
+        allowed = np.append(np.where(excess <= _MET, np.inf, _MET), tolerance)
+        wanted = ~(errors <= allowed[curves.rows] / np.bincount(curves.rows)[curves.rows])
+
+        points = self._not_too_steep(np.where(wanted, points, np.nan))
         left, right = self.around(points)
         candidates = np.vstack([points, left + _SPLITS[:, None] * (right - left)])
-        close_enough = errors <= tolerance / len(points)
-        return self.add(np.where(close_enough, np.nan, candidates))
+        return self.add(np.where(wanted, candidates, np.nan))
 
-    def relaxation(self, integer: Array) -> Program:
-        """The program with broken lines for curves. Its own columns and rows come first."""
-        program, count, pieces = self._program, len(self.columns), len(self.points)
-        first = np.append(True, np.diff(self.curves) != 0)
-        ends = np.append(self._crossings(), np.nan)
-        ends[np.roll(first, -1)] = self._upper
-        # A curve's first piece is the variable itself, up to its end; the others are increments.
-        lower, upper = np.zeros(pieces), np.empty(pieces)
-        lower[first], upper[first] = self._lower, ends[first]
-        upper[~first] = ends[~first] - np.roll(ends, 1)[~first]
-        intercepts = (self._heights - self._slopes * self.points)[first]
+    def _not_too_steep(self, points: Array) -> Array:
+        """A tangent far steeper than all before it would cut off little more, and upset the LP."""
+        starts = self._starts()
+        steepest = np.maximum.reduceat(np.abs(self._slopes), starts)
+        steepest = np.minimum(1e3 * (1 + steepest), _STEEPEST)
+        nearest = np.clip(points, self.points[starts], np.maximum.reduceat(self.points, starts))
+        for _ in range(_RETREATS):
+            steep = np.isfinite(points) & ~(np.abs(self.curves.at(points)[1]) < steepest)
+            if not steep.any():
+                break
+            points = np.where(steep, nearest + (points - nearest) / 3, points)
+        return points
+
+    def relaxation(self, lower: Array, upper: Array, integer: Array) -> Program:
+        """The LP with broken lines for curves, given its first columns' bounds and integrality.
+
+        Until a tangent is added it is the same matrix, so a solver goes on from where it was.
+        """
+        lp = self._lp = self._lp or self._broken_lines()
+        own = len(lower)
+        return replace(
+            lp,
+            lower=np.append(lower, lp.lower[own:]),
+            upper=np.append(upper, lp.upper[own:]),
+            integer=np.append(integer, lp.integer[own:]) if integer.any() else lp.integer,
+        )
+
+    def _broken_lines(self) -> Program:
+        curves, program, count, pieces = (
+            self.curves,
+            self.curves.linear,
+            self._count,
+            len(self._ids),
+        )
+        first, crossings = np.diff(self.owners, prepend=-1) != 0, self._crossings()
+        begins = np.where(first, -np.inf, np.append(np.nan, crossings))
+        ends = np.where(np.roll(first, -1), np.inf, np.append(crossings, np.nan))
+        # One piece is the argument itself, and the others are steps outwards from it. It is one
+        # near 0 and of little slope, since from further off large numbers would have to cancel.
+        sizes = np.abs(self.points) * (1 + np.abs(self._slopes)) + 1e-3 * np.abs(self._slopes)
+        middle = np.lexsort((sizes, self.owners))[self._starts()]
+        side = np.arange(pieces) - middle[self.owners]
+        origins = np.select([side < 0, side > 0], [ends, begins], 0.0)
+        intercepts = curves.senses * (self._heights - self._slopes * self.points)[middle]
 
         (height, width), own = program.matrix.shape, program.matrix.tocoo()
-        rows = np.concatenate([own.row, height + np.arange(count), height + self.curves])
-        columns = np.concatenate([own.col, self.columns, width + np.arange(pieces)])
-        numbers = np.concatenate([own.data, np.ones(count), -np.ones(pieces)])
+        constants = np.bincount(curves.rows, intercepts, height + 1)
+        slopes, in_row = curves.senses[self.owners] * self._slopes, self._in_row[self.owners]
+        links, new = curves.directions.tocoo(), width + np.arange(pieces)
+        entries = (
+            (own.data, own.row, own.col),
+            (links.data, height + links.row, links.col),
+            (-np.ones(pieces), height + self.owners, new),
+            (slopes[in_row], curves.rows[self.owners[in_row]], new[in_row]),
+        )
+        numbers, rows, columns = map(np.concatenate, zip(*entries, strict=True))
         positions = rows.astype(np.int32), columns.astype(np.int32)
+        matrix = csr_array((numbers, positions), (height + count, width + pieces))
+        matrix.eliminate_zeros()
         return replace(
             program,
-            cost=np.concatenate([program.cost, self._slopes]),
-            offset=program.offset + float(intercepts.sum()),
-            matrix=csr_array((numbers, positions), (height + count, width + pieces)),
-            row_lower=np.concatenate([program.row_lower, np.zeros(count)]),
-            row_upper=np.concatenate([program.row_upper, np.zeros(count)]),
-            lower=np.concatenate([program.lower, lower]),
-            upper=np.concatenate([program.upper, upper]),
-            integer=np.concatenate([integer, np.zeros(pieces, dtype=bool)]),
-            column_ids=np.concatenate([program.column_ids, self._ids]),
-            row_ids=np.concatenate([program.row_ids, _FIRST_ID + np.arange(count)]),
-            nonlinear=None,
-            start=None,
+            cost=np.append(program.cost, np.where(in_row, 0.0, slopes)),
+            offset=program.offset + float(constants[-1]),
+            matrix=matrix,
+            row_lower=np.append(program.row_lower - constants[:-1], np.zeros(count)),
+            row_upper=np.append(program.row_upper - constants[:-1], np.zeros(count)),
+            lower=np.append(program.lower, begins - origins),
+            upper=np.append(program.upper, ends - origins),
+            integer=np.zeros(width + pieces, dtype=bool),
+            column_ids=np.append(program.column_ids, self._ids),
+            row_ids=np.append(program.row_ids, _FIRST_ID + np.arange(count)),
         )
 
     def _crossings(self) -> Array:

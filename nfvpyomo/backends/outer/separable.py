@@ -1,0 +1,180 @@
+"""A nonlinear program as a linear one plus convex curves, each of one combination of columns."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array, diags_array, vstack
+from scipy.sparse.csgraph import connected_components
+
+from nfvpyomo.backends.matrices.program import OBJECTIVE, Array, Program
+from nfvpyomo.backends.outer.expansion import ENTROPY, EXP, LOG, POWER, Atoms, NotConvex, expanded
+
+_AUXILIARY_IDS = -(2**51)  # far from the program's own
+_LARGEST_FORM = 2000  # variables that cross terms tie together; its factors are dense
+_ROUND_OFF = 1e-12
+
+
+class Separable:
+    """Curve n adds senses[n]·f(z), with z = directions[n] @ x, to row rows[n] of `linear`.
+
+    The objective counts as one more row, the last. Each f is convex from floors[n] to ceilings[n];
+    whether z stays there is for the caller to prove. Raises NotConvex if there is no such form.
+    """
+
+    def __init__(self, program: Program) -> None:
+        part, (height, width) = program.nonlinear, program.matrix.shape
+        assert part is not None
+        terms = expanded(part.terms, part.parameters)
+        if part.weights[terms.unknown].any():
+            raise NotConvex("no rule fits one of its terms")
+        more = np.arange(len(terms.senses))
+        last = height + len(more)
+        rows = np.append(np.where(part.rows == OBJECTIVE, last, part.rows), height + more)
+        weights = np.append(part.weights, np.ones(len(more)))
+        columns = np.append(part.columns, width + more)
+        units = np.append(part.units, np.ones(len(more)))
+        shape = last + 1, width + len(more)
+        row_lower = np.append(program.row_lower, np.where(terms.senses < 0, 0, -np.inf))
+        row_upper = np.append(program.row_upper, np.where(terms.senses > 0, 0, np.inf))
+        above, below = np.append(row_upper < np.inf, True), np.append(row_lower > -np.inf, False)
+        senses = above * 1.0 - below
+
+        atoms = terms.atoms
+        atoms = atoms._replace(owner=rows[atoms.owner], weight=atoms.weight * weights[atoms.owner])
+        atoms = atoms.only((atoms.weight != 0) & (above | below)[atoms.owner])
+        if not senses[atoms.owner].all():
+            raise NotConvex("an equation, or a constraint with two sides, is nonlinear")
+        own, linear, given = program.matrix.tocoo(), terms.linear.tocoo(), terms.directions
+        numbers = linear.data * weights[linear.row] * units[linear.col]
+        entries = [(own.data, own.row, own.col), (numbers, rows[linear.row], columns[linear.col])]
+        constants = np.bincount(rows, weights * terms.constants, last + 1)
+        directions = csr_array(
+            (given.data * units[given.indices], columns[given.indices], given.indptr),
+            (given.shape[0], shape[1]),
+        )
+
+        squares = (atoms.kind == POWER) & (atoms.p == 2)
+        mixed = np.isin(
+            atoms.owner, atoms.owner[squares & (atoms.weight * senses[atoms.owner] < 0)]
+        )
+        if (mixed := mixed & squares).any():
+            form = atoms.only(mixed)
+            u = coo_array(diags_array(form.gain) @ directions[form.direction])
+            entries.append(
+                ((2 * form.weight * form.shift)[u.row] * u.data, form.owner[u.row], u.col)
+            )
+            constants += np.bincount(form.owner, form.weight * form.shift**2, last + 1)
+            owner, factors = _as_squares(u, form.weight * senses[form.owner], form.owner)
+            new, one = directions.shape[0] + np.arange(len(owner)), np.ones(len(owner))
+            plain = owner, new, np.full(len(owner), POWER), 2 * one, senses[owner], one, 0 * one
+            atoms = Atoms(*map(np.append, atoms.only(~mixed), plain))
+            directions = vstack([directions, factors], format="csr")
+
+        numbers, entry_rows, entry_columns = map(np.concatenate, zip(*entries, strict=True))
+        table = csr_array((numbers, (entry_rows, entry_columns)), shape)
+        self.linear = replace(
+            program,
+            cost=np.append(program.cost, 0 * more) + table[-1:].toarray()[0],
+            offset=program.offset + float(constants[-1]),
+            matrix=table[:-1],
+            row_lower=row_lower - constants[:-1],
+            row_upper=row_upper - constants[:-1],
+            lower=np.append(program.lower, terms.least),
+            upper=np.append(program.upper, more + np.inf),
+            integer=np.append(program.integer, more < 0),
+            column_ids=np.append(program.column_ids, _AUXILIARY_IDS + more),
+            row_ids=np.append(program.row_ids, _AUXILIARY_IDS + more),
+            nonlinear=None,
+            start=None,
+        )
+        self._gather(atoms._replace(weight=atoms.weight * senses[atoms.owner]), directions)
+        self.senses = senses[self.rows]
+
+    def _gather(self, atoms: Atoms, directions: csr_array) -> None:
+        """Atoms of one row and direction make one curve, whose z is about as large as a column."""
+        keys = atoms.owner * directions.shape[0] + atoms.direction
+        _, first, self._curves = np.unique(keys, return_index=True, return_inverse=True)
+        self.rows, self.directions = atoms.owner[first], directions[atoms.direction[first]]
+        sizes = np.maximum.reduceat(np.abs(self.directions.data), self.directions.indptr[:-1])
+        self.directions.data /= np.repeat(sizes, np.diff(self.directions.indptr))
+        self._atoms = atoms = atoms._replace(gain=atoms.gain * sizes[self._curves])
+
+        kind, p, rising = atoms.kind, atoms.p, atoms.weight > 0
+        concave = (kind == LOG) | ((kind == POWER) & (p > 0) & (p < 1))
+        turning = (kind == ENTROPY) & (p > 0)  # concave up to u = p, and convex from there
+        if ((rising == concave) & ~turning).any():
+            raise NotConvex("a term bends the wrong way")
+        anywhere = (kind == EXP) | ((kind == POWER) & (p > 0) & (p % 2 == 0))
+        self._least = np.where(anywhere, -np.inf, np.where(turning & rising, p, 0.0))
+        ends = np.array([self._least, np.where(turning & ~rising, p, np.inf)])
+        ends = np.sort((ends - atoms.shift) / atoms.gain, axis=0)
+        self.floors, self.ceilings = np.full((2, len(first)), [[-np.inf], [np.inf]])
+        np.maximum.at(self.floors, self._curves, ends[0])
+        np.minimum.at(self.ceilings, self._curves, ends[1])
+
+    def at(self, points: Array) -> tuple[Array, Array]:
+        """Each curve's height and slope at a point of its own."""
+        atoms = self._atoms
+        u = np.maximum(atoms.gain * points[self._curves] + atoms.shift, self._least)
+        heights, slopes = np.empty((2, len(u)))
+        with np.errstate(all="ignore"):
+            for kind, function in _FUNCTIONS.items():
+                if (these := atoms.kind == kind).any():
+                    heights[these], slopes[these] = function(u[these], atoms.p[these])
+            return (
+                np.bincount(self._curves, atoms.weight * heights, len(points)),
+                np.bincount(self._curves, atoms.weight * atoms.gain * slopes, len(points)),
+            )
+
+    def inside(self, values: Array) -> Array:
+        """A solver's point, moved off the edges past which a hair leaves a term with no value."""
+        points = self.directions @ values
+        hair = 1e-14 * (abs(self.directions) @ np.abs(values)) + 1e-100
+        short = np.clip(points, self.floors + hair, self.ceilings - hair) - points
+        if not short.any():
+            return values
+        return values + (short / self.directions.power(2).sum(axis=1)) @ self.directions
+
+
+_FUNCTIONS = {
+    POWER: lambda u, p: (u**p, p * u ** (p - 1)),
+    EXP: lambda u, p: (np.exp(u), np.exp(u)),
+    LOG: lambda u, p: (np.log(u), 1 / u),
+    ENTROPY: lambda u, p: ((u + p) * np.log(u), np.log(u) + 1 + p / u),
+}
+
+
+def _as_squares(u: coo_array, weights: Array, rows: Array) -> tuple[Array, csr_array]:
+    """Each row's Σ weight·(u @ x)², whose weights have both signs, as a plain sum of squares."""
+    width = u.shape[1]
+    keys, local = np.unique(rows[u.row] * width + u.col, return_inverse=True)  # (row, column)
+    sizes = np.sqrt(np.bincount(local, np.abs(weights[u.row]) * u.data**2))
+    scaled = csr_array((u.data / sizes[local], (u.row, local)), (u.shape[0], len(keys)))
+    form = coo_array(scaled.T @ diags_array(weights) @ scaled)
+    count, blocks = connected_components(form, directed=False)
+    owners, numbers, columns = [], [], []
+    for members, own in zip(
+        _grouped(blocks, count), _grouped(blocks[form.row], count), strict=True
+    ):
+        if len(members) > _LARGEST_FORM:
+            raise NotConvex(f"cross terms tie more than {_LARGEST_FORM} variables together")
+        block = np.zeros((len(members), len(members)))
+        block[members.searchsorted(form.row[own]), members.searchsorted(form.col[own])] = form.data[
+            own
+        ]
+        values, vectors = np.linalg.eigh(block)
+        if values[0] < -_ROUND_OFF:
+            raise NotConvex("a quadratic form is not positive semidefinite")
+        for n in np.flatnonzero(values > _ROUND_OFF):
+            owners.append(keys[members[0]] // width)
+            numbers.append(np.sqrt(values[n]) * vectors[:, n] * sizes[members])
+            columns.append(keys[members] % width)
+    starts = np.cumsum([0, *map(len, columns)])
+    entries = np.concatenate([[], *numbers]), np.concatenate([[], *columns]).astype(int), starts
+    return np.array(owners, dtype=int), csr_array(entries, (len(owners), width))
+
+
+def _grouped(labels: Array, count: int) -> list[Array]:
+    """The positions that bear each label."""
+    ends = np.bincount(labels, minlength=count).cumsum()
+    return np.split(np.argsort(labels, kind="stable"), ends[:-1])
