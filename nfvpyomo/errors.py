@@ -16,6 +16,7 @@ class InputError(NfvError, ValueError):
     """Bad input or usage. The message names the file, the place and the cause."""
 
     exit_status = 2
+    located = False  # whether the message starts with a line of the user's code
 
 
 class SolverError(NfvError):

@@ -12,13 +12,28 @@ EXACT_WINDOW = 3_000  # branch and bound is quick enough to run in every slot
 SMALL = 5_000  # branch and bound proves an optimum in seconds, with no plan to start from
 MEDIUM = 100_000  # it may still close the gap from a good plan, and column generation beats PDHG
 MOST_COUNTS = 60_000  # slots × offers, past which a whole horizon's master is too slow to solve
+QUICK_COUNTS = 3_000  # the same, up to which it is sure to be solved before ORFA has a plan
+LARGEST_MASTER = 12_000_000  # past this, an edited horizon's LP takes longer than any time limit
 _LARGEST_FULL_MODEL = 2_000_000  # about 6 GB
 
 BYTES_PER_VARIABLE, SECONDS_PER_VARIABLE = 3_000, 1e-4  # to build the full sets
+SECONDS_TO_SOLVE_A_VARIABLE = 3e-4
+SECONDS_PER_COUNT = 3e-4  # to build a whole horizon's master
 
 
-def largest_full_model() -> int:
-    setting = os.environ.get("NFVPYOMO_MAX_VARIABLES", str(_LARGEST_FULL_MODEL))
-    if not setting.isdecimal():
-        raise InputError(f"NFVPYOMO_MAX_VARIABLES must be a whole number, not '{setting}'.")
-    return int(setting)
+def check_full_model(size: int) -> None:
+    """Refuse to write out more variables than a machine is likely to hold."""
+    limit = os.environ.get("NFVPYOMO_MAX_VARIABLES", str(_LARGEST_FULL_MODEL))
+    if not limit.isdecimal():
+        raise InputError(f"NFVPYOMO_MAX_VARIABLES must be a whole number, not '{limit}'.")
+    if size > int(limit):
+        raise TooLarge(
+            f"writing these routes out takes at least {size:,} variables and about "
+            f"{size * BYTES_PER_VARIABLE / 1e9:.0f} GB. The limit is {int(limit):,}. Use fewer "
+            "--slots, a smaller scenario or --formulation auto, or raise the limit with the "
+            "environment variable NFVPYOMO_MAX_VARIABLES."
+        )
+
+
+class TooLarge(InputError):
+    """The model is sound, but beyond the limit."""

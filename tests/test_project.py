@@ -5,7 +5,8 @@ from graphlib import TopologicalSorter
 
 from cases import ROOT
 
-from nfvpyomo.building import fingerprints, source
+from nfvpyomo.building import source
+from nfvpyomo.building.edits import snapshot
 
 LAYERS = (
     *("scenario", "model", "backends", "results", "building", "column_generation"),
@@ -34,9 +35,9 @@ def test_the_page_of_equations_is_current():
     assert page == source.equations(), "see nfvpyomo/formulation/source.py"
 
 
-def test_the_fingerprints_are_current():
-    """If pricing and the audit still fit the edited equations, renew them as source.py says."""
-    assert fingerprints.reference() == source.current_fingerprints()
+def test_the_snapshot_is_current():
+    """If pricing and the audit still fit the edited equations, renew it as source.py says."""
+    assert snapshot.package_edits() == {}
 
 
 def test_imports_point_one_way_and_the_audit_stands_apart():

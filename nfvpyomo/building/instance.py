@@ -1,240 +1,324 @@
-"""A built problem that follows new data and new routes without being built again."""
+"""A built model as rows of numbers. All the problems of a window share one."""
 
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property
-from itertools import islice
 from typing import Any
 
 import numpy as np
-from pyomo.core import Block, Constraint, Expression
-from pyomo.core.expr import identify_variables
+import pyomo.core as pyo
 
-from nfvpyomo.backends.matrices.linear import UnknownVariable
-from nfvpyomo.backends.matrices.program import OBJECTIVE, Program, Solution
-from nfvpyomo.backends.matrices.scaling import Scales, scale
-from nfvpyomo.backends.matrices.translation import Translation
-from nfvpyomo.building.assembly import Formulation, NeedsFullSets
-from nfvpyomo.building.edits import ROUTING_ROWS
-from nfvpyomo.building.inputs import Window, mutable_inputs
-from nfvpyomo.building.working_set import Route, WorkingSet
-from nfvpyomo.model.problems import Problem
+from nfvpyomo.backends.matrices.linear import CONSTANT, RowReader, Rows
+from nfvpyomo.backends.matrices.translation import Assembler, BoundReader, Columns
+from nfvpyomo.building.assembly.construction import Construction
+from nfvpyomo.building.assembly.lazy import is_deferred, made
+from nfvpyomo.building.coefficients import Data, RouteCost, Rules, read_data
+from nfvpyomo.building.edits.comparison import Comparison, same_bounds, same_rows
+from nfvpyomo.building.edits.record import Edits
+from nfvpyomo.building.history import Family, as_tuple
+from nfvpyomo.building.inputs import Numbers
+from nfvpyomo.building.routes import StageGraph
+from nfvpyomo.building.window import Window
+from nfvpyomo.errors import InputError
 from nfvpyomo.scenario.data import Array
-from nfvpyomo.stopwatch import timed
 
-DEFINED = ("usage", "delay", "transfer")  # each by one constraint, from `placed` and `hop`
-_UNITLESS = ("placed", "hop", "instances", "launches", "moved", "strayed")
+_UNITLESS = ("instances", "launches", "moved", "strayed")
+
+
+def route_key(number: Any) -> Any:
+    """From the number of a node or an arc to the key of its variable, and back."""
+    return CONSTANT - 1 - number
 
 
 class Instance:
-    """`routes` is the first working set. None asks for the full index sets, and so may an edit."""
+    """A variable's key is its column, except for `placed` and `hop`, whose keys are negative.
+
+    `template` is a one-slot instance with some of the same rules, which need not be read again.
+    """
+
+    data: Data
+    edits: Edits
 
     def __init__(
         self,
-        formulation: Formulation,
-        problem: Problem,
-        window: Window,
-        routes: Iterable[Route] | None,
+        built: Construction,
+        package: Mapping[str, str],
+        route_costs: Callable[[Numbers, Rules], list[RouteCost]],
+        is_local: bool,
+        template: "Instance | None" = None,
     ) -> None:
-        self.formulation, self.problem, self.window = formulation, problem, window
-        self.scenario, self.edits = formulation.scenario, formulation.edits
-        self.slots = window.slots  # as the model numbers them, whatever `observe` brings
-        self.full = routes is None or self.edits.full
-        if routes is not None and not self.full:
-            try:
-                self._build(WorkingSet(self.scenario, routes))
-                self._check_routing_is_sealed()
-            except NeedsFullSets:
-                self.full = True
-        if self.full:
-            self._build(None)
-        if len(self.slots) > 1 and self.edits.any:
-            self.edits.span_slots |= self._edit_spans_slots()
+        self.built, self.model, self._route_costs = built, built.model, route_costs
+        self.graph: StageGraph = built.model.routes
+        self.is_local, self.assembler = is_local, Assembler(self.key_of)
+        self._looks_further, self._routed = not is_local, dict[str, bool]()
+        self._readers: dict[str, RowReader] = {}
+        self._base_readers: dict[str, RowReader] = {}
+        self._repeated: dict[str, tuple[Rows, bool]] = {}
+        self.headers: dict[str, list[str]] = {}  # of the tables of the edits' own variables
+        self._list_variables()
+        self._read_edits(package, template)
+        self.follows_past = built.history.was_read  # so another run's past needs another build
+        self._bounds = BoundReader(self.variables)
+        shares = [x for name in ("placed", "hop") for x in made(self.model.part(name))]
+        bounded = [x for x in shares if not _is_plain_share(x)]
+        self._bounded = route_key(np.array(list(map(self.key_of, bounded)), dtype=int))
+        self._route_bounds = BoundReader(bounded)
+        self.units = np.append(self.units, np.full(len(self.variables) - len(self.units), np.nan))
+        self.window = built.window
+        self.is_local &= not self._repeated  # those rows are numbers for these very slots
+        self._take_stock()
 
-    def _edit_spans_slots(self) -> bool:
-        """Whether an edited row or cost holds variables of several slots, or of none."""
-        for name in self.edits.added | self.edits.changed:
-            part = self.model.component(name)
-            if part is not None and part.ctype is Block:
-                return True  # too free in form to tell
-            if part is not None and part.ctype in (Constraint, Expression):
-                for member in part.values():
-                    indices = [variable.index() for variable in identify_variables(member.expr)]
-                    slots = {index[0] if isinstance(index, tuple) else index for index in indices}
-                    if len(slots) > 1 or not slots.issubset(self.slots):
-                        return True
-        return False
+    def _list_variables(self) -> None:
+        built, model = self.built, self.model
+        self.variables: list[Any] = []
+        self.columns: dict[str, slice] = {}  # of the base model's variables
+        self._shares = model.part("placed"), model.part("hop")
+        roles = {id(model.part(name)): name for name in built.record.base}
+        blocks = tuple(k for k in model.collect_ctypes() if issubclass(k, pyo.Block)) or False
+        self.components = [
+            part
+            for part in model.component_objects(pyo.Var, descend_into=blocks)
+            if isinstance(part._data, dict) and (id(part) in roles or not built.is_retired(part))
+        ]
+        for part in self.components:
+            if all(part is not share for share in self._shares):
+                first, name = len(self.variables), roles.get(id(part))
+                redeclared = name is not None and not built.is_ours(part)
+                self.variables += [part[i] for i in part.index_set()] if redeclared else made(part)
+                if name is not None:
+                    self.columns[name] = slice(first, len(self.variables))
+        self._keys = {id(variable): key for key, variable in enumerate(self.variables)}
+        self.units = np.full(len(self.variables), np.nan)
 
-    def _build(self, routes: WorkingSet | None) -> None:
-        with timed("pyomo"):
-            self.model = self.formulation.build(self.problem, self.window, routes)
-            self.routes: WorkingSet = self.model.routes
-        self._placement_table: Array = np.empty((0, 4), dtype=int)
-        self._same_parameters = False  # as when the program was last made
-        self._hop_ends: Array = np.empty((0, 2), dtype=int)
-        with timed("translation"):
-            self.translation = self._translated()
-        self.columns, self.rows = self.translation.columns, self.translation.rows
-        self._forget_program()
+    def key_of(self, variable: Any) -> int:
+        key = self._keys.get(id(variable))
+        if key is not None:
+            return key
+        part = variable.parent_component()
+        if part is self._shares[1] or part is self._shares[0]:
+            return CONSTANT - 1 - self.graph.number(variable._index)
+        if not any(part is known for known in self.components):
+            raise InputError(f"{variable.name} is in use, but was dropped or is another model's.")
+        self.variables.append(variable)  # it was declared with dense=False
+        return self._keys.setdefault(id(variable), len(self.variables) - 1)
 
-    def _translated(self) -> Translation:
-        """Launches that cost nothing and that no edit reads would only slow the solver down."""
-        if "deployment_cost" not in self.problem.objective and self.edits.keeps("deployment"):
-            with suppress(UnknownVariable):
-                return Translation(self.model, self._unit_of, ("launches", "launching", "removal"))
-        return Translation(self.model, self._unit_of)
+    def _read_edits(self, package: Mapping[str, str], template: "Instance | None") -> None:
+        built, model = self.built, self.model
+        streamed = []
+        for name, part in list(model.component_map(active=True).items()):
+            if built.is_ours(part) or built.is_retired(part):
+                continue
+            if template is not None and template.names_routes(name):
+                self._repeated[name] = self._repeat(template, name)
+            elif part.ctype in (pyo.Constraint, pyo.Block) or name in model._costs:
+                streamed += [name] * is_deferred(part)
+                self._readers[name] = self._read(name, part)
+        for name in streamed:  # a later rule has reached for it, and may have changed it
+            if not is_deferred(part := model.component(name)):
+                self._readers[name] = self._read(name, part)
+        if self._readers or self._repeated:
+            with built.blaming("a model file"):
+                built.read_back()
+        self._comparison = comparison = Comparison(built, package)
+        for name in [n for n in self.columns if not comparison.is_variable(n)]:
+            del self.columns[name]
+        for name in model._costs:
+            part = model.component(name)
+            if part is not None and (
+                part.ctype is not pyo.Expression or list(part.index_set()) != built.window.slots
+            ):
+                raise InputError(f"{built.place_of(part)}: '{name}' must be an Expression by slot.")
+        if built.window.slots[1:] and "regularizer" in comparison.doubtful:  # it is for one slot
+            comparison.doubtful.remove("regularizer")
+            comparison.verbs["regularizer"] = "replaced"
+        for name in {*comparison.doubtful, "regularizer"} - self._repeated.keys():
+            if name in comparison.doubtful or (
+                name in comparison.verbs and not built.window.slots[1:]
+            ):
+                if model.part(name) is not None:
+                    self._reader(name)
+        for reader in self._readers.values():  # for the variables that only these name
+            self._term_keys(reader)
 
-    def _unit_of(self, variable: Any) -> float:
+    def _term_keys(self, reader: RowReader) -> Array:
+        with self.built.blaming(self.built.place_of(self.model.component(reader.name))):
+            return self.assembler.term_keys([term for _, term, *_ in reader.terms])
+
+    def _read(self, name: str, part: Any, by_rule: bool = False) -> RowReader:
+        reader = RowReader(name, self.key_of)
+        with self.built.blaming(self.built.place_of(part)):
+            if part.ctype is pyo.Block:
+                for block in part.values():
+                    for row in block.component_data_objects(pyo.Constraint, active=True):
+                        reader.add(row, *row.to_bounded_expression())
+            else:
+                for row in self.built.rows_of(part, by_rule):
+                    reader.add(*row)
+        return reader
+
+    def _reader(self, name: str) -> RowReader:
+        if name not in self._readers:
+            added = self._comparison.verbs.get(name) == "added"
+            part = self.model.component(name) if added else self.model.part(name)
+            self._readers[name] = self._read(name, part)
+        return self._readers[name]
+
+    def _base_reader(self, name: str) -> RowReader:
+        if name not in self._base_readers:
+            self._base_readers[name] = self._read(name, self.built.record.base[name], by_rule=True)
+        return self._base_readers[name]
+
+    def names_routes(self, name: str) -> bool:
+        reader = self._readers.get(name)
+        return (
+            reader is not None and not reader.terms and bool(np.less(reader.keys, CONSTANT).any())
+        )
+
+    def _repeat(self, template: "Instance", name: str) -> tuple[Rows, bool]:
+        """The template's rows for each of these slots, and whether they are the base model's."""
+        from_template, slots, same = [], self.built.window.observations, True
+        keys = np.asarray(template._readers[name].keys)
+        own, routed = np.flatnonzero(keys >= 0), np.flatnonzero(keys < CONSTANT)
+        numbers, nodes = route_key(keys[routed]), template.graph.nodes
+        step = np.where(numbers < nodes, nodes, nodes * self.graph.shape[-1])
+        numbers += (numbers >= nodes) * (self.graph.nodes - nodes)
+        for n, seen in enumerate(slots):
+            template.observe(Window((seen,)))
+            rows, moved = template.rows(name, as_edited=True), keys.copy()
+            moved[routed] = route_key(numbers + n * step)
+            moved[own] = [self._counterpart(template, key, seen.slot) for key in keys[own].tolist()]
+            from_template.append(replace(rows, keys=moved, rows=rows.rows + n * len(rows.lower)))
+            same &= name not in template.edits.verbs
+        joined = {
+            field: np.concatenate([getattr(rows, field) for rows in from_template])
+            for field in ("lower", "upper", "rows", "keys", "values")
+        }
+        indices = _Repeated(template, name, [seen.slot for seen in slots])
+        return Rows(name, indices, **joined), same  # type: ignore[arg-type]
+
+    def _counterpart(self, template: "Instance", key: int, slot: int) -> int:
+        variable = template.variables[key]
         name = variable.parent_component().local_name
-        if name == "usage" and not self.edits.covers(name):
-            return self.formulation.inputs["instance_capacity"][variable.index()[1:]]
-        return 1.0 if name in _UNITLESS else np.nan
+        return self.key_of(
+            self.model.component(name)[template.at_slot(name, variable.index(), slot)]
+        )
 
-    def _check_routing_is_sealed(self) -> None:
-        """A second net for edits that reach `placed` or `hop` in a way that was not seen."""
-        if not self.edits.any:
-            return
-        program, _ = self.scaled
-        routed = np.zeros(len(program.cost))
-        routed[self.columns["placed"]] = routed[self.columns["hop"]] = 1
-        reach = abs(program.matrix) @ routed
-        for name in ROUTING_ROWS | {"presence"}:
-            reach[self.rows.get(name, slice(0))] = 0
-        curved = program.nonlinear is not None and routed[program.nonlinear.columns].any()
-        if reach.any() or curved or (program.cost * routed).any():
-            self.edits.require_full("an edit uses 'placed' or 'hop'")
-            raise NeedsFullSets
+    def at_slot(self, name: str, index: Any, first: int) -> Any:
+        """An index as it would be if the window began at slot `first`."""
+        shift, part = first - self.built.window.slots[0], self.model.component(name)
+        if not shift or part is None or (position := Family.of(part).slot_position) is None:
+            return index
+        index = list(as_tuple(index))
+        index[position] += shift
+        return tuple(index) if index[1:] else index[0]
 
     def observe(self, window: Window) -> None:
-        """Move on to other slots. Only for the unedited model, whose rules ignore slot numbers."""
-        self.window = window
-        with timed("pyomo"):
-            inputs = mutable_inputs(self.scenario, self.formulation.offers, self.slots, window)
-            for name, values in inputs.items():
-                self.model.component(name).store_values(values, check=False)
-        self._same_parameters = False
-        self._forget_program()
+        """Take on another run's past. A local instance may move on to other slots too."""
+        if window is self.window:
+            return
+        built, self.window = self.built, window
+        numbers = built.inputs.history(window)
+        if self.is_local:
+            numbers |= built.inputs.by_slot(window)
+            fresh = built.inputs.derived(built.numbers | numbers)
+            numbers |= {name: fresh[name] for name in built.derived}
+        elif window.initial is None:
+            del numbers["initial_instances"]
+        built.store(numbers)
+        built.history.move_to(window.past)
+        self._take_stock()
 
-    def add(self, routes: Iterable[Route]) -> None:
-        """Grow the working set, and apply the rules again wherever a sum has gained a term."""
-        with timed("pyomo"):
-            placements, hops = self.routes.add(routes)
-            if not placements and not hops:
-                return
-            model, chains = self.model, self.routes.chains
-            model.PLACEMENTS.update(placements)
-            model.HOPS.update(hops)
-            for variable, members in ((model.placed, placements), (model.hop, hops)):
-                for index in members:
-                    variable.add(index)
-            flows = {member[:2]: None for member in (*placements, *hops)}
-            stale: dict[str, Iterable[Any]] = {
-                "demand": {(t, k): None for t, k, s, _ in placements if s == 1},
-                "inflow": dict.fromkeys(placements + [(t, k, s + 1, j) for t, k, s, _, j in hops]),
-                "outflow": dict.fromkeys(placements + [hop[:4] for hop in hops]),
-                "usage_definition": {(t, chains[k][s - 1], i): None for t, k, s, i in placements},
-                "delay_definition": flows,
-                "transfer_definition": flows,
-                "presence": placements,
-            }
-            for name, indices in stale.items():
-                if (constraint := model.component(name)) is not None:
-                    rule = constraint.rule
-                    for index in indices:
-                        constraint[index] = rule(model, index)
-        with timed("translation"):
-            self.translation.update()
-        self.columns, self.rows = self.translation.columns, self.translation.rows
-        self._forget_program()
+    def _take_stock(self) -> None:
+        """Compare with the base model, at the numbers that hold now."""
+        built, comparison = self.built, self._comparison
+        self._numbers: dict[tuple[str, bool], Rows] = {}
+        self.bounds = self._bounds.numbers()
+        self.route_bounds: tuple[Array, Columns] = self._bounded, self._route_bounds.numbers()
+        verbs = comparison.verbs | {n: "replaced" for n in comparison.doubtful if self._differs(n)}
+        for name, where in self.columns.items():
+            if not same_bounds(built.record.base[name], self.bounds, where):
+                verbs[name] = "replaced"
+        numbers, shares = self.route_bounds
+        binding = (shares.lower != 0) | (shares.upper < 1) | shares.integer
+        for name in {
+            "placed" if n < self.graph.nodes else "hop" for n in numbers[binding].tolist()
+        }:
+            verbs[name] = "replaced"
+        files = {name: comparison.file_of(name) for name in verbs}
+        costs = tuple(name.removesuffix("_cost") for name in self.model._costs)
+        self.edits = Edits(verbs, files, costs, frozenset(self._traits(verbs)))
+        rules = {name: rule for name, rule in built.record.base_rules.items() if name not in verbs}
+        routes = self._route_costs(built.numbers, rules)
+        self.data = read_data(built.inputs, built.numbers, self.window.slots, rules, routes)
+        for name in self.columns.keys() & _UNITLESS:
+            self.units[self.columns[name]] = 1
+        if "usage" in self.columns:
+            sizes = self.data.capacity[self.data.scenario.offered]
+            self.units[self.columns["usage"]] = np.tile(sizes, len(self.window.observations))
 
-    def _forget_program(self) -> None:
-        for name in ("program", "scaled"):
-            self.__dict__.pop(name, None)
+    def _differs(self, name: str) -> bool:
+        if name in self._repeated:
+            return not self._repeated[name][1]
+        is_row = self.built.record.base[name].ctype is pyo.Constraint
+        try:
+            base = self._numbers[name, False] = self._base_reader(name).numbers()
+        except InputError:  # the base rule no longer fits the model
+            return True
+        return not same_rows(self.rows(name, as_edited=True), base, is_row)
 
-    @cached_property
-    def program(self) -> Program:
-        with timed("translation"):
-            program = self.translation.program(self._same_parameters)
-        self._same_parameters = True
-        if (part := program.nonlinear) is not None and self._is_only_entropy(part.rows):
-            program = replace(program, nonlinear=replace(part, convex=True))
-        return program
+    def _traits(self, verbs: Mapping[str, str]) -> Iterator[str]:
+        (_, shares), numbers = self.route_bounds, self.built.numbers
+        readers = [reader for name, reader in self._readers.items() if name in verbs]
+        curved = [self._term_keys(r) for r in readers if r.terms and r.name != "regularizer"]
+        tolled = any(map(self._names_routes, verbs)) or "placed" in verbs or "hop" in verbs
+        traits = {
+            "routes": tolled,
+            "integers": self.bounds.integer.any() or shares.integer.any(),
+            "nonlinear": bool(curved),
+            "nonlinear routes": any((self._term_keys(r) < 0).any() for r in readers if r.terms),
+            "negative shares": (shares.lower < 0).any(),
+            "empty capacity": min(numbers["instance_capacity"].min(), numbers["gain_in"].min())
+            <= 0,
+            "slots": self._looks_further and verbs,
+        }
+        return (trait for trait, holds in traits.items() if holds)
 
-    @cached_property
-    def scaled(self) -> tuple[Program, Scales]:
-        """What the solver gets."""
-        program = self.program
-        with timed("translation"):
-            return scale(program, self.translation.units)
+    def _names_routes(self, name: str) -> bool:
+        if name not in self._routed:
+            self._routed[name] = name in self._repeated or self.names_routes(name)
+        return self._routed[name]
 
-    def _is_only_entropy(self, rows: Array) -> bool:
-        expected = len(self.slots) * int((self.scenario.deploy_cost > 0).sum())
-        unedited = "regularizer" in self.problem.adds and self.edits.keeps("regularizer")
-        return unedited and len(rows) == expected and bool((rows == OBJECTIVE).all())
+    def rows(self, name: str, as_edited: bool | None = None) -> Rows:
+        """A component at the numbers that hold now. By default, as the edits have left it."""
+        as_edited = name in self.edits.verbs if as_edited is None else as_edited
+        if as_edited and name in self._repeated:
+            return self._repeated[name][0]
+        if (name, as_edited) not in self._numbers:
+            reader = self._reader(name) if as_edited else self._base_reader(name)
+            part = self.model.component(name) if as_edited else self.built.record.base[name]
+            with self.built.blaming(self.built.place_of(part)):
+                self._numbers[name, as_edited] = reader.numbers()
+        return self._numbers[name, as_edited]
 
     @property
-    def placement_table(self) -> Array:
-        """PLACEMENTS as rows of slot, flow, stage and datacenter, each by position from 0."""
-        known = len(self._placement_table)
-        if known < len(self.routes.placements):
-            flows = {name: k for k, name in enumerate(self.scenario.flow_names)}
-            sites = {name: i for i, name in enumerate(self.scenario.datacenters)}
-            added = islice(self.routes.placements, known, None)
-            rows = [(t - self.slots[0], flows[k], s - 1, sites[i]) for t, k, s, i in added]
-            self._placement_table = np.concatenate([self._placement_table, rows])
-        return self._placement_table
+    def added_rows(self) -> list[str]:
+        """The edits' own constraints and blocks."""
+        read = [*self._readers, *self._repeated]
+        costs, verbs = self.model._costs, self.edits.verbs
+        return [name for name in read if verbs.get(name) == "added" and name not in costs]
 
-    @property
-    def hop_ends(self) -> Array:
-        """For each of HOPS, the rows of `placement_table` that it leaves and enters."""
-        if added := self.routes.hop_ends[len(self._hop_ends) :]:
-            self._hop_ends = np.concatenate([self._hop_ends, added])
-        return self._hop_ends
 
-    def within(
-        self, program: Program, columns: dict[str, slice], counts: tuple[Array, Array] | None
-    ) -> Program:
-        """A copy of a scaled program with bounds on the counts, each [slot, vnf, datacenter]."""
-        lower, upper, integer = program.lower.copy(), program.upper.copy(), program.integer
-        if counts is not None:
-            offered, block = self.scenario.offered, columns["instances"]
-            lower[block] = np.maximum(lower[block], counts[0][:, offered].ravel())
-            upper[block] = np.minimum(upper[block], counts[1][:, offered].ravel())
-            if integer.any():  # a count that is fixed needs no branching
-                integer = integer & (lower < upper)
-        return replace(program, lower=lower, upper=upper, integer=integer)
+def _is_plain_share(variable: Any) -> bool:
+    unbounded = variable._lb is None and variable._ub is None and not variable.fixed
+    return unbounded and variable._domain is pyo.NonNegativeReals
 
-    def shut(self, closed: Array, upper: Array) -> None:
-        """Bound to 0 the shares of absent flows, and those in closed [slot, vnf, datacenter].
 
-        Left to `capacity`, a tiny flow could slip through on the solver's tolerance.
-        """
-        slot, flow, stage, site = self.placement_table.T
-        absent = np.array([seen.rates == 0 for seen in self.window.observations])
-        shut = closed[slot, self.scenario.chain_vnfs[flow, stage], site] | absent[slot, flow]
-        upper[self.columns["placed"]][shut] = 0
-        upper[self.columns["hop"]][shut[self.hop_ends].any(axis=1)] = 0
+class _Repeated:
+    """The indices of a template's rows, in each of some slots."""
 
-    def shut_all_but(self, routes: Iterable[Route], upper: Array) -> None:
-        for name, shares in zip(
-            ("placed", "hop"), self.routes.spread(dict.fromkeys(routes, 1.0)), strict=True
-        ):
-            upper[self.columns[name]][shares == 0] = 0
+    def __init__(self, template: Instance, name: str, slots: list[int]) -> None:
+        self._template, self._name, self._slots = template, name, slots
 
-    def capacity_prices(
-        self, solution: Solution, scales: Scales, rows: dict[str, slice]
-    ) -> Array | None:
-        if solution.duals is None or "capacity" in self.edits.changed:
-            return None
-        return self.by_offer(np.maximum(-scales.duals(solution.duals)[rows["capacity"]], 0))
-
-    def by_offer(self, numbers: Array) -> Array:
-        """Numbers in the order of SLOTS × OFFERS, as [slot, vnf, datacenter]."""
-        offered = self.scenario.offered
-        table = np.zeros((len(self.slots), *offered.shape))
-        table[:, offered] = numbers.reshape(len(self.slots), -1)
-        return table
-
-    def counts(self, values: Array) -> Array:
-        return self.by_offer(values[self.columns["instances"]])
+    def __getitem__(self, row: int) -> Any:
+        indices = self._template._readers[self._name].indices
+        slot, row = divmod(row, len(indices))
+        return self._template.at_slot(self._name, indices[row], self._slots[slot])

@@ -1,7 +1,7 @@
-"""What is made from the formulation's own source: a model file, the equations, the fingerprints.
+"""What is made from the formulation's own source: a model file, the equations, the snapshot.
 
 python -m nfvpyomo.building.source equations > docs/equations.md
-python -m nfvpyomo.building.source fingerprints
+python -m nfvpyomo.building.source snapshot
 """
 
 import ast
@@ -10,17 +10,14 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from nfvpyomo.building import fingerprints
-from nfvpyomo.building.editable import Model, Record
+from nfvpyomo.building.edits import snapshot
 from nfvpyomo.files import write_json
 from nfvpyomo.model.problems import PARTS, PROBLEMS
-from nfvpyomo.scenario import read_scenario
 
 _MODEL_FILE = '''"""The equations of nfvpyomo, to edit. Use with --model.
 
 Declaring a name again replaces it, and what you delete here stays as the package has it. To drop a
-component, call model.del_component("name"). Edits that leave the routing part alone keep the fast
-path.
+component, call model.del_component("name"). What you leave as it is counts as no edit.
 
 Sets and parameters:
 {parameters}
@@ -97,18 +94,10 @@ def _declared(part: Any) -> Iterator[tuple[str, str, str]]:
             yield name, ", ".join(index), doc
 
 
-def current_fingerprints() -> dict[str, str]:
-    model = Model()
-    model.record = Record(read_scenario("tiny"), {})
-    for part in PARTS:
-        part(model)
-    return {name: statement.fingerprint for name, statement in model.record.declared.items()}
-
-
 if __name__ == "__main__":
     if sys.argv[1:] == ["equations"]:
         sys.stdout.buffer.write(equations().encode())
-    elif sys.argv[1:] == ["fingerprints"]:
-        write_json(fingerprints.FILE, current_fingerprints())
+    elif sys.argv[1:] == ["snapshot"]:
+        write_json(snapshot.FILE, snapshot.snapshot())
     else:
         sys.exit(__doc__)

@@ -57,7 +57,8 @@ class _Warnings(logging.Handler):
 def show_warnings() -> None:
     logger = logging.getLogger("nfvpyomo")
     if not any(isinstance(handler, _Warnings) for handler in logger.handlers):
-        logger.addHandler(_Warnings(logging.WARNING))
+        logger.addHandler(_Warnings(logging.INFO))
+        logger.setLevel(logging.INFO)
 
 
 @contextmanager

@@ -1,10 +1,10 @@
-"""From the duals of a pool's optimum to better routes, and a bound on the full model."""
+"""From the master's duals to better routes, and to a bound on the model over all routes."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nfvpyomo.backends.matrices.program import Program, Solution
+from nfvpyomo.backends.matrices.program import Program
 from nfvpyomo.column_generation.commodities import Prices
 from nfvpyomo.column_generation.master import RestrictedMaster
 from nfvpyomo.column_generation.pricing import ShortestPaths, shared_out
@@ -13,57 +13,66 @@ from nfvpyomo.scenario.data import Array
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """The optimum over all routes is at most `gap` below the pool's."""
-
-    gap: float
     prices: Prices
     cheapest: ShortestPaths
     paying: Array  # [commodity]
+
+    @property
+    def gap(self) -> float:
+        """The optimum over all routes is at most this far below the pool's."""
+        return float(np.maximum(self.paying - self.cheapest.cost, 0).sum())
 
 
 def certify(
     master: RestrictedMaster,
     program: Program,
-    solution: Solution,
+    values: Array,
+    duals: Array,
     closed: Array,
     with_costs: bool = True,
 ) -> Certificate:
-    """`closed` is [slot, vnf, datacenter]. An elastic program is priced without the costs."""
-    assert solution.duals is not None
-    commodities, scenario = master.commodities, master.commodities.scenario
-    prices, paying = master.prices(solution.duals, with_costs)
-    prices.usage[closed | ~scenario.offered] = np.inf
-    unspent = _unspent(master, program, solution)
-    if prices.surcharge is None:
-        per_rate = unspent / np.where(scenario.offered, scenario.capacity, 1)
-        prices = replace(prices, usage=prices.usage + per_rate)
-    elif unspent.any():
-        savings = paying[:, None, None] - ShortestPaths(commodities, prices).through()
-        prices = replace(
-            prices, surcharge=prices.surcharge + shared_out(commodities, unspent, savings)
-        )
-    cheapest = ShortestPaths(commodities, prices)
-    return Certificate(float(np.maximum(paying - cheapest.cost, 0).sum()), prices, cheapest, paying)
+    """`closed` is [slot, vnf, datacenter]. An elastic program is priced without the costs.
 
-
-def _unspent(master: RestrictedMaster, program: Program, solution: Solution) -> Array:
-    """The part of an instance's cost that the duals leave out of the price of an unused place.
-
-    Duals are not unique there, and a solver tends to call the place free. Moving a count's
-    reduced cost onto its capacity gives another optimal dual, with prices that attract no route
-    which could not pay for its instances. A launch's reduced cost moves onto the count likewise.
+    Duals are not unique where nothing runs, and a solver tends to call such a place free. Moving a
+    variable's reduced cost onto the row that would make it rise gives another optimal dual, with
+    prices that attract no route which could not pay its way.
     """
-    assert solution.duals is not None
-    instance, scales, counts = master.instance, master.scales, master.columns["instances"]
-    if not instance.edits.keeps("capacity"):
-        return instance.by_offer(np.zeros(counts.stop - counts.start))
-    reduced = program.reduced_costs(solution.values, solution.duals)[: len(scales.columns)]
-    reduced = np.maximum(reduced, 0) * scales.objective / scales.columns
-    reduced[np.abs(solution.values[: len(reduced)]) > 1e-7] = 0
-    reduced[program.lower[: len(reduced)] != 0] = 0
-    unspent = instance.by_offer(reduced[counts])
-    if "launches" in master.columns and instance.edits.keeps("deployment"):
-        at_zero = instance.by_offer(program.lower[counts] == 0)[0] > 0
-        new = at_zero & (instance.window.initial == 0)
-        unspent[0] += instance.by_offer(reduced[master.columns["launches"]])[0] * new
-    return unspent
+    commodities, compact, width = master.commodities, master.compact, len(master.kept)
+    data, (of_base, of_presence) = compact.data, master.duals(duals)
+    reduced = np.maximum(program.reduced_costs(values, duals)[:width], 0)
+    reduced *= master.scales.objective / master.scales.columns[:width]
+    reduced[np.abs(values[:width] - master.program.lower[:width]) > 1e-7] = 0
+    reduced[program.lower[:width] != master.program.lower[:width]] = 0
+    unspent = _unspent(master, reduced)
+
+    def priced(row_duals: Array) -> tuple[Prices, Array]:
+        prices, paying = master.prices(row_duals, of_presence, with_costs)
+        if not compact.presence:
+            prices.usage[:] += unspent / np.where(data.scenario.offered, data.capacity, 1)
+        prices.usage[closed | ~data.scenario.offered] = np.inf
+        return prices, paying
+
+    def savings(prices: Prices, paying: Array) -> Array:
+        return paying[:, None, None] - ShortestPaths(commodities, prices).through()
+
+    if master.tolls is not None:
+        waiting = master.tolls.waiting_duals(~master.active, reduced, None)
+        if waiting is None:
+            waiting = master.tolls.waiting_duals(~master.active, reduced, savings(*priced(of_base)))
+        of_base = of_base + waiting
+    prices, paying = priced(of_base)
+    if compact.presence and unspent.any():
+        shares = shared_out(commodities, unspent, savings(prices, paying))
+        prices = replace(prices, node_tolls=prices.node_tolls + shares)
+    return Certificate(prices, ShortestPaths(commodities, prices), paying)
+
+
+def _unspent(master: RestrictedMaster, reduced: Array) -> Array:
+    """[slot, vnf, datacenter]: what the first instance in an unused place would cost."""
+    compact = master.compact
+    at_zero = compact.by_offer(master.base.lower[master.counts] == 0) > 0
+    unspent = compact.by_offer(reduced[master.counts])
+    if "launches" not in compact.idle and compact.edits.keeps("deployment"):
+        launching = compact.by_offer(reduced[master.columns("launches")])[0]
+        unspent[0] += launching * (compact.data.initial == 0)
+    return unspent * at_zero * compact.edits.keeps("capacity")

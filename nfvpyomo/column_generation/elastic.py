@@ -8,27 +8,19 @@ from scipy.sparse import csr_array, hstack
 
 from nfvpyomo.backends.matrices.program import OBJECTIVE, Program, Solution
 from nfvpyomo.backends.matrices.scaling import Scales
-from nfvpyomo.building.edits import Edits
 from nfvpyomo.errors import InfeasibleError
 from nfvpyomo.scenario.data import Array
 
 FEASIBLE = 1e-8  # a shortfall, in scaled units
-_BASE_WEIGHT = 1e3  # an edited constraint gives way long before one of the base model
-_RIGID = ("inflow", "outflow")
 _SLACK_IDS = 2**40  # above any id of the instance's own
 _MOST_BLAMED = 8
 
 
-def elastic(program: Program, blocks: dict[str, slice], edits: Edits) -> tuple[Program, Array]:
-    """A program that minimises the shortfall of the rows, and the row of each added slack."""
-    weights = np.full(len(program.row_ids), _BASE_WEIGHT)
-    for name, rows in blocks.items():
-        if name in _RIGID:
-            weights[rows] = 0
-        elif edits.covers(name.partition(".")[0].partition("[")[0]):
-            weights[rows] = 1
-        elif name == "capacity":
-            weights[rows] = _BASE_WEIGHT / 30
+def elastic(program: Program, weights: Array) -> tuple[Program, Array]:
+    """A program that minimises the rows' weighted shortfall, and the row of each added slack.
+
+    A row of weight 0 does not give way.
+    """
     raised = np.flatnonzero(np.isfinite(program.row_lower) & (weights > 0))
     lowered = np.flatnonzero(np.isfinite(program.row_upper) & (weights > 0))
     slack_rows = np.concatenate([raised, lowered])

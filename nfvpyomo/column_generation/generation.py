@@ -1,17 +1,19 @@
-"""Route generation: solve over a pool, price all routes, add the cheap ones, and solve again."""
+"""Column generation: solve over a pool, price all routes, add the cheap ones, and solve again."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
 
 from nfvpyomo.backends.base import Limits
 from nfvpyomo.backends.matrices.program import Outcome, Program, Solution
+from nfvpyomo.building.compact import Bounds
 from nfvpyomo.column_generation.certificate import Certificate, certify
 from nfvpyomo.column_generation.commodities import Prices
 from nfvpyomo.column_generation.elastic import FEASIBLE, blame, elastic
 from nfvpyomo.column_generation.master import RestrictedMaster
+from nfvpyomo.column_generation.plan import Optimum
 from nfvpyomo.column_generation.pool import Pool
 from nfvpyomo.column_generation.pricing import ShortestPaths
 from nfvpyomo.column_generation.runner import OutOfTime, Runner, deadline_of
@@ -20,33 +22,21 @@ from nfvpyomo.scenario.data import Array
 from nfvpyomo.stopwatch import timed
 
 ROUTES_PER_STAGE = 4
-_UNUSED = 1e-7  # a share
-
-Bounds = tuple[Array, Array]  # on the counts, each [slot, vnf, datacenter]
 
 
-@dataclass(frozen=True, eq=False)
-class MasterSolution:
-    """The optimum over a pool, in the model's units."""
-
-    objective: float
-    bound: float  # on the optimum over all routes
-    counts: Array
-    pool: Pool
-    shares: Array  # of the pool's routes
-    values: dict[str, Array]  # of the other variables
-    capacity_prices: Array | None
-
-    def in_use(self) -> tuple[Pool, Array]:
-        used = self.shares > _UNUSED
-        return self.pool.only(used), self.shares[used]
+class NotInPool(InfeasibleError):
+    """The routes at hand have no feasible plan, which proves nothing of the others."""
 
 
 class ColumnGeneration:
+    """It solves the master's relaxation, in which no variable is integer."""
+
     def __init__(self, master: RestrictedMaster, pool: Pool, runner: Runner, closed: Array) -> None:
         self.master, self._runner, self._closed = master, runner, closed
-        self._edits = master.instance.edits
+        self._edits = master.compact.edits
         self.prices: Prices | None = None  # the last that were certified
+        # What branching has decided, on the columns of `master.base`.
+        self.branched: Bounds | None = None
         master.load(pool)
 
     def solve(
@@ -56,14 +46,13 @@ class ColumnGeneration:
         rounds: float = np.inf,
         on_bound: Callable[[float], None] | None = None,
         bound: float = -np.inf,
-    ) -> MasterSolution:
-        """Go on until the gap closes, the time is up, or the pool has grown `rounds` times.
-
-        InfeasibleError is a proof only if `rounds` is unlimited.
-        """
+    ) -> Optimum:
+        """Go on until the gap closes, the time is up, or the pool has grown `rounds` times."""
         master, deadline, best = self.master, deadline_of(limits), None
-        artificials = counts is not None or "fixed_counts" in master.rows
-        if master.program.nonlinear is not None and self._edits.any:
+        artificials = counts is not None or "fixed_counts" in master.compact.rows
+        artificials |= master.tolls is not None or self.branched is not None
+        edited = master.compact.edited_rows.any() or master.tolls is not None
+        if master.program.nonlinear is not None and edited and np.isinf(rounds):
             self._reach_feasibility(counts, deadline)  # an NLP solver is slow to give up
             artificials = False
         while True:
@@ -75,13 +64,13 @@ class ColumnGeneration:
                     raise
                 return replace(best, bound=bound)
             routed = solution.has_plan and solution.values[master.artificials].sum() <= FEASIBLE
-            best = self._estimate(solution, bound) if routed else best
-            if solution.outcome is Outcome.OPTIMAL and rounds > 0:
+            best = self._optimum(solution, bound) if routed else best
+            if solution.outcome is Outcome.OPTIMAL and solution.duals is not None and rounds > 0:
                 money = master.scales.objective
                 objective = solution.objective * money
                 tolerance = limits.gap * abs(objective) + 1e-9 * money
                 with timed("pricing"):
-                    certificate = certify(master, program, solution, closed)
+                    certificate = certify(master, program, solution.values, solution.duals, closed)
                 self.prices = certificate.prices
                 bound = max(bound, min(objective, solution.bound * money) - certificate.gap)
                 if on_bound is not None:
@@ -93,17 +82,30 @@ class ColumnGeneration:
             if best is not None and (routed or perf_counter() >= deadline):
                 return replace(best, bound=bound)
             if np.isfinite(rounds):
-                raise InfeasibleError("the routes at hand have no feasible plan.")
+                raise NotInPool("the routes at hand have no feasible plan.")
             if not self._reach_feasibility(counts, deadline) and not artificials:
                 raise self._runner.failure(program, f"{solution.message}, though a plan exists")
             artificials = False
+
+    def integer_program(self, counts: Bounds | None) -> Program:
+        program, _ = self._bounded(counts, artificials=False)
+        integer = program.integer.copy()
+        integer[: len(self.master.kept)] = self.master.base.integer
+        return replace(program, integer=integer & (program.lower < program.upper))
+
+    def solve_over_pool(self, counts: Bounds | None, limits: Limits) -> Optimum:
+        """The restricted master with its integer variables. It proves no bound."""
+        solution = self._runner.run(self.integer_program(counts), limits, deadline_of(limits))
+        if not solution.has_plan:
+            raise NotInPool("the routes at hand have no feasible plan.")
+        return self._optimum(solution, -np.inf)
 
     def narrow(self, closed: Array, per_stage: int, margin: float) -> None:
         """Close places for good, and add routes through the rest within `margin` of the best."""
         commodities, pool = self.master.commodities, self.master.pool
         self._closed = self._closed | closed
         with timed("pricing"):
-            prices = self.prices or commodities.prices()
+            prices = self.prices or self.master.with_own_tolls(commodities.prices())
             prices = replace(prices, usage=np.where(self._closed, np.inf, prices.usage))
             cheapest = ShortestPaths(commodities, prices)
             found = cheapest.below(cheapest.cost + margin, per_stage)
@@ -117,51 +119,56 @@ class ColumnGeneration:
             grown = pool.joined(*certificate.cheapest.below(ceiling, per_stage))
         if len(grown.commodity) > len(pool.commodity):
             self.master.load(grown)
-        return len(grown.commodity) > len(pool.commodity)
+        return len(self.master.pool.commodity) > len(pool.commodity)
 
     def _bounded(self, counts: Bounds | None, artificials: bool) -> tuple[Program, Array]:
-        master, closed = self.master, self._closed
-        program = master.instance.within(master.program, master.columns, counts)
-        if counts is not None and self._edits.keeps("capacity"):
-            closed = closed | (counts[1] == 0)
+        master, closed, program = self.master, self._closed, self.master.program
+        lower, upper = program.lower.copy(), program.upper.copy()
+        narrower = [] if self.branched is None else [(slice(len(master.kept)), *self.branched)]
+        if counts is not None:
+            offered = master.commodities.scenario.offered
+            narrower.append((master.counts, *(side[:, offered].ravel() for side in counts)))
+        for where, least, most in narrower:
+            lower[where], upper[where] = (
+                np.maximum(lower[where], least),
+                np.minimum(upper[where], most),
+            )
+        if self._edits.keeps("capacity"):
+            closed = closed | (master.compact.by_offer(upper[master.counts] == 0) > 0)
         # Left to `capacity`, a tiny flow could slip through on the solver's tolerance.
-        program.upper[master.routes][master.pool.passing(closed)] = 0
+        upper[master.routes][master.pool.passing(closed)] = 0
         if not artificials:
-            program.upper[master.artificials] = 0
-        return program, closed
+            upper[master.artificials] = 0
+        return replace(program, lower=lower, upper=upper), closed
 
-    def _estimate(self, solution: Solution, bound: float) -> MasterSolution:
-        master, scales = self.master, self.master.scales
-        values = scales.values(solution.values)
-        named = {name: values[columns] for name, columns in master.columns.items()}
-        return MasterSolution(
-            solution.objective * scales.objective,
-            bound,
-            master.instance.by_offer(named["instances"]),
-            master.pool,
-            values[master.routes],
-            named,
-            master.instance.capacity_prices(solution, scales, master.rows),
-        )
+    def _optimum(self, solution: Solution, bound: float) -> Optimum:
+        master, compact = self.master, self.master.compact
+        found, values = master.scales.values(solution.values), np.zeros(len(compact.program.cost))
+        values[master.kept] = found[: len(master.kept)]
+        duals = None if solution.duals is None else master.duals(solution.duals)[0]
+        objective = solution.objective * master.scales.objective
+        return Optimum(compact, objective, bound, values, duals, master.pool, found[master.routes])
 
     def _reach_feasibility(self, counts: Bounds | None, deadline: float) -> bool:
-        """Grow the pool until it is feasible, and say whether it grew.
+        """Phase one: grow the pool until it is feasible, and say whether it grew.
 
         Raises InfeasibleError once no route is left that could help.
         """
         master, grew = self.master, False
         while True:
             program, closed = self._bounded(counts, artificials=False)
-            relaxed, slack_rows = elastic(program, master.rows, self._edits)
+            relaxed, slack_rows = elastic(program, master.slack_weights())
             solution = self._runner.run(relaxed, Limits(), deadline, duals=True)
             if solution.outcome is Outcome.INFEASIBLE:
                 raise InfeasibleError("the bounds of the variables leave no feasible plan.")
-            if solution.outcome is not Outcome.OPTIMAL:
+            if solution.outcome is not Outcome.OPTIMAL or solution.duals is None:
                 raise OutOfTime
             if solution.objective <= FEASIBLE:
                 return grew
             with timed("pricing"):
-                certificate = certify(master, relaxed, solution, closed, with_costs=False)
+                certificate = certify(
+                    master, relaxed, solution.values, solution.duals, closed, False
+                )
             if not self._grow(certificate, 1e-8 * master.scales.objective, 2):
                 blame(solution, slack_rows, master.scales, master.row_name)
                 return grew

@@ -3,14 +3,25 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from nfvpyomo.building.working_set import Route
+from nfvpyomo.building.coefficients import RouteCost
+from nfvpyomo.building.routes import Route, StageGraph
 from nfvpyomo.column_generation.commodities import Commodities, Prices
 from nfvpyomo.scenario.data import Array
 
 _HASH_BITS = 40
+
+
+class Visits(NamedTuple):
+    """An entry for each stage of each route."""
+
+    route: Array
+    node: Array  # a flat position in [commodity, stage, datacenter]
+    place: Array  # one in [slot, vnf, datacenter]
+    rate: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,65 +37,51 @@ class Pool:
     def of(cls, commodities: Commodities, commodity: Array, paths: Array) -> tuple["Pool", Array]:
         """The pool, and where in the input each of its routes first stood."""
         # Routes are told apart by a hash. A collision could lose a route, but never a bound.
-        hashes = ((paths @ _salt(paths.shape[1])) >> 8) % 2**_HASH_BITS
-        keys, firsts = np.unique(
-            (commodity.astype(np.int64) << _HASH_BITS) + hashes, return_index=True
-        )
+        keys = ((paths @ _salt(paths.shape[1])) >> 8) % 2**_HASH_BITS
+        keys, firsts = np.unique(keys + (commodity.astype(np.int64) << _HASH_BITS), True)
         return cls(commodities, commodity[firsts], paths[firsts], keys), firsts
 
     @classmethod
-    def of_routes(cls, commodities: Commodities, routes: Sequence[Route]) -> "Pool":
-        """From routes whose slots count from 0. Those of absent flows are left out."""
-        flows = {name: k for k, name in enumerate(commodities.scenario.flow_names)}
-        sites = {name: i for i, name in enumerate(commodities.scenario.datacenters)}
-        width = commodities.vnf.shape[1]
+    def of_routes(cls, commodities: Commodities, routes: Sequence[Route]) -> tuple["Pool", Array]:
+        """The same from routes by name. Those of absent flows and other slots are left out."""
+        scenario, width = commodities.scenario, commodities.vnf.shape[1]
+        slots = {t: n for n, t in enumerate(commodities.data.slots)}
+        flows = {name: k for k, name in enumerate(scenario.flow_names)}
+        sites = {name: i for i, name in enumerate(scenario.datacenters)}
         rows = [
-            (t, flows[k], *map(sites.get, path), *[0] * (width - len(path)))
+            (slots.get(t, -1), flows[k], *map(sites.get, path), *[0] * (width - len(path)))
             for t, k, path in routes
         ]
         table = np.array(rows, dtype=int).reshape(-1, 2 + width)
-        commodity = commodities.commodity_of[table[:, 0], table[:, 1]]
-        return cls.of(commodities, commodity[commodity >= 0], table[commodity >= 0, 2:])[0]
+        commodity = commodities.number[table[:, 0], table[:, 1]]
+        kept = np.flatnonzero((commodity >= 0) & (table[:, 0] >= 0))
+        pool, origin = cls.of(commodities, commodity[kept], table[kept, 2:])
+        return pool, kept[origin]
 
-    def named(self, slots: Sequence[int]) -> list[Route]:
-        """The routes by their names, with slots numbered as in `slots`."""
-        commodities, commodity, scenario = (
-            self.commodities,
-            self.commodity,
-            self.commodities.scenario,
-        )
+    def named(self) -> list[Route]:
+        scenario, slots = self.commodities.scenario, self.commodities.data.slots
         flows, names = scenario.flow_names, np.array(scenario.datacenters, dtype=object)
-        columns = (
-            commodities.slot[commodity],
-            commodities.flow[commodity],
-            commodities.length[commodity],
-            names[self.paths],
-        )
+        columns = self.slot, self.flow, self._length, names[self.paths]
         rows = zip(*(column.tolist() for column in columns), strict=True)
         return [(slots[t], flows[k], tuple(path[:n])) for t, k, n, path in rows]
 
     def joined(self, commodity: Array, paths: Array) -> "Pool":
-        return Pool.of(
-            self.commodities, np.append(self.commodity, commodity), np.vstack([self.paths, paths])
-        )[0]
+        both = np.append(self.commodity, commodity), np.vstack([self.paths, paths])
+        return Pool.of(self.commodities, *both)[0]
 
     def only(self, chosen: Array) -> "Pool":
         return Pool(self.commodities, self.commodity[chosen], self.paths[chosen], self.keys[chosen])
 
     def best(self, prices: Prices, per_commodity: int) -> "Pool":
-        """Each commodity's cheapest routes."""
-        commodities, (route, placement, place, load) = self.commodities, self.visits
-        stays = (
-            load * (prices.usage * np.maximum(commodities.scenario.capacity, 1e-300)).ravel()[place]
-        )
-        if prices.surcharge is not None:
-            stays += prices.surcharge.ravel()[placement]
-        flow = commodities.slot[self.commodity], commodities.flow[self.commodity]
+        """Each commodity's cheapest routes, tolls on arcs aside."""
+        visits, flow = self.visits, (self.slot, self.flow)
+        stays = visits.rate * prices.usage.ravel()[visits.place]
+        if prices.node_tolls is not None:
+            stays += prices.node_tolls.ravel()[visits.node]
         costs = prices.delay[flow] * self.delays + prices.transfer[flow] * self.transfers
-        order = np.lexsort((costs + np.bincount(route, stays, len(costs)), self.commodity))
-        return self.only(
-            np.sort(order[np.arange(len(order)) - self.starts()[self.commodity] < per_commodity])
-        )
+        order = np.lexsort((costs + np.bincount(visits.route, stays, len(costs)), self.commodity))
+        rank = np.arange(len(order)) - self.starts()[self.commodity]
+        return self.only(np.sort(order[rank < per_commodity]))
 
     def starts(self) -> Array:
         """Where each commodity's routes begin."""
@@ -92,64 +89,80 @@ class Pool:
 
     def passing(self, places: Array) -> Array:
         """Which routes pass any of the places that are True in [slot, vnf, datacenter]."""
-        route, _, place, _ = self.visits
-        return np.bincount(route, places.ravel()[place], len(self.commodity)) > 0
+        visits = self.visits
+        return np.bincount(visits.route, places.ravel()[visits.place], len(self.commodity)) > 0
+
+    def usage(self, shares: Array) -> Array:
+        """[slot, vnf, datacenter]"""
+        visits, like = self.visits, self.commodities.data.run_costs
+        rates = visits.rate * shares[visits.route]
+        return np.bincount(visits.place, rates, like.size).reshape(like.shape)
+
+    def load(self, shares: Array) -> Array:
+        """That usage in instances."""
+        capacity = self.commodities.data.capacity
+        return self.usage(shares) / np.where(capacity > 0, capacity, 1)
+
+    def incidence(self, graph: StageGraph, numbers: Array) -> tuple[Array, Array]:
+        """Pairs of a route and a position in `numbers`, a sorted list of nodes and arcs."""
+        if not len(numbers):
+            return numbers, numbers
+        route, stage = self._stages
+        site, goes_on = self.paths[route, stage], stage + 1 < self._length[route]
+        nodes = np.ravel_multi_index((self.slot[route], self.flow[route], stage, site), graph.shape)
+        arcs = graph.arc(nodes[goes_on], self.paths[route[goes_on], stage[goes_on] + 1])
+        route, used = np.append(route, route[goes_on]), np.append(nodes, arcs)
+        position = np.minimum(np.searchsorted(numbers, used), len(numbers) - 1)
+        listed = numbers[position] == used
+        return route[listed], position[listed]
 
     @cached_property
-    def visits(self) -> tuple[Array, Array, Array, Array]:
-        """For each stage of each route: the route, its placement, its place and its load there.
-
-        Placements and places are flat positions in [commodity, stage, datacenter] and in
-        [slot, vnf, datacenter]. A load is in instances.
-        """
-        commodities, capacity = self.commodities, self.commodities.scenario.capacity
-        route, stage = np.nonzero(
-            np.arange(self.paths.shape[1]) < commodities.length[self.commodity, None]
-        )
+    def visits(self) -> Visits:
+        commodities, (route, stage) = self.commodities, self._stages
         commodity, site = self.commodity[route], self.paths[route, stage]
-        vnf, (vnfs, sites) = commodities.vnf[commodity, stage], capacity.shape
-        placement = (commodity * self.paths.shape[1] + stage) * sites + site
-        place = (commodities.slot[commodity] * vnfs + vnf) * sites + site
-        return route, placement, place, commodities.rate[commodity, stage] / capacity[vnf, site]
+        vnf, (vnfs, sites) = commodities.vnf[commodity, stage], commodities.data.capacity.shape
+        node = (commodity * self.paths.shape[1] + stage) * sites + site
+        place, rate = (
+            (self.slot[route] * vnfs + vnf) * sites + site,
+            commodities.rate[commodity, stage],
+        )
+        return Visits(route, node, place, rate)
 
     @cached_property
     def delays(self) -> Array:
-        commodities, commodity, paths = self.commodities, self.commodity, self.paths
-        hops = commodities.scenario.delays[paths[:, :-1], paths[:, 1:]] * self._goes_on
-        return (
-            commodities.from_source[commodity, paths[:, 0]]
-            + hops.sum(axis=1)
-            + commodities.to_destination[commodity, self._last]
-        )
+        return self._along(self.commodities.data.delay)
 
     @cached_property
     def transfers(self) -> Array:
         """Each route's transfer cost, if it carried all of its flow."""
-        scenario, rate = self.commodities.scenario, self.commodities.rate[self.commodity]
-        i, j = self.paths[:, :-1], self.paths[:, 1:]
-        tariffs = (scenario.transfer_out[i] + scenario.transfer_in[j]) * (self._goes_on & (i != j))
-        leaving = rate[np.arange(len(rate)), self.commodities.length[self.commodity]]
-        ends = rate[:, 0] * scenario.transfer_in[self.paths[:, 0]]
-        ends += leaving * scenario.transfer_out[self._last]
-        return (tariffs * rate[:, 1:-1]).sum(axis=1) + ends * scenario.charge_endpoints
+        commodities = self.commodities
+        return commodities.source_rate[self.commodity] * self._along(commodities.data.transfer)
+
+    def _along(self, cost: RouteCost) -> Array:
+        paths, stages = self.paths, np.arange(self.paths.shape[1])
+        hops = cost.weight[self.flow, :-1] * cost.links[paths[:, :-1], paths[:, 1:]]
+        return cost.stay[self.flow[:, None], stages, paths].sum(axis=1) + hops.sum(axis=1)
 
     def costs(self) -> tuple[Array, Array]:
-        """Each route's transfer cost and delay cost, at the scenario's own weights."""
-        commodities = self.commodities
-        weights = np.array([seen.delay_weights for seen in commodities.observations])
-        return self.transfers, self.delays * weights[
-            commodities.slot[self.commodity], commodities.flow[self.commodity]
-        ]
+        """Each route's transfer cost and delay cost."""
+        weights = self.commodities.data.delay_weights[self.slot, self.flow]
+        return self.transfers, self.delays * weights
 
-    @property
-    def _goes_on(self) -> Array:
-        return np.arange(1, self.paths.shape[1]) < self.commodities.length[self.commodity, None]
+    @cached_property
+    def slot(self) -> Array:
+        return self.commodities.slot[self.commodity]
 
-    @property
-    def _last(self) -> Array:
-        return self.paths[
-            np.arange(len(self.commodity)), self.commodities.length[self.commodity] - 1
-        ]
+    @cached_property
+    def flow(self) -> Array:
+        return self.commodities.flow[self.commodity]
+
+    @cached_property
+    def _length(self) -> Array:
+        return self.commodities.length[self.commodity]
+
+    @cached_property
+    def _stages(self) -> tuple[Array, ...]:
+        return np.nonzero(np.arange(self.paths.shape[1]) < self._length[:, None])
 
 
 @cache

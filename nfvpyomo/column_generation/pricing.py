@@ -5,76 +5,79 @@ import numpy as np
 from nfvpyomo.column_generation.commodities import Commodities, Prices
 from nfvpyomo.scenario.data import Array
 
-_CHUNK = 100_000  # numbers worked on at once, to stay in the processor's cache
+_CHUNK = 60_000  # numbers worked on at once, to stay in the processor's cache
 
 
 class ShortestPaths:
-    """Each commodity's cheapest routes at some prices."""
+    """Each commodity's cheapest routes at some prices, by dynamic programming over the stages."""
 
     def __init__(self, commodities: Commodities, prices: Prices) -> None:
-        self.commodities, scenario = commodities, commodities.scenario
-        self._links = scenario.delays[: len(scenario.datacenters)]
-        self._delay_price = prices.delay[commodities.slot, commodities.flow]
-        self._rate_price = (
-            prices.transfer[commodities.slot, commodities.flow, None] * commodities.rate
-        )
-        self._stay = self._stage_costs(prices)
+        self.commodities, self._arc_tolls, data = commodities, prices.arc_tolls, commodities.data
+        slot, flow = commodities.slot, commodities.flow
+        per_delay = prices.delay[slot, flow, None]
+        per_transfer = (prices.transfer[slot, flow] * commodities.source_rate)[:, None]
+        # A hop costs its weights [commodity, the stage it leaves, 2] times the two tables of links.
+        weights = per_delay * data.delay.weight[flow], per_transfer * data.transfer.weight[flow]
+        self._weights = np.stack(weights, axis=2)
+        self._links = np.stack([data.delay.links, data.transfer.links])
+        usage = prices.usage[slot[:, None], commodities.vnf]
+        shut = np.isinf(usage)
+        shut |= (np.arange(usage.shape[1]) >= commodities.length[:, None])[:, :, None]
+        self._stay = commodities.rate[:, :-1, None] * np.where(shut, 0, usage)
+        self._stay += per_delay[:, :, None] * data.delay.stay[flow]
+        self._stay += per_transfer[:, :, None] * data.transfer.stay[flow]
+        if prices.node_tolls is not None:
+            self._stay += prices.node_tolls
+        self._stay[shut] = np.inf
         # [commodity, stage, datacenter]: the cheapest way from the source up to and including here
         self._reach = self._stay.copy()
-        for s, n in enumerate(commodities.reaching[1:], 1):
-            self._reach[:n, s] += self._cross(self._reach[:n, s - 1], s, forward=True)
+        for s, n in enumerate(commodities.reaching[1:]):
+            self._reach[:n, s + 1] += self._cross(self._reach[:n, s], s, forward=True)
         self._ends = self._reach[np.arange(len(commodities)), commodities.length - 1]
         self.cost: Array = self._ends.min(axis=1)
         self._rest: Array | None = None
 
-    def _stage_costs(self, prices: Prices) -> Array:
-        commodities, scenario = self.commodities, self.commodities.scenario
-        stay = np.full((*commodities.vnf.shape, len(self._links)), np.inf)
-        for s, n in enumerate(commodities.reaching):
-            stay[:n, s] = (
-                commodities.rate[:n, s, None]
-                * prices.usage[commodities.slot[:n], commodities.vnf[:n, s]]
-            )
-        if prices.surcharge is not None:
-            stay += prices.surcharge
-        every = np.arange(len(commodities))
-        entering = self._delay_price[:, None] * commodities.from_source
-        leaving = self._delay_price[:, None] * commodities.to_destination
-        if scenario.charge_endpoints:
-            entering += self._rate_price[:, 0, None] * scenario.transfer_in
-            leaving += self._rate_price[every, commodities.length, None] * scenario.transfer_out
-        stay[:, 0] += entering
-        stay[every, commodities.length - 1] += leaving
-        return stay
-
     def _cross(self, costs: Array, stage: int, forward: bool) -> Array:
-        """The cheapest of `costs` plus one hop, over the hop that enters `stage`."""
-        scenario, n = self.commodities.scenario, len(costs)
-        near, far = scenario.transfer_out, scenario.transfer_in
-        links, near, far = (self._links, near, far) if forward else (self._links.T, far, near)
-        delay_price, rate_price = self._delay_price[:n], self._rate_price[:n, stage, None]
-        departing = costs + rate_price * near
-        moving = np.empty_like(costs)
-        diagonal = np.arange(len(links))
-        step = max(1, _CHUNK // links.size)
-        alike = n > 0 and bool((delay_price == delay_price[0]).all())
+        """The cheapest of `costs` plus one hop, over the hop that leaves `stage`."""
+        (n, sites), crossed = costs.shape, np.full(costs.shape, np.inf)
+        near = np.flatnonzero(np.isfinite(costs).any(axis=0))  # the others can't win
+        if not len(near):
+            return crossed
+        links = (self._links if forward else self._links.transpose(0, 2, 1))[:, near].reshape(2, -1)
+        step = max(1, _CHUNK // links.shape[1])
         for first in range(0, n, step):
-            chunk = slice(first, first + step)
-            weighted = (
-                links[:, None, :] * (delay_price[:1] if alike else delay_price[chunk])[:, None]
-            )
-            weighted[diagonal, :, diagonal] = np.inf
-            (weighted + departing[chunk].T[:, :, None]).min(axis=0, out=moving[chunk])
-        staying = costs + delay_price[:, None] * links.diagonal()
-        return np.minimum(staying, moving + rate_price * far)
+            chunk = np.arange(first, min(first + step, n))
+            hops = (self._weights[chunk, stage] @ links).reshape(len(chunk), len(near), sites)
+            hops += costs[chunk][:, near, None]
+            if self._arc_tolls is not None:
+                tolls = self._tolls(
+                    np.repeat(chunk, len(near)), stage, np.tile(near, len(chunk)), forward
+                )
+                hops += tolls.reshape(hops.shape)
+            crossed[chunk] = hops.min(axis=1)
+        return crossed
+
+    def _tolls(self, commodity: Array, stage: int, site: Array, forward: bool) -> Array:
+        assert self._arc_tolls is not None
+        _, stages, sites = self.commodities.shape
+        return self._arc_tolls[not forward][(commodity * stages + stage) * sites + site].toarray()
+
+    def _hop_costs(self, commodity: Array, stage: int, site: Array, forward: bool) -> Array:
+        """The cost of the hop that leaves `stage`, between `site` and each datacenter."""
+        links = self._links if forward else self._links.transpose(0, 2, 1)
+        weights = self._weights[commodity, stage]
+        costs = weights[:, :1] * links[0, site] + weights[:, 1:] * links[1, site]
+        if self._arc_tolls is not None:
+            costs += self._tolls(commodity, stage, site, forward)
+        return costs
 
     def through(self) -> Array:
-        """[commodity, stage, datacenter]: the cost of the cheapest route through each placement."""
+        """[commodity, stage, datacenter]: the cost of the cheapest route through each node."""
         if self._rest is None:
             self._rest = rest = np.zeros_like(self._stay)
-            for s in reversed(range(1, len(self.commodities.reaching))):
-                n = self.commodities.reaching[s]
-                rest[:n, s - 1] = self._cross(self._stay[:n, s] + rest[:n, s], s, forward=False)
+            for s, n in reversed(list(enumerate(self.commodities.reaching[1:]))):
+                onward = self._stay[:n, s + 1] + rest[:n, s + 1]
+                rest[:n, s] = self._cross(onward, s, forward=False)
         return self._reach + self._rest
 
     def best_paths(self) -> Array:
@@ -83,30 +86,20 @@ class ShortestPaths:
         return self.paths(every, self.commodities.length - 1, self._ends.argmin(axis=1))
 
     def paths(self, commodity: Array, stage: Array, site: Array) -> Array:
-        """The cheapest route through each of the given placements. Needs `through` first."""
+        """The cheapest route through each of the given nodes. Needs `through` first."""
         paths = np.zeros((len(commodity), self._stay.shape[1]), dtype=int)
         paths[np.arange(len(commodity)), stage] = site
-        for s in reversed(range(1, paths.shape[1])):
-            rows = np.flatnonzero(stage >= s)
-            hops = self._hop_costs(commodity[rows], s, paths[rows, s], forward=False)
-            paths[rows, s - 1] = (self._reach[commodity[rows], s - 1] + hops).argmin(axis=1)
+        for s in reversed(range(paths.shape[1] - 1)):
+            rows = np.flatnonzero(stage > s)
+            hops = self._hop_costs(commodity[rows], s, paths[rows, s + 1], forward=False)
+            paths[rows, s] = (self._reach[commodity[rows], s] + hops).argmin(axis=1)
         for s in range(1, paths.shape[1]):
             rows = np.flatnonzero((stage < s) & (self.commodities.length[commodity] > s))
             if len(rows) and self._rest is not None:
-                hops = self._hop_costs(commodity[rows], s, paths[rows, s - 1], forward=True)
+                hops = self._hop_costs(commodity[rows], s - 1, paths[rows, s - 1], forward=True)
                 onward = self._stay[commodity[rows], s] + self._rest[commodity[rows], s]
                 paths[rows, s] = (onward + hops).argmin(axis=1)
         return paths
-
-    def _hop_costs(self, commodity: Array, stage: int, site: Array, forward: bool) -> Array:
-        """The cost of the hop that enters `stage`, between `site` and each datacenter."""
-        scenario = self.commodities.scenario
-        near, far = scenario.transfer_out, scenario.transfer_in
-        links, near, far = (self._links, near, far) if forward else (self._links.T, far, near)
-        tariff = near[site, None] + far
-        tariff[np.arange(len(site)), site] = 0
-        delays = self._delay_price[commodity, None] * links[site]
-        return delays + self._rate_price[commodity, stage, None] * tariff
 
     def below(self, ceiling: Array, per_stage: int) -> tuple[Array, Array]:
         """The best few routes through each stage that are under their commodity's ceiling."""
@@ -122,7 +115,6 @@ def shared_out(commodities: Commodities, unspent: Array, savings: Array) -> Arra
 
     Any split is a valid set of multipliers for the `presence` rows of those placements.
     """
-    savings = np.maximum(savings, 0)
+    savings, place = np.maximum(savings, 0), (commodities.slot[:, None], commodities.vnf)
     total = commodities.by_place(savings)
-    parts = savings / np.where(total > 0, total, 1)[commodities.slot[:, None], commodities.vnf]
-    return parts * unspent[commodities.slot[:, None], commodities.vnf]
+    return savings / np.where(total > 0, total, 1)[place] * unspent[place]

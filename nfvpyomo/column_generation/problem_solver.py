@@ -1,63 +1,50 @@
-"""Solving a problem exactly without writing all its routes out.
-
-Route generation finds the routes that matter, and a bound over all routes. The Pyomo model is then
-solved over those routes, and its optimum must meet that bound.
-"""
+"""Solving one of the problems, slot after slot: by column generation, or over the full sets."""
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from nfvpyomo import sizes
 from nfvpyomo.backends.base import Limits
-from nfvpyomo.backends.matrices.compaction import compacted
 from nfvpyomo.backends.matrices.program import Outcome, Program
+from nfvpyomo.backends.matrices.scaling import Scales, scale
 from nfvpyomo.backends.solver import Solver
-from nfvpyomo.building.assembly import Formulation
-from nfvpyomo.building.inputs import Window
-from nfvpyomo.building.instance import Instance
-from nfvpyomo.building.plan import read_plan, values_of, values_of_plan
-from nfvpyomo.building.working_set import Route
-from nfvpyomo.column_generation.commodities import Commodities
+from nfvpyomo.building.compact import Bounds, Compact
+from nfvpyomo.building.formulation import Formulation
+from nfvpyomo.building.routes import Route
+from nfvpyomo.building.window import Window
 from nfvpyomo.column_generation.elastic import blame, elastic
-from nfvpyomo.column_generation.generation import Bounds, ColumnGeneration, MasterSolution
+from nfvpyomo.column_generation.generation import ColumnGeneration, NotInPool
+from nfvpyomo.column_generation.integers import IntegerDive
 from nfvpyomo.column_generation.master import RestrictedMaster
 from nfvpyomo.column_generation.memory import RouteMemory
+from nfvpyomo.column_generation.method import choose, estimate
+from nfvpyomo.column_generation.plan import Optimum, read_plan, with_routes
 from nfvpyomo.column_generation.runner import OutOfTime, Runner, deadline_of
 from nfvpyomo.errors import InfeasibleError
-from nfvpyomo.model.problems import Problem
+from nfvpyomo.model.problems import QUICK_REPAIR, Problem
 from nfvpyomo.results.decision import Decision
 from nfvpyomo.scenario.data import Array
 from nfvpyomo.stopwatch import timed
 
 GAP = 1e-7  # of the objective
-EXACT = Limits(gap=GAP)
-_AGREEMENT = 1e-5  # between the two forms of one problem; solvers' own noise is far less
-
-
-@dataclass(frozen=True, eq=False)
-class Optimum:
-    """A solution of the Pyomo instance, in the model's units."""
-
-    objective: float
-    bound: float  # on the problem over the full index sets
-    values: Array
-    counts: Array  # [slot, vnf, datacenter]
-    capacity_prices: Array | None
+EXACT, ROUGH = Limits(gap=GAP), Limits(gap=1e-3)  # rounding loses far more than the second
 
 
 class ProblemSolver:
-    """One problem, posed again and again. Its routes and its instance carry over."""
+    """One problem, posed again and again. Its routes carry over."""
 
-    instance: Instance
+    compact: Compact
 
     def __init__(
         self, formulation: Formulation, problem: Problem, solver: Solver, lp_solver: Solver
     ) -> None:
-        self.formulation, self.problem, self.edits = formulation, problem, formulation.edits
-        self._runner = Runner(problem.name, self.edits, solver, lp_solver)
+        self.formulation, self.problem = formulation, problem
+        self._runner = Runner(problem.name, formulation, solver, lp_solver)
+        self._solvers = solver, lp_solver
         self._memory = RouteMemory(formulation.scenario)
 
     def state(self) -> dict[str, Any]:
@@ -65,39 +52,41 @@ class ProblemSolver:
 
     def restore(self, state: dict[str, Any]) -> None:
         self._memory.restore(state)
-        self.__dict__.pop("instance", None)
 
-    def pose(self, window: Window, routes: Iterable[Route] = (), full: bool = False) -> None:
+    def pose(self, window: Window, routes: Iterable[Route] = (), full: bool = False) -> Compact:
         """Take on new data. `routes` are likely to be useful."""
-        first, old = window.slots[0], self.__dict__.get("instance")
-        self._given = [(t - first, flow, path) for t, flow, path in routes]
+        formulation, self._given = self.formulation, list(routes)
+        instance = formulation.instance(window)
+        method = choose(instance.edits, instance.graph.full_size, formulation.asked_for_full)
+        formulation.announce(method.description, method.full)
+        if (
+            (full or method.full)
+            and instance.graph.full_size > sizes.MEDIUM
+            and self.problem.routed
+        ):
+            sizes.check_full_model(instance.graph.full_size)
+            formulation.note(estimate(instance.graph.full_size))
+        with timed("translation"):
+            self.compact = compact = Compact(instance, self.problem, full or method.full)
         self._generation: ColumnGeneration | None = None
-        # An edit may read the slot's number or its settings, so it gets a new instance each slot.
-        cleared = self._memory.prune(len(window.slots), everything=self.edits.any)
-        if old is None or cleared or self.edits.any or old.full != (full or self.edits.full):
-            written = ((first + t, flow, path) for t, flow, path in self._memory.written)
-            self.instance = Instance(
-                self.formulation, self.problem, window, None if full else written
-            )
-        else:
-            old.observe(window)
-        self._closed = np.zeros((len(window.slots), *window.initial.shape), dtype=bool)
-        if "fixed_counts" in self.problem.adds and self.edits.keeps("capacity"):
+        self._scaled: tuple[Program, Scales] | None = None
+        self._closed = np.zeros(compact.data.run_costs.shape, dtype=bool)
+        if "fixed_counts" in compact.rows and compact.edits.keeps("capacity"):
             self._closed = np.asarray(window.given) == 0
         # What a slot decides must not depend on hidden state, or a resumed run would differ.
         self._runner.reset()
+        return compact
 
     @property
     def generation(self) -> ColumnGeneration:
         if self._generation is None:
-            with timed("pricing"):
-                commodities = Commodities(
-                    self.formulation.scenario, self.instance.window.observations
-                )
-                pool = self._memory.first_pool(commodities, self._given, self._closed)
-            master = RestrictedMaster(self.instance, commodities)
-            self._generation = ColumnGeneration(master, pool, self._runner, self._closed)
+            self._generation = self._start(RestrictedMaster(self.compact))
         return self._generation
+
+    def _start(self, master: RestrictedMaster) -> ColumnGeneration:
+        with timed("pricing"):
+            pool = self._memory.first_pool(master, self._given, self._closed)
+        return ColumnGeneration(master, pool, self._runner, self._closed)
 
     def solve(
         self,
@@ -105,58 +94,84 @@ class ProblemSolver:
         limits: Limits = EXACT,
         on_bound: Callable[[float], None] | None = None,
         bound: float = -np.inf,
+        explain: bool = True,
     ) -> Optimum:
-        """The optimum over all routes, with counts continuous or fixed, unless time runs out."""
-        if not self.instance.full:
-            estimate = self.generation.solve(counts, limits, on_bound=on_bound, bound=bound)
-            self.remember(estimate)
-            if (optimum := self._confirmed(estimate, counts)) is not None:
-                return optimum
-            self.edits.require_full("the routes in use don't price as the fast path expects")
-            self.pose(self.instance.window)
-        return self.solve_as_written(counts, limits)
+        """The optimum over all routes, unless time runs out or integer variables are rounded.
 
-    def remember(self, estimate: MasterSolution) -> None:
+        With `explain`, InfeasibleError is a proof, and names the rows to blame.
+        """
+        if self.compact.full or not self.problem.routed:
+            return self.solve_as_written(counts, limits, explain=explain)
+        optimum = self.relax(counts, limits, on_bound, bound, explain)
+        if self.generation.master.base.integer.any():
+            try:
+                optimum = replace(self._with_integers(counts, limits), bound=optimum.bound)
+            except NotInPool:
+                if not explain:
+                    raise
+                self._blame_without_routes()
+                self.pose(self.compact.window, full=True)
+                return self.solve_as_written(counts, limits)
+            self.formulation.record_gap(self.problem.name, optimum.objective, optimum.bound)
+        self.remember(optimum)
+        return optimum
+
+    def _blame_without_routes(self) -> None:
+        """Raise InfeasibleError if whole counts fail even where routing is left out."""
+        if "moved" in self.problem.adds and not self.compact.edits.changes("usage_definition"):
+            quick = ProblemSolver(self.formulation, QUICK_REPAIR, *self._solvers)
+            quick.pose(self.compact.window)
+            quick.solve()
+
+    def relax(
+        self,
+        counts: Bounds | None,
+        limits: Limits,
+        on_bound: Callable[[float], None] | None = None,
+        bound: float = -np.inf,
+        explain: bool = True,
+    ) -> Optimum:
+        """By column generation, with no variable integer."""
+        generation = self.generation
+        generation.branched = None
+        try:
+            return generation.solve(counts, limits, on_bound=on_bound, bound=bound)
+        except InfeasibleError:
+            tolls = generation.master.tolls
+            if explain and tolls is not None and tolls.banned.any():  # a ban can't give way
+                self._start(RestrictedMaster(self.compact, with_bans=False)).solve(counts, limits)
+            raise
+
+    def _with_integers(self, counts: Bounds | None, limits: Limits) -> Optimum:
+        generation = self.generation
+
+        def by_diving() -> Optimum:
+            self.round_integers(counts, with_counts=True)
+            try:
+                return generation.solve(counts, limits)
+            except InfeasibleError as error:
+                generation.branched = None
+                raise NotInPool(str(error)) from error
+
+        def over_pool() -> Optimum:
+            return generation.solve_over_pool(counts, limits)
+
+        first, second = (over_pool, by_diving) if self.problem.whole else (by_diving, over_pool)
+        with suppress(NotInPool):
+            return first()
+        return second()
+
+    def round_integers(self, counts: Bounds | None, with_counts: bool) -> None:
+        """Fix the integer variables, for the solves that follow. Raises NotInPool if that fails."""
+        master = self.generation.master
+        integer = master.base.integer.copy()
+        integer[master.counts] &= with_counts
+        if integer.any():
+            IntegerDive(self.generation, np.flatnonzero(integer), counts, ROUGH).run()
+
+    def remember(self, optimum: Optimum) -> None:
         with timed("pricing"):
-            self._memory.remember(estimate, self.generation.prices)
-
-    def _confirmed(self, estimate: MasterSolution, counts: Bounds | None) -> Optimum | None:
-        """The Pyomo model's own optimum over the estimate's routes, if the two agree."""
-        instance, (pool, shares) = self.instance, estimate.in_use()
-        routes = pool.named(instance.slots)
-        self._write(routes)
-        start = values_of(
-            instance, dict(zip(routes, shares.tolist(), strict=True)), estimate.values
-        )
-        optimum = self._solve_over(routes, counts, replace(EXACT, near_start=True), start)
-        if optimum is None:  # the shares that were left out as noise may have been needed
-            routes = estimate.pool.named(instance.slots)
-            self._write(routes)
-            optimum = self._solve_over(routes, counts, EXACT, None)
-        slack = _AGREEMENT * (abs(estimate.objective) + self.generation.master.scales.objective)
-        least, most = estimate.bound - slack, estimate.objective + slack
-        if optimum is None or not least <= optimum.objective <= most:
-            return None
-        return replace(optimum, bound=estimate.bound, capacity_prices=estimate.capacity_prices)
-
-    def _write(self, routes: list[Route]) -> None:
-        first = self.instance.slots[0]
-        self._memory.write([(t - first, flow, path) for t, flow, path in routes])
-        self.instance.add(routes)
-
-    def _solve_over(
-        self, routes: list[Route], counts: Bounds | None, limits: Limits, start: Array | None
-    ) -> Optimum | None:
-        program, scales = self._bounded(counts), self.instance.scaled[1]
-        with timed("translation"):
-            self.instance.shut_all_but(routes, program.upper)
-            small, expand = compacted(replace(program, start=start))
-        solution = self._runner.run(small, limits)
-        if not solution.has_plan:
-            return None
-        values = scales.values(expand(solution.values))
-        objective = solution.objective * scales.objective
-        return Optimum(objective, -np.inf, values, self.instance.counts(values), None)
+            self._memory.remember(optimum, self.generation.prices)
 
     def solve_as_written(
         self,
@@ -165,52 +180,79 @@ class ProblemSolver:
         start: list[Decision] | None = None,
         explain: bool = True,
     ) -> Optimum:
-        """The instance as it is, whole counts and all: over the full sets, or the given routes.
-
-        Only over the full sets does this prove a bound, or that there is no plan.
-        """
-        instance, deadline = self.instance, deadline_of(limits)
-        if not instance.full:
-            self._write([(instance.slots[t], flow, path) for t, flow, path in self._given])
-        program, scales = self._bounded(counts), instance.scaled[1]
-        if program.nonlinear is not None and self.edits.any and instance.full:
+        """The compact formulation itself, integer variables and all."""
+        compact, deadline = self.compact, deadline_of(limits)
+        program, scales = self._bounded(counts)
+        if program.nonlinear is not None and compact.edited_rows.any():
             self._blame(program, deadline)  # an NLP solver is slow to give up
-        if start and not self.edits.any:
-            program = replace(program, start=values_of_plan(instance, start))
-        solution = self._runner.run(program, limits, deadline, duals=explain and instance.full)
+        if start and not compact.edits.any:
+            program = replace(program, start=_values_of(compact, start) / scales.columns)
+        solution = self._runner.run(program, limits, deadline, duals=explain)
         if solution.outcome is Outcome.INFEASIBLE:
-            if not (explain and instance.full):
-                raise InfeasibleError("the routes at hand have no feasible plan.")
+            if not explain:
+                raise InfeasibleError("no feasible plan.")
             self._blame(program, deadline)
             raise self._runner.failure(program, f"{solution.message}, though a plan exists")
-        values = scales.values(solution.values)
-        return Optimum(
-            solution.objective * scales.objective,
-            solution.bound * scales.objective if instance.full else -np.inf,
-            values,
-            instance.counts(values),
-            instance.capacity_prices(solution, scales, instance.rows),
-        )
+        duals = None if solution.duals is None else scales.duals(solution.duals)
+        objective, bound = solution.objective * scales.objective, solution.bound * scales.objective
+        return Optimum(compact, objective, bound, scales.values(solution.values), duals)
 
     def _blame(self, program: Program, deadline: float) -> None:
         """Raise InfeasibleError if the program has no feasible point."""
-        instance = self.instance
-        relaxed, slack_rows = elastic(program, instance.rows, self.edits)
+        assert self._scaled is not None
+        relaxed, slack_rows = elastic(program, self.compact.slack_weights())
         with suppress(OutOfTime):
             solution = self._runner.run(relaxed, Limits(), deadline)
             if solution.outcome is Outcome.INFEASIBLE:
                 raise InfeasibleError("the bounds of the variables leave no feasible plan.")
-            names = instance.translation.constraints
-            blame(solution, slack_rows, instance.scaled[1], lambda row: names[row].name)
+            blame(solution, slack_rows, self._scaled[1], self.compact.row_name)
 
-    def _bounded(self, counts: Bounds | None) -> Program:
-        instance, closed = self.instance, self._closed
-        program = instance.within(instance.scaled[0], instance.columns, counts)
-        if self.edits.keeps("capacity"):
-            instance.shut(closed if counts is None else closed | (counts[1] == 0), program.upper)
-        return program
+    def _bounded(self, counts: Bounds | None) -> tuple[Program, Scales]:
+        compact, data = self.compact, self.compact.data
+        with timed("translation"):
+            self._scaled = self._scaled or scale(compact.program, compact.units)
+        (program, scales), (lower, upper) = self._scaled, compact.within(counts)
+        if compact.edits.keeps("capacity"):
+            # Left to `capacity`, a tiny flow could slip through on the solver's tolerance.
+            closed = self._closed if counts is None else self._closed | (counts[1] == 0)
+            slot, flow, stage, site, to = compact.graph.positions(compact.route_numbers)
+            vnfs = data.scenario.chain_vnfs
+            shut = closed[slot, vnfs[flow, stage], site] | (data.rates[slot, flow] == 0)
+            shut |= (to >= 0) & closed[slot, vnfs[flow, stage + (to >= 0)], to]
+            upper[compact.own :][shut] = 0
+        integer = program.integer & (lower < upper) if program.integer.any() else program.integer
+        lower, upper = lower / scales.columns, upper / scales.columns
+        return replace(program, lower=lower, upper=upper, integer=integer), scales
+
+    def program(self) -> Program:
+        """What a solver would get now: the full model, or the master with its integers."""
+        if self.compact.full:
+            return self._bounded(None)[0]
+        return self.generation.integer_program(None)
+
+    @property
+    def money(self) -> float:
+        """One unit of the last program's objective, in the model's units."""
+        return (
+            self._scaled[1].objective if self._scaled else self.generation.master.scales.objective
+        )
 
     def plan(self, optimum: Optimum, counts: Array | None = None) -> list[Decision]:
         """The optimum as decisions, with `counts` if they are known exactly."""
         with timed("output"):
-            return read_plan(self.instance, optimum.values, optimum.capacity_prices, counts)
+            return read_plan(optimum, counts)
+
+
+def _values_of(compact: Compact, plan: list[Decision]) -> Array:
+    """The reverse of `plan`, for the unedited model."""
+    counts, offered = (
+        np.array([decision.counts for decision in plan]),
+        compact.data.scenario.offered,
+    )
+    values = np.zeros(len(compact.program.cost))
+    with_routes(
+        compact, values, {(d.slot, *route): x for d in plan for route, x in d.shares.items()}
+    )
+    for name, numbers in (("instances", counts), ("launches", compact.data.launches(counts))):
+        values[compact.columns[name]] = numbers[:, offered].ravel()
+    return values

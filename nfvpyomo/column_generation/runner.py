@@ -9,7 +9,7 @@ from nfvpyomo.backends.base import Limits
 from nfvpyomo.backends.matrices.program import Outcome, Program, Solution
 from nfvpyomo.backends.registry import outer_approximation
 from nfvpyomo.backends.solver import Solver
-from nfvpyomo.building.edits import Edits
+from nfvpyomo.building.formulation import Formulation
 from nfvpyomo.errors import InputError, SolverError
 from nfvpyomo.stopwatch import SECONDS, timed
 
@@ -25,13 +25,18 @@ def deadline_of(limits: Limits) -> float:
 class Runner:
     """`solver` gets the nonlinear programs, and `lp_solver` the rest."""
 
-    def __init__(self, problem: str, edits: Edits, solver: Solver, lp_solver: Solver) -> None:
-        self._problem, self._edits = problem, edits
+    def __init__(
+        self, problem: str, formulation: Formulation, solver: Solver, lp_solver: Solver
+    ) -> None:
+        self._problem, self._formulation = problem, formulation
         self._solver, self._lp_solver = solver, lp_solver
+        self._tangents: Solver | None = None
 
     def reset(self) -> None:
-        self._solver.reset()
         self._lp_solver.reset()
+        self._tangents = None
+        if self._solver is not self._lp_solver:
+            self._solver.reset()
 
     def run(
         self, program: Program, limits: Limits, deadline: float = np.inf, duals: bool = False
@@ -69,17 +74,19 @@ class Runner:
         if program.kind in self._solver.backend.kinds:
             return self._solver
         if program.nonlinear.convex:
-            self._edits.note(
-                f"{self._solver.label} takes no integer variables, so the regularized problem is "
-                f"solved by outer approximation on {self._lp_solver.label}."
-            )
-            self._solver = outer_approximation(self._lp_solver)
-            return self._solver
-        edited = ", ".join(f"'{name}' ({place})" for name, place in self._edits.places.items())
+            if self._solver is not self._lp_solver:
+                self._formulation.note(
+                    f"{self._solver.label} takes no integer variables, so the {self._problem} "
+                    f"problem is solved by outer approximation on {self._lp_solver.label}."
+                )
+            self._tangents = self._tangents or outer_approximation(self._lp_solver)
+            return self._tangents
+        files = self._formulation.edits.files
+        edited = ", ".join(f"'{name}' ({file})" for name, file in files.items())
         raise InputError(
-            f"an edit makes the {self._problem} problem nonlinear, and {self._solver.label} "
-            f"can't solve a {program.kind}. Edited: {edited}. Make the edit linear, or run orfa, "
-            "coa, gr or irr with --nlp-solver ipopt and no integer variables."
+            f"an edit makes the {self._problem} problem nonlinear, and it can't be proven convex. "
+            f"Edited: {edited}. Make it linear or convex, or run orfa, coa, gr or irr with "
+            "--nlp-solver ipopt and no integer variables, which finds a local optimum."
         )
 
 

@@ -1,14 +1,14 @@
 """The rolling-horizon driver: one slot in, one audited decision out."""
 
-import gc
 from collections.abc import Mapping
-from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
+from nfvpyomo.building.edits.record import Edits
+from nfvpyomo.building.window import Past
 from nfvpyomo.driver.registry import Algorithm
 from nfvpyomo.errors import InfeasibleError, InputError, SolverError
 from nfvpyomo.online.context import Context
@@ -18,8 +18,6 @@ from nfvpyomo.results.decision import Decision
 from nfvpyomo.results.result import raise_faults
 from nfvpyomo.scenario import Observation, Scenario, checked_observation, read_scenario
 from nfvpyomo.stopwatch import timed
-
-_SLOTS_BETWEEN_SWEEPS = 24
 
 
 class Controller:
@@ -44,7 +42,7 @@ class Controller:
             context.refuse_unread_settings()
         self._context, self._algorithm = context, algorithm
         self._online = algorithm.start(context)
-        self._counts, self._seconds = context.no_instances(), 0.0
+        self._past, self._seconds = Past(), 0.0
         self.slot = 0  # the last slot that was decided
 
     def step(
@@ -67,8 +65,8 @@ class Controller:
         retried = [len(solver.retries) for solver in solvers]
         try:
             # A slot makes many short-lived objects, and sweeps for cycles took a tenth of its time.
-            with nullcontext() if context.edits.full else PauseGC():
-                decision = self._online.decide(seen, self._counts)
+            with PauseGC():
+                decision = self._online.decide(seen, self._past)
             with timed("output"):
                 self._audit(seen, decision)
         except BaseException as error:
@@ -79,15 +77,17 @@ class Controller:
         finally:
             for solver, known in zip(solvers, retried, strict=True):
                 solver.retries[known:] = [f"slot {slot}: {why}" for why in solver.retries[known:]]
-        if slot % _SLOTS_BETWEEN_SWEEPS == 0:  # or discarded Pyomo instances would pile up
-            gc.collect()
-        self.slot, self._counts = slot, decision.counts.copy()
+        self.slot, self._past = (
+            slot,
+            self._past.then(replace(decision, counts=decision.counts.copy())),
+        )
         self._seconds += context.clock() - started
         return decision
 
     def _audit(self, seen: Observation, decision: Decision) -> None:
         if decision.costs is not None:
-            previous = Decision(decision.scenario, self.slot, seen.rates, self._counts, {}, None)
+            counts = 0 * decision.counts if self._past.counts is None else self._past.counts
+            previous = Decision(decision.scenario, self.slot, seen.rates, counts, {}, None)
             rows, auditor = decision.rows, self._context.auditor(self._algorithm.whole)
             tables = previous.rows["instances"], rows["instances"], rows["routing"]
             raise_faults(auditor.faults(seen, *tables, decision.costs))
@@ -125,9 +125,11 @@ class Controller:
         return self._inputs() | {
             "slot": self.slot,
             "seconds": self._seconds,
-            "counts": self._counts.tolist(),
-            "full": context.edits.full,
-            "notes": context.edits.notes,
+            "counts": self._past,
+            "edits": context.formulation.edits,
+            "methods": context.formulation.methods,
+            "integer_gaps": context.formulation.gaps,
+            "notes": context.formulation.notes,
             "retries": context.solver.retries + context.nlp_solver.retries,
             "memory": self._online.state(),
         }
@@ -136,8 +138,16 @@ class Controller:
         refuse_other_inputs(source, state, self._inputs())
         context = self._context
         self.slot, self._seconds = int(state["slot"]), float(state["seconds"])
-        self._counts = np.array(state["counts"], dtype=float).reshape(self._counts.shape)
-        context.edits.full, context.edits.notes = state["full"], list(state["notes"])
+        self._past, formulation = Past.from_json(state["counts"]), context.formulation
+        if self._past.counts is not None:
+            self._past.counts.reshape(context.scenario.offered.shape)  # or the file is damaged
+        formulation.notes[:] = state["notes"]
+        if "edits" in state:
+            formulation.edits = Edits.from_json(state["edits"])
+            formulation.methods, formulation.gaps = (
+                dict(state["methods"]),
+                dict(state["integer_gaps"]),
+            )
         context.solver.retries[:] = state["retries"]
         self._online.restore(state["memory"])
 
@@ -150,12 +160,24 @@ def refuse_other_inputs(source: str | Path, then: dict[str, Any], now: dict[str,
     """Files may have moved and solvers been upgraded, but their content and options must stand."""
 
     def essentials(inputs: dict[str, Any]) -> dict[str, Any]:
-        return {
-            "the scenario or its number of slots": inputs.get("scenario_hash"),
-            "the algorithm": (inputs["algorithm"], inputs.get("algorithm_file", {}).get("sha256")),
-            "the model files": [model["sha256"] for model in inputs.get("models", ())],
-            "the solvers' profiles": [s["options"] for s in inputs.get("solvers", {}).values()],
-        } | {f"option {name}": given for name, given in inputs.get("options", {}).items()}
+        code = [*inputs.get("models", ()), inputs.get("algorithm_file", {})]
+        return (
+            {
+                f"the values that function {n} brings with it": file["captured"]
+                for n, file in enumerate(code, 1)
+                if "captured" in file
+            }
+            | {
+                "the scenario or its number of slots": inputs.get("scenario_hash"),
+                "the algorithm": (
+                    inputs["algorithm"],
+                    inputs.get("algorithm_file", {}).get("sha256"),
+                ),
+                "the model files": [model["sha256"] for model in inputs.get("models", ())],
+                "the solvers' profiles": [s["options"] for s in inputs.get("solvers", {}).values()],
+            }
+            | {f"option {name}": given for name, given in inputs.get("options", {}).items()}
+        )
 
     current = essentials(now)
     changed = [what for what, was in essentials(then).items() if current.get(what, was) != was]

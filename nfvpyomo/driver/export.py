@@ -9,7 +9,8 @@ from typing import Any
 from pyomo.core import Constraint, Objective
 from pyomo.opt import WriterFactory
 
-from nfvpyomo.building.inputs import Window
+from nfvpyomo.building.concrete import concrete_model
+from nfvpyomo.building.window import Past, Window
 from nfvpyomo.driver.controller import as_scenario
 from nfvpyomo.errors import InputError, suggestion
 from nfvpyomo.files import write_atomically
@@ -44,26 +45,26 @@ def build_instance(
     scenario = as_scenario(scenario)
     context = Context(scenario if slots is None else scenario.first(slots), Options.of(options))
     context.refuse_unread_settings()
-    window = _window(context, problem, slot)
-    return context.formulation.build(PROBLEMS[problem], window, None)
+    instance, _ = context.formulation.build(_window(context, problem, slot))
+    return concrete_model(instance, PROBLEMS[problem])
 
 
 def _window(context: Context, problem: str, slot: int | None) -> Window:
-    scenario, before = context.scenario, context.no_instances()
+    scenario, past = context.scenario, Past()
     observations = tuple(map(scenario.observe, range(1, scenario.slots + 1)))
     if problem.startswith("offline"):
         if slot is not None:
             raise InputError(f"{problem} covers all slots. Use --slots N for the first N.")
-        return Window(observations, before)
+        return Window(observations)
     slot = 1 if slot is None else slot
     if not 1 <= slot <= scenario.slots:
         raise InputError(f"slot must be from 1 to {scenario.slots}, not {slot}.")
     algorithm = Coa(context) if problem == "redirect" else Orfa(context)
     for seen in observations[: slot - 1]:
-        before = algorithm.decide(seen, before).counts
+        past = past.then(algorithm.decide(seen, past))
     seen = observations[slot - 1]
-    given = algorithm.decide(seen, before).counts[None] if problem == "redirect" else None
-    return Window((seen,), before, given)
+    given = algorithm.decide(seen, past).counts[None] if problem == "redirect" else None
+    return Window((seen,), past, given)
 
 
 def check_target(path: Path, force: bool) -> list[Path]:

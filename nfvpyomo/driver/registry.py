@@ -68,7 +68,7 @@ class Algorithm:
             "whole_counts": self.whole,
         }
         if self.code is not None:
-            described["algorithm_file"] = {"file": self.code.file, "sha256": self.code.sha256}
+            described["algorithm_file"] = self.code.describe()
         return described
 
 

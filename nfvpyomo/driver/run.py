@@ -4,11 +4,17 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from pyomo.common.gc_manager import PauseGC
+
+from nfvpyomo import sizes
+from nfvpyomo.building.routes import full_size
+from nfvpyomo.building.window import Past
 from nfvpyomo.column_generation.runner import OutOfTime
 from nfvpyomo.driver.controller import Controller, as_scenario, refuse_other_inputs
 from nfvpyomo.driver.registry import Algorithm
 from nfvpyomo.errors import InfeasibleError, InputError, NfvError
 from nfvpyomo.files import claim_folder, write_json
+from nfvpyomo.offline.replay import replay
 from nfvpyomo.offline.search import Progress, Search
 from nfvpyomo.online.context import Context
 from nfvpyomo.options import Options
@@ -40,7 +46,7 @@ def run(
     job = Run(context, Algorithm.of(algorithm), progress)
     for name in job.algorithm.unread:
         if name != "seed" and getattr(context.options, name) != getattr(Options, name):
-            context.edits.note(f"{job.algorithm.name} has no use for --{name.replace('_', '-')}.")
+            context.note(f"{job.algorithm.name} has no use for --{name.replace('_', '-')}.")
     if out is None and resume:
         raise InputError("--resume needs --out, the folder of the run to go on with.")
     return job.finish() if out is None else job.finish_in(Path(out), force, resume)
@@ -64,17 +70,56 @@ class Run:
             if self.controller is None:
                 return self._search()
             self._step_through(self.controller, checkpoint)
+            lost = sum(not decision.feasible for decision in self.decisions)
+            verdict = {} if lost else self._replay()
         except (NfvError, KeyboardInterrupt) as error:
             status = "infeasible" if isinstance(error, InfeasibleError) else "failed"
             status = "interrupted" if isinstance(error, KeyboardInterrupt) else status
             error.result = self._result(status, message=str(error))  # type: ignore[union-attr]
             raise
-        if lost := sum(not decision.feasible for decision in self.decisions):
+        if lost:
             message = (
                 f"its counts can't carry the traffic in {lost} of {len(self.decisions)} slots."
             )
             return self._result("infeasible", message=message)
-        return self._result("completed")
+        return self._result("completed", **verdict)
+
+    def _replay(self) -> dict[str, Any]:
+        """Price the plan in the whole-horizon model, unless it is sure to cost the same there."""
+        context, formulation = self.context, self.context.formulation
+        small = full_size(context.scenario, context.scenario.slots) <= sizes.MEDIUM
+        if not formulation.may_be_edited or self.controller is None:
+            return {}
+        started, name = context.clock(), self.algorithm.name
+        try:
+            if formulation.edits.any and "slots" not in formulation.edits.traits and not small:
+                return {"violations": []}
+            if (
+                not formulation.edits.any
+                and context.instance(context.scenario.observe(1), Past()).is_local
+            ):
+                return {"violations": []}
+            self.progress(1.0, "replaying the plan over the whole horizon")
+            with timed("replay"), PauseGC():
+                found = replay(context, self.decisions)
+        except InputError as error:
+            context.note(f"{name}'s plan could not be replayed, so it gets no ratio: {error}")
+            return {"replayed": False}
+        finally:
+            self.controller._seconds += context.clock() - started
+        self.decisions = found.plan
+        advice = "An online problem sees earlier slots through m.HORIZON, not through m.SLOTS."
+        if found.violations:
+            context.note(
+                f"{name}'s plan breaks {len(found.violations)} row(s) of the whole-horizon model, "
+                f"such as {found.violations[0]}, so it gets no ratio. {advice}"
+            )
+        elif found.chosen_again:
+            context.note(
+                f"{name}'s plan is priced with the edits' variables chosen again over the whole "
+                f"horizon, since they break it as they were decided. {advice}"
+            )
+        return {"violations": found.violations}
 
     def _step_through(self, controller: Controller, checkpoint: Checkpoint | None) -> None:
         scenario = self.context.scenario
@@ -107,7 +152,9 @@ class Run:
             summary, decisions = summary | self.search.remarks(), self.search.plan
         with timed("output"):
             summary |= context.provenance()
-            return Result.of(context.scenario, summary, decisions, context.edits.costs)
+            return Result.of(
+                context.scenario, summary, decisions, list(context.formulation.edits.costs)
+            )
 
     def finish_in(self, folder: Path, force: bool, resume: bool) -> Result:
         checkpoint = Checkpoint(folder)

@@ -70,8 +70,13 @@ def repair(model: Model) -> None:
 
     @model.Expression(model.SLOTS)
     def distance(m: Model, t: int) -> Term:
-        """The fewest changes. Among equally few, the counts nearest the fractional plan.
+        """The fewest changes, then the counts nearest the fractional plan, then the first offers.
 
-        Σ moved + 0.001·Σ strayed
+        Σ moved + 0.01·Σ strayed + 0.0001·Σ √(n/N)·q, for the nth of N offers
         """
-        return sum(m.moved[t, v, i] + 0.001 * m.strayed[t, v, i] for v, i in m.OFFERS)
+        return sum(
+            m.moved[t, v, i]
+            + 0.01 * m.strayed[t, v, i]
+            + 0.0001 * (n / len(m.OFFERS)) ** 0.5 * m.instances[t, v, i]
+            for n, (v, i) in enumerate(m.OFFERS, 1)
+        )

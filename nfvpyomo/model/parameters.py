@@ -1,4 +1,4 @@
-"""The model's index sets and data. `inputs.py` fills them from a scenario."""
+"""The model's index sets and data. Their values come from a scenario."""
 
 from pyomo.core import Any, Param, Set
 
@@ -8,6 +8,7 @@ from nfvpyomo.model.notation import Model
 def parameters(model: Model) -> None:
     """Sets and parameters"""
     model.SLOTS = Set(doc="t: the slots that the problem covers, by their number in the scenario")
+    model.HORIZON = Set(doc="slot 1 up to the last of SLOTS. At earlier slots, all is a number")
     model.DATACENTERS = Set(doc="i, j")
     model.VNFS = Set(doc="v, the paper's m")
     model.FLOWS = Set(doc="k")

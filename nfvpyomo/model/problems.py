@@ -18,6 +18,7 @@ class Problem:
     objective: Mapping[str, float]  # the weight of each expression
     adds: frozenset[str] = frozenset()  # components that only some problems have
     drops: frozenset[str] = frozenset()
+    routed: bool = True  # whether it has `placed`, `hop` and the rows that hold them
     whole: bool = False  # whether counts are integers
     with_added_costs: bool = True  # whether the costs that model files add are in the objective
 
@@ -51,7 +52,7 @@ QUICK_REPAIR = replace(
     REPAIR,
     name="quick repair",
     adds=REPAIR.adds | {"total_usage"},
-    drops=frozenset({"demand", "usage_definition", "delay_definition", "transfer_definition"}),
+    routed=False,
 )
 
 OPTIONAL = REGULARIZED.adds | REDIRECT.adds | QUICK_REPAIR.adds

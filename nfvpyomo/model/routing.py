@@ -1,8 +1,12 @@
 """How flows pass through their chains.
 
-The rest of the model sees routing only through `usage`, `delay` and `transfer`, which is what lets
-the fast path price routes that are not in `PLACEMENTS` and `HOPS` yet. `m.routes` looks up members
-of those two sets.
+The rest of the model sees routing only through `usage`, `delay` and `transfer`. `m.routes` lists the
+members of PLACEMENTS and HOPS that a sum runs over:
+
+    sites[t, k, s]         the datacenters in which a stage may run
+    senders[t, k, s, j]    those of the stage before, and receivers[t, k, s, i] of the one after
+    stages[t, v, i]        the (k, s) that may use an offer
+    links[t, k]            the (s, i, j) of a flow's hops
 """
 
 from pyomo.core import Constraint, NonNegativeReals, Var

@@ -6,37 +6,50 @@ from math import inf
 
 from nfvpyomo import sizes
 from nfvpyomo.backends.base import Limits
-from nfvpyomo.building.working_set import Route
+from nfvpyomo.building.routes import Route
 from nfvpyomo.column_generation.problem_solver import GAP
 from nfvpyomo.column_generation.runner import OutOfTime
 from nfvpyomo.model.problems import OFFLINE_LP
 from nfvpyomo.offline.bounding import Bounding
+from nfvpyomo.offline.online_plans import offer_edited, online_plan
 from nfvpyomo.offline.search import Search
-
-_SECONDS_TO_BUILD_A_COUNT, _SECONDS_TO_BUILD_A_ROUTE = 3e-4, 1e-3
+from nfvpyomo.online.orfa import shared_orfa
+from nfvpyomo.online.redirect import routes_of
 
 
 def solve(search: Search) -> None:
-    edits = search.context.edits
-    if edits.full or not search.scenario.traffic.any():
+    edited = search.edits.any
+    if search.full or not search.data.rates.any() or (edited and search.size <= sizes.MEDIUM):
         _generate_routes(search, (), GAP)
         return
     bounding = Bounding(search, whole=False)
     if search.size <= sizes.MEDIUM:
         if search.left > 0:
             _generate_routes(search, (), min(search.gap, GAP))
-    elif edits.any:
-        bounding.run(0.1 * search.left, search.gap, least_gain=1e-3)
-        _generate_routes(search, bounding.routes(), search.gap)
+    elif edited:
+        _with_edits(search, bounding)
     else:
         bounding.run(search.left, max(search.gap, 1e-5))
         _polish(search, bounding)
 
 
+def _with_edits(search: Search, bounding: Bounding) -> None:
+    """PDHG's routes keep an edit's rows only roughly, so a plan must come from a solver."""
+    bounding.run(0.3 * search.left, search.gap, least_gain=1e-4)
+    routes = bounding.routes()
+    if search.scenario.slots * search.scenario.offered.sum() > sizes.QUICK_COUNTS:
+        plan = online_plan(search, shared_orfa(search.context))
+        offer_edited(search, plan)
+        routes += routes_of(*plan)
+    if not search.over and (not search.plan or search.size <= sizes.LARGEST_MASTER):
+        _generate_routes(search, routes, search.gap)
+    bounding.run(search.left, search.gap, least_gain=1e-6)
+
+
 def _polish(search: Search, bounding: Bounding) -> None:
     """From PDHG's routes the solver needs few rounds. It ends at a vertex, with its duals."""
     routes, counts = bounding.routes(), search.scenario.slots * int(search.scenario.offered.sum())
-    building = _SECONDS_TO_BUILD_A_COUNT * counts + _SECONDS_TO_BUILD_A_ROUTE * len(routes)
+    building = sizes.SECONDS_PER_COUNT * counts
     if counts <= sizes.MOST_COUNTS and search.left > 2 * building:
         # Once the gap is closed this is a bonus, and must not hold the user up.
         seconds = min(1 + building / 2 if search.closed else inf, search.left - 2 * building)
@@ -49,8 +62,8 @@ def _generate_routes(
 ) -> None:
     path = search.context.problem_solver(OFFLINE_LP)
     path.pose(search.window, routes)
-    # The rest of the time is for writing the routes that were found out in Pyomo.
-    seconds = min(seconds, max(search.left, 0) * (0.95 if path.instance.full else 0.8))
+    # The rest of the time is for reading the plan.
+    seconds = min(seconds, max(search.left, 0) * 0.95)
     with suppress(OutOfTime):
         optimum = path.solve(None, Limits(seconds, gap), search.prove, search.bound)
         search.prove(optimum.bound)

@@ -5,13 +5,14 @@ from time import perf_counter
 
 import numpy as np
 
-from nfvpyomo.building.inputs import Window
+from nfvpyomo.building.coefficients import Data
+from nfvpyomo.building.window import Past, Window
 from nfvpyomo.model.problems import TIGHTENED
 from nfvpyomo.offline.retiming import retimed
 from nfvpyomo.offline.search import Search
 from nfvpyomo.online.diving import Diver
 from nfvpyomo.online.redirect import Redirect, routes_of
-from nfvpyomo.results.decision import Decision, launches_of
+from nfvpyomo.results.decision import Decision
 from nfvpyomo.scenario.data import Array
 
 _LEAST_GAIN = 1e-4  # of the cost, for another sweep to be worth its time
@@ -35,24 +36,25 @@ def _sweep(search: Search, end: float, aims: Array | None) -> None:
     for t, seen in enumerate(search.window.observations):
         if search.closed or (started := perf_counter()) + 1.5 * longest > end:
             break
-        before = plan[t - 1].counts if t else search.window.initial
+        before = plan[t - 1].counts if t else search.data.initial
         window, after = [seen], None
         if t + 1 < len(plan):
             # The next slot is there only for its launches, so it needs no traffic.
             window.append(replace(seen, slot=seen.slot + 1, rates=0 * seen.rates))
             after = plan[t + 1].counts if aims is None else aims[t + 1]
-        path.pose(Window(tuple(window), before), routes_of(plan[t]))
-        decision = redirect.route(seen, before, *Diver(path, after).whole_counts())
-        if aims is not None or _cost(decision, before, after) < _cost(plan[t], before, after):
+        path.pose(Window(tuple(window), Past(before)), routes_of(plan[t]))
+        decision = redirect.route(seen, Past(before), *Diver(path, after).whole_counts())
+        data = replace(search.data, initial=before)
+        if aims is not None or _cost(data, decision, after) < _cost(data, plan[t], after):
             plan[t] = decision
         longest = max(longest, perf_counter() - started)
         search.report(f"hindsight, slot {seen.slot}")
-    search.offer(retimed(plan))
+    search.offer(retimed(search.data, plan))
 
 
-def _cost(decision: Decision, before: Array, after: Array | None) -> float:
+def _cost(data: Data, decision: Decision, after: Array | None) -> float:
     """All that depends on one slot's decision."""
-    scenario, costs = decision.scenario, decision.costs or {}
+    costs = decision.costs or {}
     counts = np.array([decision.counts] if after is None else [decision.counts, after])
-    launching = (scenario.deploy_cost * launches_of(scenario, counts, before)).sum()
+    launching = (data.deploy_costs * data.launches(counts)).sum()
     return sum(costs.values()) - costs["deployment"] + float(launching)

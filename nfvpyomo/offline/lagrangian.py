@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nfvpyomo.building.inputs import fewest_instances
 from nfvpyomo.column_generation.commodities import Commodities, Prices
 from nfvpyomo.column_generation.pricing import ShortestPaths, shared_out
 from nfvpyomo.scenario.data import Array
@@ -35,32 +34,30 @@ def lagrangian_bound(
         cheapest = ShortestPaths(commodities, prices)
         return float(cheapest.cost.sum()), prices, cheapest
 
-    totals = scenario.total_rates(np.array([seen.rates for seen in commodities.observations]))
     enough = np.minimum(given.enough, np.where(scenario.offered, budget, np.inf).min(axis=2))
     budget = np.maximum(budget - enough[:, :, None], 0)
     claimed = given.capacity + commodities.by_place(given.presence)
     granted = np.minimum(1, budget / np.where(claimed > 0, claimed, 1))
     prices = commodities.prices(given.capacity * granted)
-    surcharge = given.presence * granted[commodities.slot[:, None], commodities.vnf]
+    tolls = given.presence * granted[commodities.slot[:, None], commodities.vnf]
     savings = (
         paying[:, None, None]
-        - ShortestPaths(commodities, replace(prices, surcharge=surcharge)).through()
+        - ShortestPaths(commodities, replace(prices, node_tolls=tolls)).through()
     )
-    surcharge += shared_out(commodities, np.maximum(budget - claimed, 0), savings)
-    prices = replace(prices, surcharge=surcharge)
+    tolls += shared_out(commodities, np.maximum(budget - claimed, 0), savings)
+    prices = replace(prices, node_tolls=tolls)
     cheapest = ShortestPaths(commodities, prices)
-    bound = cheapest.cost.sum() + (enough * fewest_instances(scenario, totals)).sum()
+    bound = cheapest.cost.sum() + (enough * commodities.data.fewest).sum()
     return float(bound), prices, cheapest
 
 
 def instance_prices(commodities: Commodities, launching: Array) -> Array:
     """π[t] = c[t] + μ[t] − μ[t+1], with μ raised where π would be negative. π is never clipped."""
-    scenario = commodities.scenario
-    run_costs = np.array([seen.run_costs for seen in commodities.observations])
-    lowest = -scenario.deploy_cost if scenario.charge_removal else 0
-    prices, following = np.empty_like(run_costs), np.zeros_like(scenario.deploy_cost)
+    data, run_costs = commodities.data, commodities.data.run_costs
+    lowest = -data.deploy_costs if data.charge_removal else 0
+    prices, following = np.empty_like(run_costs), np.zeros_like(data.deploy_costs)
     for t in reversed(range(len(run_costs))):
         least = following - run_costs[t]
-        current = np.maximum(np.clip(launching[t], lowest, scenario.deploy_cost), least)
+        current = np.maximum(np.clip(launching[t], lowest, data.deploy_costs), least)
         prices[t], following = current - least, current
     return prices

@@ -5,10 +5,13 @@ cheapest routes at its multipliers join the pool. Nothing rests on its convergen
 turns any multipliers into a bound, and any shares are a feasible routing.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array, kron
 
-from nfvpyomo.building.inputs import fewest_instances
+from nfvpyomo.building.routes import Route
 from nfvpyomo.column_generation.commodities import Commodities, Prices
 from nfvpyomo.column_generation.pool import Pool
 from nfvpyomo.column_generation.pricing import ShortestPaths
@@ -20,56 +23,77 @@ _PATIENCE = 3  # rounds that an unused route stays in the pool
 _NEGLIGIBLE = 1e-7
 
 
-class Pdhg:
-    """With `whole`, it includes the two inequalities for whole instances."""
+class RouteShares:
+    """A pool that starts with one route for each commodity, and the share of each of its routes."""
 
     bound: float
-    prices: Prices  # those of the bound
 
-    def __init__(self, commodities: Commodities, whole: bool) -> None:
-        self.commodities, self.whole, scenario = commodities, whole, commodities.scenario
-        self._run_costs = np.array([seen.run_costs for seen in commodities.observations])
-        self._shape, places = self._run_costs.shape, self._run_costs.size
-        self.prices = commodities.prices()
-        cheapest = ShortestPaths(commodities, self.prices)
-        self.bound = float(cheapest.cost.sum())
-        self.pool, _ = Pool.of(commodities, np.arange(len(commodities)), cheapest.best_paths())
-        self._shares, self._unused_for = (
-            np.ones(len(commodities)),
-            np.zeros(len(commodities), dtype=int),
-        )
-        self._counts = self.needed(self._shares).ravel()
-        # Multipliers of capacity, launching and enough_instances, then of presence.
-        self._duals = np.zeros(2 * places + whole * places // self._shape[2])
-        self._duals[:places] = self._run_costs.ravel()
-        self._presence = np.zeros(commodities.vnf.size * self._shape[2] * whole)
-        money = (self._run_costs + scenario.deploy_cost)[:, scenario.offered].mean()
-        self._weight = self._first_weight = float(money) or 1.0  # of dual steps over primal ones
-        self._steps = _FIRST_STEPS
-
-    def shares(self) -> Array:
-        """For each route of the pool. They add up to 1 in each commodity."""
-        shares = np.where(self._shares > _NEGLIGIBLE, self._shares, 0)
-        return shares / np.bincount(self.pool.commodity, shares)[self.pool.commodity]
-
-    def needed(self, shares: Array) -> Array:
-        """[slot, vnf, datacenter]: the instances that the routes take up."""
-        route, _, place, load = self.pool.visits
-        return np.bincount(place, load * shares[route], self._run_costs.size).reshape(self._shape)
+    def __init__(self, pool: Pool) -> None:
+        self.pool, self._shares = pool, np.ones(len(pool.commodity))
+        self._unused_for = np.zeros(len(pool.commodity), dtype=int)
 
     def advance(self) -> None:
         """One round: steps over the pool, then a bound, then a renewed pool."""
+        raise NotImplementedError
+
+    def shares(self) -> Array:
+        """They add up to 1 in each commodity."""
+        shares = np.where(self._shares > _NEGLIGIBLE, self._shares, 0)
+        return shares / np.bincount(self.pool.commodity, shares)[self.pool.commodity]
+
+    def routes(self) -> list[Route]:
+        """Those that carry traffic."""
+        return self.pool.only(self.shares() > 1e-3).named()
+
+    def _renew(self, commodity: Array, paths: Array) -> None:
+        unused_for = np.where(self._shares > 0, 0, self._unused_for + 1)
+        kept, pool, added = unused_for < _PATIENCE, self.pool, np.zeros(len(commodity), dtype=int)
+        both = np.append(pool.commodity[kept], commodity), np.vstack([pool.paths[kept], paths])
+        self.pool, origin = Pool.of(pool.commodities, *both)
+        self._shares = np.append(self._shares[kept], added)[origin]
+        self._unused_for = np.append(unused_for[kept], added)[origin]
+
+
+class Pdhg(RouteShares):
+    """For the base model. With `whole`, it includes the two inequalities for whole instances."""
+
+    prices: Prices  # those of the bound
+
+    def __init__(self, commodities: Commodities, whole: bool) -> None:
+        self.commodities, self.whole, data = commodities, whole, commodities.data
+        self._shape, places = data.run_costs.shape, data.run_costs.size
+        self.prices = commodities.prices()
+        cheapest = ShortestPaths(commodities, self.prices)
+        self.bound = float(cheapest.cost.sum())
+        super().__init__(
+            Pool.of(commodities, np.arange(len(commodities)), cheapest.best_paths())[0]
+        )
+        self._counts = self.pool.load(self._shares).ravel()
+        # Multipliers of capacity, launching and enough_instances, then of presence.
+        self._duals = np.zeros(2 * places + whole * places // self._shape[2])
+        self._duals[:places] = data.run_costs.ravel()
+        self._presence = np.zeros(commodities.vnf.size * self._shape[2] * whole)
+        money = (data.run_costs + data.deploy_costs)[:, data.scenario.offered].mean()
+        self._iteration = Iteration(float(money) or 1.0)
+
+    def advance(self) -> None:
         matrix, placements = self._matrix()
         routes, fixed = len(self._shares), len(self._duals)
-        costs = np.concatenate([np.add(*self.pool.costs()), self._run_costs.ravel()])
-        primal = np.concatenate([self._shares, self._counts])
-        dual = np.concatenate([self._duals, self._presence[placements]])
-        primal, dual = self._iterate(matrix, costs, primal, dual)
+        costs = np.append(np.add(*self.pool.costs()), self.commodities.data.run_costs)
+        least, greatest, constant = self._dual_limits(matrix.shape[0])
+        primal, dual = self._iteration.run(
+            matrix,
+            costs,
+            np.append(self._shares, self._counts),
+            np.append(self._duals, self._presence[placements]),
+            self.pool,
+            (0, np.inf),
+            lambda moved, step: np.clip(moved + step * constant, least, greatest),
+        )
         self._shares, self._counts = primal[:routes], primal[routes:]
         self._duals = dual[:fixed]
         self._presence[:] = 0
         self._presence[placements] = dual[fixed:]
-        self._steps = min(_MOST_STEPS, self._steps * 5 // 4)
 
         paying = np.minimum.reduceat((costs + dual @ matrix)[:routes], self.pool.starts())
         bound, prices, cheapest = lagrangian_bound(self.commodities, self._multipliers(), paying)
@@ -78,19 +102,20 @@ class Pdhg:
         self._renew(*cheapest.below(paying * (1 - 1e-9), per_stage=2))
 
     def _multipliers(self) -> Multipliers:
-        places = self._run_costs.size
+        places = self._counts.size
         capacity, launching = self._duals[: 2 * places].reshape(2, *self._shape)
         if not self.whole:
             return Multipliers(launching, capacity)
         enough = self._duals[2 * places :].reshape(self._shape[:2])
-        presence = self._presence.reshape(*self.commodities.vnf.shape, -1)
-        return Multipliers(launching, capacity, enough, presence)
+        return Multipliers(
+            launching, capacity, enough, self._presence.reshape(self.commodities.shape)
+        )
 
     def _matrix(self) -> tuple[csr_array, Array]:
         """What each multiplier charges each route and count, and the placements that have one."""
-        route, placement, place, load = self.pool.visits
-        (slots, vnfs, sites), routes, places = self._shape, len(self._shares), self._run_costs.size
-        counts = eye_array(places)
+        (route, placement, place, rate), capacity = self.pool.visits, self.commodities.data.capacity
+        (slots, vnfs, sites), routes, places = self._shape, len(self._shares), self._counts.size
+        counts, load = eye_array(places), rate / capacity.ravel()[place % capacity.size]
         blocks = [
             [csr_array((load, (place, route)), (places, routes)), -counts],
             [None, counts - eye_array(places, k=-vnfs * sites)],
@@ -107,23 +132,38 @@ class Pdhg:
 
     def _dual_limits(self, rows: int) -> tuple[Array, Array, Array]:
         """Each multiplier's least and greatest value, and its row's constant."""
-        scenario, places = self.commodities.scenario, self._run_costs.size
+        data, places = self.commodities.data, self._counts.size
         least, greatest, constant = np.zeros(rows), np.full(rows, np.inf), np.zeros(rows)
-        greatest[places : 2 * places] = np.tile(scenario.deploy_cost.ravel(), self._shape[0])
-        least[places : 2 * places] -= greatest[places : 2 * places] * scenario.charge_removal
+        greatest[places : 2 * places] = np.tile(data.deploy_costs.ravel(), self._shape[0])
+        least[places : 2 * places] -= greatest[places : 2 * places] * data.charge_removal
         if self.whole:
-            totals = scenario.total_rates(
-                np.array([seen.rates for seen in self.commodities.observations])
-            )
-            constant[2 * places : len(self._duals)] = fewest_instances(scenario, totals).ravel()
+            constant[2 * places : len(self._duals)] = data.fewest.ravel()
         return least, greatest, constant
 
-    def _iterate(
-        self, matrix: csr_array, costs: Array, primal: Array, dual: Array
+
+class Iteration:
+    """The steps between two restarts. `weight` is that of dual steps over primal ones, at first."""
+
+    def __init__(self, weight: float) -> None:
+        self._weight = self._first_weight = weight
+        self._steps = _FIRST_STEPS
+
+    def run(
+        self,
+        matrix: csr_array,
+        costs: Array,
+        primal: Array,
+        dual: Array,
+        pool: Pool,
+        bounds: tuple[Any, Any],
+        project: Callable[[Array, Array], Array],
     ) -> tuple[Array, Array]:
-        routes, starts, commodity = len(self._shares), self.pool.starts(), self.pool.commodity
+        """The pool's routes come first, and then variables within `bounds`.
+
+        `project` takes the duals after a gradient step, and the size of that step.
+        """
+        routes, starts, commodity = len(pool.commodity), pool.starts(), pool.commodity
         transposed, magnitudes = csr_array(matrix.T), abs(matrix)
-        least, greatest, constant = self._dual_limits(len(dual))
         column_sums = np.maximum(magnitudes.sum(axis=0), 1e-12)
         column_sums[:routes] = np.maximum.reduceat(column_sums[:routes], starts)[commodity]
         row_sums = np.maximum(magnitudes.sum(axis=1), 1.0)
@@ -136,9 +176,9 @@ class Pdhg:
         for step in range(self._steps):
             new_x = x - primal_step * (costs + transposed @ y)
             new_x[:routes] = _onto_simplices(new_x[:routes], commodity, starts)
-            np.maximum(new_x, 0, out=new_x)
+            np.clip(new_x[routes:], *bounds, out=new_x[routes:])
             reflected = 2 * new_x - x
-            new_y = np.clip(y + dual_step * (matrix @ reflected + constant), least, greatest)
+            new_y = project(y + dual_step * (matrix @ reflected), dual_step)
             pull = 1 / (step + 2)
             x = reflected + pull * (primal - reflected)
             y = 2 * new_y - y
@@ -148,18 +188,8 @@ class Pdhg:
         if min(moved) > 0:
             balanced = self._weight**0.7 * (moved[1] / moved[0]) ** 0.15
             self._weight = float(np.clip(balanced, *self._first_weight * np.array([1e-3, 1e3])))
+        self._steps = min(_MOST_STEPS, self._steps * 5 // 4)
         return new_x, new_y
-
-    def _renew(self, commodity: Array, paths: Array) -> None:
-        unused_for = np.where(self._shares > 0, 0, self._unused_for + 1)
-        kept, pool, added = unused_for < _PATIENCE, self.pool, np.zeros(len(commodity), dtype=int)
-        self.pool, origin = Pool.of(
-            self.commodities,
-            np.concatenate([pool.commodity[kept], commodity]),
-            np.concatenate([pool.paths[kept], paths]),
-        )
-        self._shares = np.concatenate([self._shares[kept], added])[origin]
-        self._unused_for = np.concatenate([unused_for[kept], added])[origin]
 
 
 def _onto_simplices(numbers: Array, commodity: Array, starts: Array) -> Array:

@@ -4,18 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from nfvpyomo.results.decision import Decision, launches_of
-from nfvpyomo.scenario.data import Array, Scenario
+from nfvpyomo.building.coefficients import Data
+from nfvpyomo.column_generation.commodities import Commodities
+from nfvpyomo.column_generation.pool import Pool
+from nfvpyomo.results.decision import Decision
+from nfvpyomo.scenario.data import Array
 
 
-def cheapest_counts(scenario: Scenario, run_costs: Array, needed: Array) -> Array:
+def cheapest_counts(data: Data, needed: Array) -> Array:
     """The counts, at least `needed` [slot, vnf, datacenter], of least running and launch cost.
 
     Each level of each place is a problem of its own: a pause is bridged if running through it
     costs less than ending it.
     """
-    spent = np.cumsum(run_costs, axis=0)
-    restart = scenario.deploy_cost * (2 if scenario.charge_removal else 1)
+    spent = np.cumsum(data.run_costs, axis=0)
+    restart = data.deploy_costs * (2 if data.charge_removal else 1)
     counts, longest = needed.copy(), 0
 
     def worth_bridging(pause: int) -> Array:
@@ -28,29 +31,32 @@ def cheapest_counts(scenario: Scenario, run_costs: Array, needed: Array) -> Arra
         bridged = np.minimum(needed[: -pause - 1], needed[pause + 1 :]) * worth_bridging(pause)
         np.maximum(level[: -pause - 1], bridged, out=level[: -pause - 1])
         np.maximum(counts[pause:], level[:-pause], out=counts[pause:])
-    if scenario.charge_removal:  # near the end, running on is cheaper than removal
-        to_the_end = needed * (spent[-1] - spent < scenario.deploy_cost)
+    if data.charge_removal:  # near the end, running on is cheaper than removal
+        to_the_end = needed * (spent[-1] - spent < data.deploy_costs)
         counts = np.maximum(counts, np.maximum.accumulate(to_the_end, axis=0))
     return counts
 
 
-def instance_costs(scenario: Scenario, run_costs: Array, counts: Array) -> tuple[Array, Array]:
+def instance_costs(data: Data, counts: Array) -> tuple[Array, Array]:
     """By slot: the running cost and the deployment cost."""
-    launches = launches_of(scenario, counts, np.zeros_like(counts[0]))
-    return (run_costs * counts).sum(axis=(1, 2)), (scenario.deploy_cost * launches).sum(axis=(1, 2))
+    launches = data.launches(counts)
+    return (data.run_costs * counts).sum(axis=(1, 2)), (data.deploy_costs * launches).sum(
+        axis=(1, 2)
+    )
 
 
 def rounded_up(needed: Array) -> Array:
     return np.ceil(needed * (1 - 1e-8))
 
 
-def retimed(plan: list[Decision]) -> list[Decision]:
+def retimed(data: Data, plan: list[Decision]) -> list[Decision]:
     """A whole plan of the unedited model, with the same routes and the cheapest counts for them."""
-    scenario = plan[0].scenario
-    run_costs = np.array([scenario.observe(decision.slot).run_costs for decision in plan])
-    needed = np.minimum(rounded_up(np.array([_load(d) for d in plan])), [d.counts for d in plan])
-    counts = cheapest_counts(scenario, run_costs, needed)
-    running, deployment = (cost.tolist() for cost in instance_costs(scenario, run_costs, counts))
+    routes = {(d.slot, *route): share for d in plan for route, share in d.shares.items()}
+    pool, origin = Pool.of_routes(Commodities(data), list(routes))
+    needed = rounded_up(pool.load(np.array(list(routes.values()))[origin]))
+    needed = np.minimum(needed, [decision.counts for decision in plan])
+    counts = cheapest_counts(data, needed)
+    running, deployment = (cost.tolist() for cost in instance_costs(data, counts))
     return [
         replace(
             decision,
@@ -61,17 +67,3 @@ def retimed(plan: list[Decision]) -> list[Decision]:
         )
         for t, decision in enumerate(plan)
     ]
-
-
-def _load(decision: Decision) -> Array:
-    scenario = decision.scenario
-    sites = {name: i for i, name in enumerate(scenario.datacenters)}
-    flows = {name: k for k, name in enumerate(scenario.flow_names)}
-    usage = np.zeros(scenario.capacity.shape)
-    for (name, path), share in decision.shares.items():
-        k = flows[name]
-        for v, gain, site in zip(
-            scenario.chain_vnfs[k], scenario.flows[k].gains, path, strict=False
-        ):
-            usage[v, sites[site]] += share * decision.rates[k] * gain
-    return usage / np.where(scenario.offered, scenario.capacity, 1)

@@ -8,8 +8,11 @@ from typing import Any
 import numpy as np
 
 from nfvpyomo.backends.base import Limits
-from nfvpyomo.building.inputs import Window
-from nfvpyomo.building.working_set import full_size
+from nfvpyomo.building.coefficients import Data
+from nfvpyomo.building.edits.record import Edits
+from nfvpyomo.building.routes import full_size
+from nfvpyomo.building.window import Window
+from nfvpyomo.column_generation.method import choose
 from nfvpyomo.online.context import Context
 from nfvpyomo.results.decision import Decision, total_cost
 
@@ -20,6 +23,8 @@ _SECONDS_TO_WRITE_A_COMMODITY = 4e-4
 
 
 class Search:
+    full: bool  # whether the method is that of the full sets; known once `edits` is
+
     def __init__(self, context: Context, progress: Progress) -> None:
         self.context, self.scenario, self._progress = context, context.scenario, progress
         self.gap, self._limit = context.options.gap, context.options.time_limit
@@ -30,10 +35,24 @@ class Search:
         )
         self._deadline = self._started + max(self._limit - reserve, self._limit / 2)
         slots = range(1, self.scenario.slots + 1)
-        self.window = Window(tuple(map(self.scenario.observe, slots)), context.no_instances())
+        self.window = Window(tuple(map(self.scenario.observe, slots)))
         self.size = full_size(self.scenario, self.scenario.slots)
         self.cost, self.bound = np.inf, -np.inf
         self._make_plan: Callable[[], list[Decision]] = list
+
+    @cached_property
+    def data(self) -> Data:
+        return self.context.formulation.data(self.window)
+
+    @cached_property
+    def edits(self) -> Edits:
+        """Those that bear on the offline problems."""
+        formulation = self.context.formulation
+        edits = formulation.instance(self.window).edits if formulation.may_be_edited else Edits()
+        method = choose(edits, self.size, formulation.asked_for_full)
+        formulation.announce(method.description, method.full)
+        self.full = method.full
+        return edits if edits.verbs.keys() - {"regularizer"} else Edits()
 
     @cached_property
     def plan(self) -> list[Decision]:
@@ -94,5 +113,4 @@ class Search:
         cost = total_cost(self.plan) if self.plan else np.inf
         # Only round-off is trimmed. A bound that is truly above the plan fails the audit.
         bound = cost if cost < self.bound <= cost + _ROUND_OFF * abs(cost) else self.bound
-        remarks = {"lower_bound": float(bound) if np.isfinite(bound) else None, "gap": self._gap()}
-        return remarks | ({"edit_spans_slots": True} if self.context.edits.span_slots else {})
+        return {"lower_bound": float(bound) if np.isfinite(bound) else None, "gap": self._gap()}

@@ -3,10 +3,9 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-import numpy as np
-
+from nfvpyomo.building.window import Past
 from nfvpyomo.results.decision import Decision
-from nfvpyomo.scenario.data import Array, Observation
+from nfvpyomo.scenario.data import Observation
 
 State = dict[str, Any]
 
@@ -14,15 +13,16 @@ State = dict[str, Any]
 class Online(ABC):
     """Sees one slot at a time.
 
-    `remembers` names the attributes that carry over from slot to slot. Each is an array, a plain
+    `remembers` names the attributes that carry over from slot to slot. Each is a `Past`, a plain
     JSON value that is never changed in place, or has `state` and `restore` itself.
     """
 
     remembers: tuple[str, ...] = ()
+    newer: tuple[str, ...] = ()  # those that a checkpoint of the first release lacks
 
     @abstractmethod
-    def decide(self, seen: Observation, before: Array) -> Decision:
-        """`before` holds the counts that ran in the previous slot."""
+    def decide(self, seen: Observation, past: Past) -> Decision:
+        """`past` is what was carried out in the earlier slots."""
 
     def remarks(self) -> dict[str, Any]:
         """Entries for the result's summary."""
@@ -32,17 +32,15 @@ class Online(ABC):
         return {name: _stored(getattr(self, name)) for name in self.remembers}
 
     def restore(self, state: State) -> None:
-        for name in self.remembers:
+        for name in filter(lambda name: name in state or name not in self.newer, self.remembers):
             part = getattr(self, name)
             if hasattr(part, "restore"):
                 part.restore(state[name])
-            elif isinstance(part, np.ndarray):
-                setattr(self, name, np.array(state[name], dtype=float).reshape(part.shape))
+            elif isinstance(part, Past):
+                setattr(self, name, Past.from_json(state[name]))
             else:
                 setattr(self, name, state[name])
 
 
 def _stored(part: Any) -> Any:
-    if isinstance(part, np.ndarray):
-        return part.tolist()
     return part.state() if hasattr(part, "state") else part

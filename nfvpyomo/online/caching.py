@@ -4,9 +4,10 @@ from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
+from nfvpyomo.building.window import Past
 from nfvpyomo.online.base import Online
 from nfvpyomo.results.decision import Decision
-from nfvpyomo.scenario.data import Array, Observation
+from nfvpyomo.scenario.data import Observation
 
 Recording = dict[int, tuple[Decision, float]]  # by slot: the decision, and the seconds it took
 
@@ -31,13 +32,13 @@ class _Cached(Online):
     def __init__(self, work: DecisionCache, algorithm: Online, recording: Recording) -> None:
         self._work, self._algorithm, self._recording = work, algorithm, recording
 
-    def decide(self, seen: Observation, before: Array) -> Decision:
+    def decide(self, seen: Observation, past: Past) -> Decision:
         if seen.slot in self._recording:
             self._work.seconds_saved += self._recording[seen.slot][1]
         else:
             started, snapshot = self._work.clock(), self._algorithm.state()
             try:
-                decision = self._algorithm.decide(seen, before)
+                decision = self._algorithm.decide(seen, past)
             except BaseException:
                 self._algorithm.restore(snapshot)  # the next run will ask for this slot again
                 raise

@@ -4,31 +4,33 @@ from random import Random
 
 import numpy as np
 
+from nfvpyomo.building.coefficients import Data
 from nfvpyomo.online.base import Online
 from nfvpyomo.online.context import Context
 from nfvpyomo.online.rounded import Rounded
 from nfvpyomo.rounding.clusters import cluster
 from nfvpyomo.rounding.stars import round_star
-from nfvpyomo.scenario.data import Array, Observation
+from nfvpyomo.scenario.data import Array
 
 
 class Coa(Rounded):
     """Dependent rounding, star by star."""
 
-    def __init__(self, context: Context) -> None:
-        super().__init__(context)
-        self.clusters = cluster(self.scenario.delays[: len(self.scenario.datacenters)].tolist())
+    clusters: list[list[int]] | None = None
 
-    def round(self, seen: Observation) -> Array:
-        counts = np.zeros_like(self.fractional)
+    def round(self, fractional: Array, data: Data) -> Array:
+        self.clusters = self.clusters or cluster(data.link_delays.tolist())
+        counts = np.zeros_like(fractional)
         for v, offered in enumerate(self.scenario.offered):
             for number, members in enumerate(self.clusters):
                 if sites := [i for i in members if offered[i]]:
                     counts[v, sites] = round_star(
-                        self.fractional[v, sites].tolist(),
-                        self.scenario.capacity[v, sites].tolist(),
-                        seen.run_costs[v, sites].tolist(),
-                        Random(f"rounding {self.context.options.seed} {seen.slot} {v} {number}"),
+                        fractional[v, sites].tolist(),
+                        data.capacity[v, sites].tolist(),
+                        data.run_costs[0, v, sites].tolist(),
+                        Random(
+                            f"rounding {self.context.options.seed} {data.slots[0]} {v} {number}"
+                        ),
                     )
         return counts
 

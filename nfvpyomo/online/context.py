@@ -7,12 +7,11 @@ from importlib import metadata
 from platform import python_version
 from typing import Any
 
-import numpy as np
-
 from nfvpyomo.backends.base import SolverOptions
 from nfvpyomo.backends.registry import open_nlp_solver, open_solver
-from nfvpyomo.building.assembly import Formulation
-from nfvpyomo.building.inputs import Window
+from nfvpyomo.building.formulation import Formulation
+from nfvpyomo.building.instance import Instance
+from nfvpyomo.building.window import Past, Window
 from nfvpyomo.column_generation.problem_solver import ProblemSolver
 from nfvpyomo.errors import InputError, suggestion
 from nfvpyomo.model.problems import Problem
@@ -21,7 +20,7 @@ from nfvpyomo.online.caching import DecisionCache
 from nfvpyomo.options import Options
 from nfvpyomo.results.audit import Auditor
 from nfvpyomo.scenario import Scenario, scenario_hash, validate
-from nfvpyomo.scenario.data import Array
+from nfvpyomo.scenario.data import Observation
 from nfvpyomo.version import __version__
 
 
@@ -34,8 +33,7 @@ class Context:
         self.scenario = with_settings(scenario, options)
         full = options.formulation == "full"
         self.formulation = Formulation(self.scenario, options.models, options.epsilon, full)
-        self.edits = self.formulation.edits
-        self.formulation.declare(Window((self.scenario.observe(1),), self.no_instances()))
+        self.note = self.formulation.note
         common = SolverOptions(options.threads, options.solver_seed, options.verbose)
         self.solver = open_solver(options.solver, replace(common, native=options.solver_options))
         self.nlp_solver = open_nlp_solver(
@@ -43,8 +41,9 @@ class Context:
         )
         self._sharing, self._work = sharing, DecisionCache()
 
-    def no_instances(self) -> Array:
-        return np.zeros(self.scenario.offered.shape)
+    def instance(self, seen: Observation, past: Past) -> Instance:
+        """For a slot's `data` and `edits`."""
+        return self.formulation.instance(Window((seen,), past))
 
     def problem_solver(self, problem: Problem, nonlinear: bool = False) -> ProblemSolver:
         """Only with `nonlinear` may the problem go to the NLP solver."""
@@ -66,7 +65,8 @@ class Context:
         return self._work.clock()
 
     def auditor(self, whole: bool) -> Auditor:
-        return Auditor(self.scenario, whole, self.edits.altered_facts, self.edits.any)
+        edits = self.formulation.edits
+        return Auditor(self.scenario, whole, edits.not_audited, edits.any)
 
     def inputs(self) -> dict[str, Any]:
         """What a result depends on."""
@@ -74,25 +74,32 @@ class Context:
             "seed": self.options.seed,
             "options": self.options.recorded(),
             "scenario_hash": self.scenario_hash,
-            "models": [{"file": f.file, "sha256": f.sha256} for f in self.formulation.files],
+            "models": [file.describe() for file in self.formulation.files],
             "solvers": {"solver": self.solver.describe(), "nlp_solver": self.nlp_solver.describe()},
         }
 
     def provenance(self) -> dict[str, Any]:
         """The inputs, and what happened on the way."""
-        solvers, edits = (self.solver, self.nlp_solver), self.edits
+        formulation, solvers = self.formulation, (self.solver, self.nlp_solver)
+        edits, full = (
+            formulation.edits,
+            formulation.asked_for_full or any(formulation.methods.values()),
+        )
         versions = {"nfvpyomo": __version__, "python": python_version()}
         return self.inputs() | {
             "versions": versions | {name: metadata.version(name) for name in ("pyomo", "numpy")},
-            "index_sets": "full" if edits.full else "working",
-            "edited": sorted(edits.added | edits.changed),
-            "not_audited": [fact for fact in edits.altered_facts if fact != "regularizer"],
-            "notes": list(dict.fromkeys(edits.notes + [n for s in solvers for n in s.notes])),
+            "index_sets": "full" if full else "working",
+            "methods": list(formulation.methods),
+            "edited": sorted(edits.verbs),
+            "edits": edits.by_file(),
+            "integer_gaps": dict(formulation.gaps),
+            "not_audited": edits.not_audited,
+            "notes": list(dict.fromkeys(formulation.notes + [n for s in solvers for n in s.notes])),
             "retries": [retry for solver in solvers for retry in solver.retries],
         }
 
     def refuse_unread_settings(self) -> None:
-        read = self.edits.settings_read
+        read = self.formulation.settings_read
         for name in sorted(self.options.settings.keys() - read):
             raise InputError(f"no model file reads the setting '{name}'.{suggestion(name, read)}")
 

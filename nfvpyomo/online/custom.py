@@ -1,21 +1,24 @@
 """A user's own online algorithm or rounding rule."""
 
+from collections import deque
 from collections.abc import Callable, Mapping
-from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
 from random import Random
+from types import CellType, FunctionType
 from typing import Any
 
 import numpy as np
 
 from nfvpyomo.building.user_code import UserCode, blaming
-from nfvpyomo.errors import InfeasibleError, InputError
+from nfvpyomo.building.window import Past
+from nfvpyomo.errors import InputError
 from nfvpyomo.online.base import Online, State
 from nfvpyomo.online.context import Context
 from nfvpyomo.online.orfa import shared_orfa
-from nfvpyomo.online.redirect import Redirect, routes_of, short_of_capacity
+from nfvpyomo.online.redirect import Redirect, routes_of
 from nfvpyomo.results.decision import Decision
 from nfvpyomo.rounding.clusters import cluster
 from nfvpyomo.scenario.data import Array, Observation
@@ -64,33 +67,38 @@ class Custom(Online):
             slot_settings={},
             timestamps=None,
         )
-        self.restore({"history": []})
+        self._rewind = _rewinder(code.target)
+        self._history: list[dict[str, Any]] = []  # where each slot differed from the scenario
+        self._rule: Any = None
+        self._has_run = False
 
     def state(self) -> State:
         return {"history": list(self._history)}
 
     def restore(self, state: State) -> None:
-        # For each slot, where it differed from the scenario's own data.
-        self._history: list[dict[str, Any]] = list(state["history"])
-        self._rule: Any = None
+        self._history, self._rule = list(state["history"]), None
 
     def _start(self) -> None:
         context, target = self.context, self.code.target
         self._orfa, self._redirect = shared_orfa(context), Redirect(context)
         self._relaxed: Decision | None = None
+        self._fractional_past = Past()
+        if self._has_run:
+            self._rewind()
+        self._has_run = True
         with blaming([self.code.file], self.code.file):
             made = target() if isinstance(target, type) else target
             self._rule = made.decide if isinstance(target, type) else getattr(made, "decide", made)
-        before = context.no_instances()
+        past = Past()
         for slot in range(1, len(self._history) + 1):
-            before = self._decide(self._seen(slot), before).counts
+            past = past.then(self._decide(self._seen(slot), past))
 
     def _seen(self, slot: int) -> Observation:
         changes = self._history[slot - 1].items()
         given: Any = {name: np.array(x) if name in _ARRAYS else x for name, x in changes}
         return replace(self.scenario.observe(slot), **given)
 
-    def decide(self, seen: Observation, before: Array) -> Decision:
+    def decide(self, seen: Observation, past: Past) -> Decision:
         if self._rule is None:
             self._start()
         usual = self.scenario.observe(seen.slot)
@@ -102,32 +110,27 @@ class Custom(Online):
         if seen.settings != usual.settings:
             changes["settings"] = dict(seen.settings)
         self._history.append(changes)
-        return self._decide(seen, before)
+        return self._decide(seen, past)
 
-    def _decide(self, seen: Observation, before: Array) -> Decision:
+    def _decide(self, seen: Observation, past: Past) -> Decision:
+        slot = self._slot(seen, past)
         with blaming([self.code.file], self.code.file):
-            counts = self._checked(self._rule(self._slot(seen, before)))
+            counts = self._checked(self._rule(slot))
         relaxed = self._relaxed
         routes = routes_of(relaxed) if relaxed and relaxed.slot == seen.slot else []
-        if self.context.edits.keeps("capacity"):
-            if not short_of_capacity(self.scenario, seen, counts).any():
-                return self._redirect.route_or_repair(seen, before, counts, routes)
-        else:
-            with suppress(InfeasibleError):
-                return self._redirect.route_or_repair(seen, before, counts, routes)
-        return Decision(self.scenario, seen.slot, seen.rates, counts, {}, None)
+        return self._redirect.route_if_possible(seen, past, counts, routes, repair=True)
 
-    def _slot(self, seen: Observation, before: Array) -> Slot:
-        scenario = self.scenario
+    def _slot(self, seen: Observation, past: Past) -> Slot:
+        flows, data = self.scenario.flow_names, self.context.instance(seen, past).data
         return Slot(
             number=seen.slot,
-            rates=dict(zip(scenario.flow_names, seen.rates.tolist(), strict=True)),
-            delay_weights=dict(zip(scenario.flow_names, seen.delay_weights.tolist(), strict=True)),
-            demand=dict(zip(scenario.vnfs, scenario.total_rates(seen.rates).tolist(), strict=True)),
-            capacity=self._by_offer(scenario.capacity),
-            run_costs=self._by_offer(seen.run_costs),
-            deploy_costs=self._by_offer(scenario.deploy_cost),
-            previous=self._by_offer(before.astype(int)),
+            rates=dict(zip(flows, data.rates[0].tolist(), strict=True)),
+            delay_weights=dict(zip(flows, data.delay_weights[0].tolist(), strict=True)),
+            demand=dict(zip(self.scenario.vnfs, data.totals[0].tolist(), strict=True)),
+            capacity=self._by_offer(data.capacity),
+            run_costs=self._by_offer(data.run_costs[0]),
+            deploy_costs=self._by_offer(data.deploy_costs),
+            previous=self._by_offer(data.initial.astype(int)),
             settings=dict(seen.settings),
             clusters=[list(members) for members in self._clusters],
             scenario=self._blind,
@@ -137,15 +140,15 @@ class Custom(Online):
 
     def _fractional(self, slot: int) -> dict[Offer, float]:
         while self._relaxed is None or self._relaxed.slot < slot:
-            done = self._relaxed
-            before = done.counts if done else self.context.no_instances()
-            self._relaxed = self._orfa.decide(self._seen(done.slot + 1 if done else 1), before)
+            seen = self._seen(self._relaxed.slot + 1 if self._relaxed else 1)
+            self._relaxed = self._orfa.decide(seen, self._fractional_past)
+            self._fractional_past = self._fractional_past.then(self._relaxed)
         if self._relaxed.slot != slot:
             raise InputError(f"ORFA's counts for slot {slot} must be read in that slot.")
         return self._by_offer(self._relaxed.counts)
 
     def _by_offer(self, numbers: Array) -> dict[Offer, Any]:
-        offers = self.context.formulation.offers
+        offers = self.context.formulation.inputs.sets["OFFERS"]
         return dict(zip(offers, numbers[self.scenario.offered].tolist(), strict=True))
 
     def _checked(self, answer: Any) -> Array:
@@ -153,8 +156,8 @@ class Custom(Online):
             raise InputError(
                 f"must return a dict of counts by (vnf, datacenter), not {type(answer).__name__}."
             )
-        counts = self.context.no_instances()
-        offers = set(self.context.formulation.offers)
+        counts = np.zeros(self.scenario.offered.shape)
+        offers = set(self.context.formulation.inputs.sets["OFFERS"])
         for offer, count in answer.items():
             if offer not in offers:
                 raise InputError(f"returned a count for {offer!r}, which is not on offer.")
@@ -163,3 +166,36 @@ class Custom(Online):
             place = self.scenario.vnfs.index(offer[0]), self.scenario.datacenters.index(offer[1])
             counts[place] = count
         return counts
+
+
+def _rewinder(target: Any) -> Callable[[], None]:
+    """A function that puts an object's attributes, or a closure's data, back as they are now."""
+    holder = getattr(target, "__self__", target)
+    if isinstance(holder, FunctionType):
+        cells = [cell for cell in holder.__closure__ or () if cell != CellType()]
+        data = (int, float, str, list, dict, set, tuple, deque, np.ndarray, type(None))
+        places = [(cell, "cell_contents") for cell in cells if isinstance(cell.cell_contents, data)]
+    elif isinstance(holder, type):  # it gets a new object
+        places = []
+    else:
+        slots = [name for kind in type(holder).__mro__ for name in getattr(kind, "__slots__", ())]
+        places = [
+            (holder, name)
+            for name in {"__dict__", *slots} - {"__weakref__"}
+            if hasattr(holder, name)
+        ]
+    try:
+        first = deepcopy([getattr(*place) for place in places], {id(holder): holder})
+    except Exception as error:  # whatever the user's objects raise
+        first, reason = None, f"{type(error).__name__}: {error}"
+
+    def rewind() -> None:
+        if first is None:
+            raise InputError(
+                f"a step failed, and the algorithm can't be copied to undo it ({reason}). Pass its "
+                "class, or load a saved controller."
+            )
+        for place, content in zip(places, deepcopy(first, {id(holder): holder}), strict=True):
+            setattr(*place, content)
+
+    return rewind

@@ -1,8 +1,11 @@
 """`dive`: whole counts from one slot of P, by rounding one count at a time."""
 
+from contextlib import suppress
+
 import numpy as np
 
-from nfvpyomo.building.inputs import Window
+from nfvpyomo.building.coefficients import Data
+from nfvpyomo.building.window import Past, Window
 from nfvpyomo.errors import InfeasibleError
 from nfvpyomo.model.problems import discounted_launches
 from nfvpyomo.online.base import Online
@@ -21,35 +24,40 @@ class Dive(Online):
 
     def __init__(self, context: Context) -> None:
         self.context = context
-        # Where removal is charged, each launch will be paid for twice.
-        self._weight = LAUNCH_WEIGHT * (2 if context.scenario.charge_removal else 1)
-        self.path = context.problem_solver(discounted_launches(self._weight))
+        self.path = context.problem_solver(discounted_launches(LAUNCH_WEIGHT))
         self.redirect = Redirect(context)
         self.idle: list[list[float]] = []  # vnf, datacenter, nth instance, cost while unwanted
 
-    def decide(self, seen: Observation, before: Array) -> Decision:
-        self.path.pose(Window((seen,), before))
+    def decide(self, seen: Observation, past: Past) -> Decision:
+        data = self.context.instance(seen, past).data
+        self.path.problem = discounted_launches(_weight(data))
+        self.path.pose(Window((seen,), past))
         wanted, routes = Diver(self.path).whole_counts()
-        counts = self._with_idle(seen, before, wanted)
-        try:
-            return self.redirect.route(seen, before, counts, routes)
-        except InfeasibleError:  # an edit leaves no room for idle instances
-            self.idle = []
-            return self.redirect.route_or_repair(seen, before, wanted, routes)
+        counts = self._with_idle(data, wanted)
+        if (counts != wanted).any():
+            with suppress(InfeasibleError):
+                return self.redirect.route(seen, past, counts, routes, explain=False)
+            self.idle = []  # an edit leaves no room for idle instances
+        return self.redirect.route_or_repair(seen, past, wanted, routes)
 
-    def _with_idle(self, seen: Observation, before: Array, wanted: Array) -> Array:
+    def _with_idle(self, data: Data, wanted: Array) -> Array:
         """Keep an unwanted instance until it has cost as much as a launch counts for."""
         spent = {(v, i, nth): cost for v, i, nth, cost in self.idle}
-        limits = self._weight * self.context.scenario.deploy_cost
+        limits = _weight(data) * data.deploy_costs
         counts, self.idle = wanted.copy(), []
-        for v, i in np.argwhere(before > wanted).tolist():
-            for nth in range(int(wanted[v, i]), int(before[v, i])):
-                cost = spent.get((v, i, nth), 0.0) + float(seen.run_costs[v, i])
+        for v, i in np.argwhere(data.initial > wanted).tolist():
+            for nth in range(int(wanted[v, i]), int(data.initial[v, i])):
+                cost = spent.get((v, i, nth), 0.0) + float(data.run_costs[0, v, i])
                 if cost >= limits[v, i] * (1 - 1e-9):
                     break
                 counts[v, i] += 1
                 self.idle.append([v, i, nth, cost])
         return counts
+
+
+def _weight(data: Data) -> float:
+    """Where removal is charged, each launch will be paid for twice."""
+    return LAUNCH_WEIGHT * (2 if data.charge_removal else 1)
 
 
 def shared_dive(context: Context) -> Online:

@@ -1,17 +1,17 @@
 """Making the first slot's counts whole, by re-solving an LP under ever tighter bounds."""
 
+from contextlib import suppress
+
 import numpy as np
 
-from nfvpyomo.backends.base import Limits
-from nfvpyomo.building.working_set import Route
-from nfvpyomo.column_generation.generation import MasterSolution
-from nfvpyomo.column_generation.problem_solver import Optimum, ProblemSolver
+from nfvpyomo.building.routes import Route
+from nfvpyomo.column_generation.generation import NotInPool
+from nfvpyomo.column_generation.plan import Optimum
+from nfvpyomo.column_generation.problem_solver import ROUGH, ProblemSolver
 from nfvpyomo.errors import InfeasibleError
-from nfvpyomo.online.redirect import short_of_capacity
 from nfvpyomo.rounding.stars import TOLERANCE
 from nfvpyomo.scenario.data import Array
 
-_LIMITS = Limits(gap=1e-3)  # rounding loses far more than this
 _SPARE_ROUTES = 12  # through each stage, for the traffic that rounding displaces
 _SPARE_COST = 3  # instances' worth; a route that is dearer by more is no way to save one
 # How far above the relaxation a plan must be for each kind of move to be worth its time.
@@ -22,52 +22,46 @@ class Diver:
     """`after` fixes the counts of the slots after the first."""
 
     def __init__(self, path: ProblemSolver, after: Array | None = None) -> None:
-        self.path, self.full, window = path, path.instance.full, path.instance.window
-        self.scenario = path.instance.scenario
-        self.lower = np.zeros((len(window.slots), *window.initial.shape))
+        self.path, self.full, self.data = path, path.compact.full, path.compact.data
+        self._sized = path.compact.edits.keeps("capacity")  # whether instances bound the traffic
+        self.lower = np.zeros(self.data.run_costs.shape)
         self.upper = self.lower + np.inf
         if after is not None:
             self.lower[1:] = self.upper[1:] = after
         bounds = None if after is None else (self.lower, self.upper)
-        self.best = path.solve(bounds) if self.full else path.generation.solve(bounds, _LIMITS)
+        self.best = path.solve(bounds) if self.full else path.relax(bounds, ROUGH)
+        if not self.full and "integers" in path.compact.edits.traits:
+            with suppress(NotInPool):  # a repair will see to it
+                path.round_integers(bounds, with_counts=False)
+                self.best = self._try(self.lower, self.upper, np.inf) or self.best
         self._relaxed = self.best.objective
-        self._open = (self.best.counts > TOLERANCE).any(axis=0) | (window.initial > 0)
+        self._open = (self.best.counts > TOLERANCE).any(axis=0) | (self.data.initial > 0)
         self.upper[:, ~self._open] = self.lower[:, ~self._open]
 
     def whole_counts(self) -> tuple[Array, list[Route]]:
         """The first slot's counts and routes. Where edits got in the way, they need a repair."""
-        window = self.path.instance.window
-        if isinstance(self.best, MasterSolution):
+        if not self.full:
             self.path.remember(self.best)
-            if self.path.edits.keeps("capacity"):
-                dearest = window.observations[0].run_costs + self.scenario.deploy_cost / 2
-                margin = _SPARE_COST * dearest.max()
-                self.path.generation.master.needs_presence = self.best.counts < 1 + TOLERANCE
-                self.path.generation.narrow(self.upper == 0, _SPARE_ROUTES, margin)
+            if self._sized:
+                generation = self.path.generation
+                margin = _SPARE_COST * (self.data.run_costs[0] + self.data.deploy_costs / 2).max()
+                generation.master.needs_presence &= self.best.counts < 1 + TOLERANCE
+                generation.narrow(self.upper == 0, _SPARE_ROUTES, margin)
         if self._round_all():
             self._improve()
-        routes = (
-            self.best.in_use()[0].named(window.slots)
-            if isinstance(self.best, MasterSolution)
-            else []
-        )
-        counts = np.ceil(self._counts() - TOLERANCE) + 0.0
-        return counts, [route for route in routes if route[0] == window.slots[0]]
+        routes = [route for route in self.best.routes() if route[0] == self.data.slots[0]]
+        return np.ceil(self._counts() - TOLERANCE) + 0.0, routes
 
     def _counts(self) -> Array:
         return np.clip(self.best.counts[0], self.lower[0], self.upper[0])
 
-    def _try(
-        self, lower: Array, upper: Array, rounds: float = 0
-    ) -> MasterSolution | Optimum | None:
-        seen = self.path.instance.window.observations[0]
-        most = np.minimum(upper[0], 1e15)
-        if self.path.edits.keeps("capacity") and short_of_capacity(self.scenario, seen, most).any():
+    def _try(self, lower: Array, upper: Array, rounds: float = 0) -> Optimum | None:
+        if self._sized and self.data.short_of_capacity(np.minimum(upper[0], 1e15)).any():
             return None
         try:
             if self.full:
-                return self.path.solve_as_written((lower, upper), _LIMITS, explain=False)
-            return self.path.generation.solve((lower, upper), _LIMITS, rounds)
+                return self.path.solve_as_written((lower, upper), ROUGH, explain=False)
+            return self.path.generation.solve((lower, upper), ROUGH, rounds)
         except InfeasibleError:
             return None
 
@@ -97,7 +91,7 @@ class Diver:
         self.lower[0] = self.upper[0] = np.rint(self.best.counts[0])
         if not self.full:
             master = self.path.generation.master
-            master.needs_presence[0] = self.lower[0] == 0
+            master.needs_presence[0] = (self.lower[0] == 0) & master.compact.presence
             master.load(master.pool)
         self.best = self._try(self.lower, self.upper, 2) or self.best
         for move, gap in ((self._remove, _WORTH_REMOVING), (self._relocate, _WORTH_RELOCATING)):
@@ -137,7 +131,7 @@ class Diver:
         return added[j] > TOLERANCE and self._take_if_cheaper(*self._with(v, {i: -1, j: 1}))
 
 
-def _cheaper(one: MasterSolution | Optimum, other: MasterSolution | Optimum) -> bool:
+def _cheaper(one: Optimum, other: Optimum) -> bool:
     return one.objective < other.objective - 1e-9 * abs(other.objective)
 
 

@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from nfvpyomo.building.coefficients import Data
 from nfvpyomo.online.rounded import Rounded
 from nfvpyomo.rounding.stars import TOLERANCE
-from nfvpyomo.scenario.data import Array, Observation
+from nfvpyomo.scenario.data import Array
 
 
 class Gr(Rounded):
     """Every count rounded up."""
 
-    def round(self, seen: Observation) -> Array:
-        return np.ceil(self.fractional - TOLERANCE)
+    def round(self, fractional: Array, data: Data) -> Array:
+        return np.ceil(fractional - TOLERANCE)

@@ -2,13 +2,14 @@
 
 from dataclasses import replace
 
-from nfvpyomo.building.inputs import Window
+from nfvpyomo.building.compact import Compact
+from nfvpyomo.building.window import Past, Window
 from nfvpyomo.model.problems import REGULARIZED
 from nfvpyomo.online.base import Online
 from nfvpyomo.online.context import Context
 from nfvpyomo.online.redirect import Redirect, routes_of
-from nfvpyomo.results.decision import Decision, launches_of
-from nfvpyomo.scenario.data import Array, Observation
+from nfvpyomo.results.decision import Decision
+from nfvpyomo.scenario.data import Observation
 
 
 class Orfa(Online):
@@ -19,24 +20,28 @@ class Orfa(Online):
         self.path = context.problem_solver(REGULARIZED, nonlinear=True)
         self.redirect = Redirect(context)
 
-    def decide(self, seen: Observation, before: Array) -> Decision:
-        self.path.pose(Window((seen,), before))
+    def decide(self, seen: Observation, past: Past) -> Decision:
+        compact = self.path.pose(Window((seen,), past))
+        if compact.edits.keeps("regularizer") and not compact.edits.keeps("deployment"):
+            self.context.note(
+                "The regularized problem has the regularizer in place of the edited deployment "
+                "cost. The edit is charged, but does not steer ORFA."
+            )
         optimum = self.path.solve()
         (decision,) = self.path.plan(optimum)
-        if self._launches_are_loose(decision, before):
-            routed = self.redirect.route(seen, before, decision.counts, routes_of(decision))
+        if _launches_are_loose(compact, decision):
+            routed = self.redirect.route(seen, past, decision.counts, routes_of(decision))
             decision = replace(routed, capacity_prices=decision.capacity_prices)
         return replace(decision, objective=optimum.objective)
 
-    def _launches_are_loose(self, decision: Decision, before: Array) -> bool:
-        """Launches are free here, so after an edit to them only the redirect LP can price them."""
-        scenario, edits = self.context.scenario, self.context.edits
-        if not edits.any or decision.costs is None:
-            return False
-        true = (scenario.deploy_cost * launches_of(scenario, decision.counts[None], before)).sum()
-        return (
-            not edits.keeps("deployment") or abs(decision.costs["deployment"] - true) > 1e-9 * true
-        )
+
+def _launches_are_loose(compact: Compact, decision: Decision) -> bool:
+    """Launches are free here, so after an edit to them only the redirect LP can price them."""
+    if "launches" in compact.idle or decision.costs is None:
+        return False
+    true = (compact.data.deploy_costs * compact.data.launches(decision.counts[None])).sum()
+    loose = abs(decision.costs["deployment"] - true) > 1e-9 * true
+    return loose or not compact.edits.keeps("deployment")
 
 
 def shared_orfa(context: Context) -> Online:

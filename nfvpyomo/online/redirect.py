@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from nfvpyomo import sizes
 from nfvpyomo.backends.base import Limits
-from nfvpyomo.building.inputs import Window
-from nfvpyomo.building.working_set import Route
+from nfvpyomo.building.routes import Route
+from nfvpyomo.building.window import Past, Window
+from nfvpyomo.column_generation.plan import unrouted
 from nfvpyomo.errors import InfeasibleError
 from nfvpyomo.model.problems import (
     QUICK_REPAIR,
@@ -20,12 +22,9 @@ from nfvpyomo.model.problems import (
 )
 from nfvpyomo.online.context import Context
 from nfvpyomo.results.decision import Decision
-from nfvpyomo.scenario.data import Array, Observation, Scenario
+from nfvpyomo.scenario.data import Array, Observation
 
-
-def short_of_capacity(scenario: Scenario, seen: Observation, counts: Array) -> Array:
-    """[vnf]: whether all its instances together are too few for its traffic."""
-    return (counts * scenario.capacity).sum(axis=1) < scenario.total_rates(seen.rates) * (1 - 1e-12)
+_NO_GAP = Limits(gap=1e-7)  # or a solver would break ties its own way
 
 
 def routes_of(*decisions: Decision) -> list[Route]:
@@ -37,8 +36,7 @@ class Redirect:
 
     def __init__(self, context: Context) -> None:
         self.context = context
-        problem = REDIRECT_AND_LAUNCH if context.edits.any else REDIRECT
-        self.path = context.problem_solver(problem, nonlinear=True)
+        self.path = context.problem_solver(REDIRECT, nonlinear=True)
 
     def state(self) -> Any:
         return self.path.state()
@@ -47,40 +45,61 @@ class Redirect:
         self.path.restore(state)
 
     def route(
-        self, seen: Observation, before: Array, counts: Array, routes: Sequence[Route]
+        self,
+        seen: Observation,
+        past: Past,
+        counts: Array,
+        routes: Sequence[Route],
+        explain: bool = True,
     ) -> Decision:
         """(14) The cheapest routing. Raises InfeasibleError if there is none."""
-        self.path.pose(Window((seen,), before, counts[None]), routes)
-        return self.path.plan(self.path.solve(), counts[None])[0]
+        window = Window((seen,), past, counts[None])
+        edited = self.context.formulation.instance(window).edits.any
+        self.path.problem = REDIRECT_AND_LAUNCH if edited else REDIRECT
+        self.path.pose(window, routes)
+        return self.path.plan(self.path.solve(explain=explain), counts[None])[0]
+
+    def route_if_possible(
+        self, seen: Observation, past: Past, counts: Array, routes: Sequence[Route], repair: bool
+    ) -> Decision:
+        """Counts that are too few for the traffic make a slot without routes or costs."""
+        instance = self.context.instance(seen, past)
+        data, known = instance.data, instance.edits.keeps("capacity")
+        if not (known and data.short_of_capacity(counts).any()):
+            if repair and known:
+                return self.route_or_repair(seen, past, counts, routes)
+            with suppress(InfeasibleError):
+                if repair:
+                    return self.route_or_repair(seen, past, counts, routes)
+                return self.route(seen, past, counts, routes, explain=False)
+        return unrouted(self.context.formulation.instance(Window((seen,), past)), counts)
 
     def route_or_repair(
         self,
         seen: Observation,
-        before: Array,
+        past: Past,
         counts: Array,
         routes: Sequence[Route],
         fractional: Array | None = None,
     ) -> Decision:
         """Route over the counts, or else over the nearest whole counts that allow it."""
-        if not self.context.edits.any:
-            return self.route(seen, before, counts, routes)
+        instance = self.context.instance(seen, past)
+        edits, small = instance.edits, instance.graph.full_size <= sizes.SMALL
+        if not edits.any:
+            return self.route(seen, past, counts, routes)
         with suppress(InfeasibleError):
-            return self.route(seen, before, counts, routes)
+            return self.route(seen, past, counts, routes, explain=False)
         near = counts if fractional is None else fractional
-        window = Window((seen,), before, counts[None], near[None])
-        if not self.context.edits.full:
+        window = Window((seen,), past, counts[None], near[None])
+
+        def repaired(problem: Problem, explain: bool) -> Decision:
+            repair = self.context.problem_solver(problem)
+            repair.pose(window, routes, full=small)
+            nearest = np.rint(repair.solve(limits=_NO_GAP, explain=explain).counts[0]) + 0.0
+            return replace(self.route(seen, past, nearest, routes, explain), repaired=True)
+
+        if edits.keeps("conservation") and not edits.changes("usage_definition"):
             # The nearest counts of a relaxation, if they can be routed, are the nearest of all.
             with suppress(InfeasibleError):
-                return self._repaired(QUICK_REPAIR, window, routes, full=False)
-            with suppress(InfeasibleError):
-                return self._repaired(REPAIR, window, routes, full=False)
-        return self._repaired(REPAIR, window, routes, full=True)
-
-    def _repaired(
-        self, problem: Problem, window: Window, routes: Sequence[Route], full: bool
-    ) -> Decision:
-        repair = self.context.problem_solver(problem)
-        repair.pose(window, routes if problem is REPAIR else (), full)
-        nearest = np.rint(repair.solve_as_written(limits=Limits()).counts[0]) + 0.0
-        routed = self.route(window.observations[0], window.initial, nearest, routes)
-        return replace(routed, repaired=True)
+                return repaired(QUICK_REPAIR, explain=False)
+        return repaired(REPAIR, explain=True)

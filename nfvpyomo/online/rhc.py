@@ -7,15 +7,15 @@ import numpy as np
 
 from nfvpyomo import sizes
 from nfvpyomo.backends.base import Limits
-from nfvpyomo.building.inputs import Window
-from nfvpyomo.building.working_set import full_size
+from nfvpyomo.building.routes import full_size
+from nfvpyomo.building.window import Past, Window
 from nfvpyomo.model.problems import OFFLINE, TIGHTENED
 from nfvpyomo.online.base import Online
 from nfvpyomo.online.context import Context
 from nfvpyomo.online.diving import Diver
-from nfvpyomo.online.redirect import Redirect, routes_of
+from nfvpyomo.online.redirect import Redirect
 from nfvpyomo.results.decision import Decision
-from nfvpyomo.scenario.data import Array, Observation, Scenario
+from nfvpyomo.scenario.data import Observation, Scenario
 
 
 class Rhc(Online):
@@ -33,16 +33,16 @@ class Rhc(Online):
         self.day = _slots_a_day(scenario)
         self.last_day: list[list[float]] = []  # the rates of up to a day of slots, oldest first
 
-    def decide(self, seen: Observation, before: Array) -> Decision:
+    def decide(self, seen: Observation, past: Past) -> Decision:
         self.last_day = [*self.last_day, seen.rates.tolist()][-self.day :]
-        self.path.pose(Window((seen, *self._forecast(seen)), before), full=self.exact)
+        self.path.pose(Window((seen, *self._forecast(seen)), past), full=self.exact)
         if self.exact:
             optimum = self.path.solve_as_written(limits=Limits(gap=1e-6))
             counts = np.rint(optimum.counts[0]) + 0.0
-            routes = routes_of(self.path.plan(optimum)[0])
+            routes = list(optimum.routes())
         else:
             counts, routes = Diver(self.path).whole_counts()
-        return self.redirect.route_or_repair(seen, before, counts, routes)
+        return self.redirect.route_or_repair(seen, past, counts, routes)
 
     def _forecast(self, seen: Observation) -> list[Observation]:
         scenario, last = self.context.scenario, seen.slot + self.options.lookahead

@@ -4,10 +4,12 @@ from abc import abstractmethod
 
 import numpy as np
 
+from nfvpyomo.building.coefficients import Data
+from nfvpyomo.building.window import Past
 from nfvpyomo.online.base import Online
 from nfvpyomo.online.context import Context
 from nfvpyomo.online.orfa import shared_orfa
-from nfvpyomo.online.redirect import Redirect, routes_of, short_of_capacity
+from nfvpyomo.online.redirect import Redirect, routes_of
 from nfvpyomo.results.decision import Decision
 from nfvpyomo.rounding.stars import cheapest_member
 from nfvpyomo.scenario.data import Array, Observation
@@ -21,29 +23,30 @@ class Rounded(Online):
 
     def __init__(self, context: Context) -> None:
         self.context, self.scenario = context, context.scenario
-        self.orfa, self.fractional = shared_orfa(context), context.no_instances()
+        self.orfa, self.fractional = shared_orfa(context), Past()
         self.redirect = Redirect(context)
 
     @abstractmethod
-    def round(self, seen: Observation) -> Array:
-        """Whole counts for `self.fractional`."""
+    def round(self, fractional: Array, data: Data) -> Array:
+        """Whole counts."""
 
-    def decide(self, seen: Observation, before: Array) -> Decision:
+    def decide(self, seen: Observation, past: Past) -> Decision:
         relaxed = self.orfa.decide(seen, self.fractional)
-        self.fractional = relaxed.counts
+        self.fractional = self.fractional.then(relaxed)
+        instance = self.context.instance(seen, past)
         with timed("rounding"):
-            counts = self.round(seen) + 0.0
-        return self.route(seen, before, counts, relaxed)
+            counts = self.round(relaxed.counts, instance.data) + 0.0
+        return self.route(seen, past, counts, relaxed)
 
-    def route(self, seen: Observation, before: Array, counts: Array, relaxed: Decision) -> Decision:
-        scenario = self.scenario
-        if self.context.edits.keeps("capacity"):
+    def route(self, seen: Observation, past: Past, counts: Array, relaxed: Decision) -> Decision:
+        instance = self.context.instance(seen, past)
+        data = instance.data
+        if instance.edits.keeps("capacity"):
             # The tolerance alone can round a tiny flow's share of an instance away.
-            for v in np.flatnonzero(short_of_capacity(scenario, seen, counts)):
-                sites = np.flatnonzero(scenario.offered[v])
-                costs, sizes = seen.run_costs[v, sites], scenario.capacity[v, sites]
-                while short_of_capacity(scenario, seen, counts)[v]:
+            for v in np.flatnonzero(data.short_of_capacity(counts)):
+                sites = np.flatnonzero(self.scenario.offered[v])
+                costs, sizes = data.run_costs[0, v, sites], data.capacity[v, sites]
+                while data.short_of_capacity(counts)[v]:
                     counts[v, sites[cheapest_member(costs.tolist(), sizes.tolist())]] += 1
-        return self.redirect.route_or_repair(
-            seen, before, counts, routes_of(relaxed), relaxed.counts
-        )
+        routes = routes_of(relaxed)
+        return self.redirect.route_or_repair(seen, past, counts, routes, relaxed.counts)

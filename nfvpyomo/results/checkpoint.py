@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from operator import methodcaller
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,10 @@ FORMAT = 1
 
 
 def write_state(path: Path, state: dict[str, Any]) -> None:
-    write_atomically(path, json.dumps({"format": FORMAT} | state, separators=(",", ":")))
+    text = json.dumps(
+        {"format": FORMAT} | state, separators=(",", ":"), default=methodcaller("to_json")
+    )
+    write_atomically(path, text)
 
 
 @contextmanager

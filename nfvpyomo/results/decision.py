@@ -12,6 +12,7 @@ import numpy as np
 from nfvpyomo.scenario.data import Array, Scenario
 
 Shares = dict[tuple[str, tuple[str, ...]], float]  # by flow, and the datacenter of each stage
+Values = dict[str, dict[tuple[Any, ...], Any]]  # by a component's name, and its index
 Rows = list[tuple[Any, ...]]
 
 COLUMNS = {
@@ -32,6 +33,10 @@ class Decision:
     capacity_prices: Array | None = field(default=None, repr=False)  # per unit of rate
     objective: float | None = None  # of the regularized problem, for ORFA
     repaired: bool = False
+    gains: Array | None = field(default=None, repr=False)  # [flow, stage], if an edit changed them
+    # The edits' own variables, and whatever else a rule may look back at.
+    values: Values = field(default_factory=dict, repr=False)
+    headers: dict[str, list[str]] = field(default_factory=dict, repr=False)  # of those variables
 
     @property
     def feasible(self) -> bool:
@@ -52,6 +57,14 @@ class Decision:
     @property
     def prices(self) -> Any:
         return data_frame(self.rows["prices"], COLUMNS["prices"])
+
+    @property
+    def variables(self) -> dict[str, Any]:
+        """A DataFrame for each variable that a model file declares."""
+        return {
+            name: data_frame(variable_rows(name, [self]), [*header, "value"])
+            for name, header in self.headers.items()
+        }
 
     @cached_property
     def rows(self) -> dict[str, Rows]:
@@ -74,8 +87,9 @@ class Decision:
         rates, hops = self.rates.tolist(), defaultdict[tuple[int, int, str, str], float](float)
         for (name, path), share in self.shares.items():
             k, flow = flows[name]
+            gains = flow.gains if self.gains is None else self.gains[k].tolist()
             for s, (i, j) in enumerate(pairwise((flow.source, *path, flow.destination))):
-                hops[k, s + 1, i, j] += share * rates[k] * flow.gains[s]
+                hops[k, s + 1, i, j] += share * rates[k] * gains[s]
         names = self.scenario.flow_names
         return [(self.slot, names[k], *hop, rate) for (k, *hop), rate in sorted(hops.items())]
 
@@ -90,6 +104,9 @@ class Decision:
             "capacity_prices": None if prices is None else prices.tolist(),
             "objective": self.objective,
             "repaired": self.repaired,
+            "gains": None if self.gains is None else self.gains.tolist(),
+            "values": values_to_json(self.values),
+            "headers": self.headers,
         }
 
     @classmethod
@@ -105,13 +122,24 @@ class Decision:
             None if prices is None else np.array(prices, dtype=float),
             stored["objective"],
             stored["repaired"],
+            None if stored.get("gains") is None else np.array(stored["gains"], dtype=float),
+            values_from_json(stored.get("values", {})),
+            stored.get("headers", {}),
         )
 
 
-def launches_of(scenario: Scenario, counts: Array, initial: Array) -> Array:
-    """The launches that counts [slot, vnf, datacenter] imply."""
-    changes = np.diff(counts, axis=0, prepend=initial[None])
-    return np.abs(changes) if scenario.charge_removal else np.maximum(changes, 0)
+def values_to_json(values: Values) -> dict[str, list[Any]]:
+    return {name: list(table.items()) for name, table in values.items()}
+
+
+def values_from_json(stored: dict[str, list[Any]]) -> Values:
+    return {name: {tuple(index): x for index, x in table} for name, table in stored.items()}
+
+
+def variable_rows(name: str, decisions: list[Decision]) -> Rows:
+    """Without the members that are 0. One that several slots have is as the last left it."""
+    table = {index: x for d in decisions for index, x in d.values.get(name, {}).items()}
+    return [(*index, number) for index, number in table.items() if number]
 
 
 def total_cost(decisions: list[Decision]) -> float:

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 from math import fsum, isclose
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from nfvpyomo.errors import AuditError, InputError
 from nfvpyomo.files import claim_folder, read_json, write_csv, write_json
 from nfvpyomo.results.audit import TOLERANCE, Auditor
-from nfvpyomo.results.decision import COLUMNS, Decision, Rows, data_frame
+from nfvpyomo.results.decision import COLUMNS, Decision, Rows, data_frame, variable_rows
 from nfvpyomo.scenario import Scenario, read_records, read_scenario, write_scenario
 
 FORMAT = 1
@@ -25,6 +26,7 @@ class Result:
     tables: dict[str, Rows] = field(repr=False)
     cost_names: tuple[str, ...] = field(repr=False)
     scenario: Scenario | None = field(repr=False)
+    variable_tables: dict[str, Rows] = field(default_factory=dict, repr=False)
 
     @classmethod
     def of(
@@ -36,7 +38,9 @@ class Result:
     ) -> "Result":
         tables = {name: [row for d in decisions for row in d.rows[name]] for name in COLUMNS}
         tables["costs"] = [
-            (d.slot, *(d.costs[name] for name in costs)) for d in decisions if d.costs is not None
+            (d.slot, *(d.costs.get(name, 0.0) for name in costs))
+            for d in decisions
+            if d.costs is not None
         ]
         sums = {name: fsum(row[n] for row in tables["costs"]) for n, name in enumerate(costs, 1)}
         complete = len(tables["costs"]) == scenario.slots
@@ -54,8 +58,13 @@ class Result:
             "infeasible_slots": sum(not d.feasible for d in decisions),
             "repaired_slots": sum(d.repaired for d in decisions),
         }
-        tail = {"orfa_objectives": objectives} if objectives else {}
-        return cls(head | summary | tail, tables, tuple(costs), scenario)
+        tail: dict[str, Any] = {"orfa_objectives": objectives} if objectives else {}
+        headers = {
+            name: [*header, "value"] for d in decisions for name, header in d.headers.items()
+        }
+        variables = {name: variable_rows(name, decisions) for name in headers}
+        tail |= {"variables": headers} if headers else {}
+        return cls(head | summary | tail, tables, tuple(costs), scenario, variables)
 
     @property
     def status(self) -> str:
@@ -86,6 +95,17 @@ class Result:
         """The shadow price of capacity, per unit of rate, wherever instances run."""
         return self._frame("prices")
 
+    @property
+    def variables(self) -> dict[str, Any]:
+        """A DataFrame for each variable that a model file declares, without the rows that are 0."""
+        tables = self.variable_tables.items()
+        return {name: data_frame(rows, self.summary["variables"][name]) for name, rows in tables}
+
+    @property
+    def violations(self) -> list[str]:
+        """The rows of the whole-horizon edited model that the plan breaks."""
+        return self.summary.get("violations") or []
+
     def _header(self, table: str) -> tuple[str, ...]:
         return ("slot", *self.cost_names) if table == "costs" else COLUMNS[table]
 
@@ -100,6 +120,9 @@ class Result:
             write_scenario(self.scenario, folder / "inputs", force=True)
         for name, rows in self.tables.items():
             write_csv(folder / f"{name}.csv", self._header(name), rows)
+        for name, rows in self.variable_tables.items():
+            claim_folder(folder / "variables", force=True)
+            write_csv(_variable_file(folder, name), self.summary["variables"][name], rows)
         write_json(folder / "summary.json", self.summary)
 
     def audit(self, scenario: Scenario) -> None:
@@ -152,6 +175,11 @@ def has_whole_counts(summary: Mapping[str, Any]) -> bool:
     return summary.get("whole_counts", summary["algorithm"] not in ("orfa", "offline-lp"))
 
 
+def is_comparable(summary: Mapping[str, Any]) -> bool:
+    """Whether the cost is that of a plan of the model, and so may be given a ratio."""
+    return not summary.get("violations") and summary.get("replayed", True)
+
+
 def raise_faults(faults: list[str]) -> None:
     if faults:
         more = [f"and {len(faults) - _MOST_FAULTS} more."] * (len(faults) > _MOST_FAULTS)
@@ -173,7 +201,23 @@ def read_result(folder: str | Path) -> Result:
         tables[name] = [] if missing else _rows(read_records(path, text, numbers), columns)
     inputs = folder / "inputs"
     scenario = read_scenario(inputs) if (inputs / "scenario.toml").exists() else None
-    return Result(summary, tables, names, scenario)
+    variables = {
+        name: _read_variable(_variable_file(folder, name), header)
+        for name, header in summary.get("variables", {}).items()
+    }
+    return Result(summary, tables, names, scenario, variables)
+
+
+def _variable_file(folder: Path, name: str) -> Path:
+    return folder / "variables" / f"{quote(name, safe='')}.csv"
+
+
+def _read_variable(path: Path, header: list[str]) -> Rows:
+    numbers = [name for name in header if name.partition("_")[0] in ("slot", "stage", "value")]
+    records = read_records(path, [name for name in header if name not in numbers], numbers)
+    for name in (name for name in header if name.startswith("index")):  # a set of the user's own
+        records[name] = [int(x) if x.removeprefix("-").isdecimal() else x for x in records[name]]
+    return _rows(records, tuple(header))
 
 
 def read_summary(folder: Path) -> dict[str, Any]:

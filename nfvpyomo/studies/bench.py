@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from nfvpyomo.building.working_set import full_size
+from nfvpyomo.building.routes import full_size
 from nfvpyomo.driver.registry import BY_DEFAULT, Algorithm
 from nfvpyomo.driver.run import Run
 from nfvpyomo.errors import AuditError, InfeasibleError, SolverError

@@ -6,7 +6,7 @@ import pytest
 from cases import ROOT, random_scenario
 
 import nfvpyomo as nfv
-from nfvpyomo.building import inputs, source
+from nfvpyomo.building import source
 
 EXAMPLE = nfv.read_scenario(ROOT / "models/example")
 
@@ -58,9 +58,9 @@ def few_launches(model):
 EDITS = {
     "datacenter_limit": (True, lambda r: per_datacenter(r).max() <= 4),
     "delay_bound": (True, lambda r: delay_of(r, "flow1").max() <= 7 + 1e-6),
-    "link_bandwidth": (False, lambda r: between_datacenters(r).max() <= 500 + 1e-4),
+    "link_bandwidth": (True, lambda r: between_datacenters(r).max() <= 500 + 1e-4),
     "carbon_price": (True, lambda r: r.summary["costs"]["carbon"] == pytest.approx(carbon(r))),
-    "data_residency": (False, lambda r: "London" not in set(r.routing.query("flow == 'flow1'").to)),
+    "data_residency": (True, lambda r: "London" not in set(r.routing.query("flow == 'flow1'").to)),
     "quadratic_regularizer": (True, lambda r: r.summary["edited"] == ["regularizer"]),
     closed_late: (True, lambda r: r.instances.query("datacenter == 'Frankfurt'").slot.max() == 3),
     few_launches: (True, lambda r: launches(r).max() == 2),
@@ -215,18 +215,6 @@ def test_the_written_out_model_is_the_model(tmp_path):
     same = nfv.run(replace(EXAMPLE, delays=2 * EXAMPLE.delays), "offline-lp")
     assert edited.total_cost == pytest.approx(same.total_cost)
     assert "changes 'delay_definition'" in edited.summary["notes"][0]
-
-
-def test_pricing_that_disagrees_with_the_model_is_given_up(monkeypatch):
-    """The net under edits of the package's own files that no fingerprint covers."""
-
-    def longer_links(scenario, epsilon):
-        return inputs.fixed_inputs(replace(scenario, delays=2 * scenario.delays), epsilon)
-
-    monkeypatch.setattr("nfvpyomo.building.assembly.fixed_inputs", longer_links)
-    monkeypatch.setattr("nfvpyomo.results.audit.Auditor._mispriced", lambda *_: [])
-    result = agreeing(EXAMPLE, "orfa", [])
-    assert "don't price as the fast path expects" in result.summary["notes"][0]
 
 
 @pytest.mark.parametrize(

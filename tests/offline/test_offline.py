@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -6,6 +7,8 @@ from cases import ROOT, random_scenario
 
 import nfvpyomo as nfv
 from nfvpyomo import sizes
+from nfvpyomo.building.formulation import Formulation
+from nfvpyomo.building.window import Window
 from nfvpyomo.column_generation.commodities import Commodities
 from nfvpyomo.offline.lagrangian import Multipliers, lagrangian_bound
 from nfvpyomo.offline.pdhg import Pdhg
@@ -19,8 +22,13 @@ def optimum(scenario, algorithm, **options):
     return result.total_cost
 
 
+def data_of(scenario):
+    window = Window(tuple(scenario.observe(t + 1) for t in range(scenario.slots)))
+    return Formulation(scenario, [], 0.1, full=False).data(window)
+
+
 def commodities_of(scenario):
-    return Commodities(scenario, [scenario.observe(t + 1) for t in range(scenario.slots)])
+    return Commodities(data_of(scenario))
 
 
 @pytest.fixture
@@ -101,11 +109,12 @@ def test_offline_is_no_dearer_than_guarded_without_the_solvers_help(as_if_large,
 def test_retiming_finds_the_cheapest_counts(seed):
     scenario, rng = random_scenario(seed, datacenters=1), np.random.default_rng(seed)
     needed, run_costs = rng.integers(0, 3, (6, 3, 1)) * 1.0, rng.uniform(0, 1, (6, 3, 1))
-    counts = cheapest_counts(scenario, run_costs, needed)
+    data = replace(data_of(scenario), run_costs=run_costs)
+    counts = cheapest_counts(data, needed)
     assert (counts >= needed).all()
-    best = np.sum(instance_costs(scenario, run_costs, counts))
+    best = np.sum(instance_costs(data, counts))
     for v in range(3):
         for series in product(*(range(int(least), 3) for least in needed[:, v, 0])):
             other = counts.copy()
             other[:, v, 0] = series
-            assert best <= np.sum(instance_costs(scenario, run_costs, other)) + 1e-12
+            assert best <= np.sum(instance_costs(data, other)) + 1e-12

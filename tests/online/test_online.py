@@ -90,8 +90,8 @@ def test_a_failed_solve_is_retried_and_recorded_or_stops_the_run(monkeypatch):
 def test_guarded_leaves_a_bad_dive_within_three_times_coa(removal, from_slot, monkeypatch):
     with_idle = dive.Dive._with_idle
 
-    def wasteful(self, seen, before, wanted):
-        return with_idle(self, seen, before, wanted) + (seen.slot >= from_slot) * 9
+    def wasteful(self, data, wanted):
+        return with_idle(self, data, wanted) + (data.slots[0] >= from_slot) * 9
 
     monkeypatch.setattr(dive.Dive, "_with_idle", wasteful)
     scenario = replace(TINY, charge_removal=removal, traffic=np.tile(TINY.traffic, (2, 1)))

@@ -21,4 +21,6 @@ def evaluate(node: Any) -> float:
     if kind in _PRODUCTS:
         left, right = node.args
         return evaluate(left) * evaluate(right)
-    return sum(map(evaluate, node.args)) if kind in _SUMS else value(node)
+    if kind in _SUMS:
+        return sum(map(evaluate, node.args))
+    return node() if isinstance(node, ParamData) else value(node)

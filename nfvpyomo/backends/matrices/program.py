@@ -25,7 +25,7 @@ class Nonlinear:
     units: Array  # a variable's value in the model, per unit of its column
     rows: Array
     weights: Array
-    convex: bool  # the caller's word that each term is convex, of one variable, in the objective
+    convex: bool  # the caller's word that the whole program is convex
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,207 +1,183 @@
-"""A Pyomo instance as a `Program`, kept up to date at the cost of what has changed."""
+"""From a Pyomo model's variables and rows to a `Program`."""
 
-from collections.abc import Callable, Collection
-from itertools import chain, count
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import Constraint, Objective, SOSConstraint, Var
 from pyomo.core.base.logical_constraint import LogicalConstraint
 from scipy.sparse import csr_array
 
 from nfvpyomo.backends.matrices.evaluation import evaluate
-from nfvpyomo.backends.matrices.linear import ONE, ColumnIds, Row, RowReader
+from nfvpyomo.backends.matrices.linear import CONSTANT, RowReader, Rows
 from nfvpyomo.backends.matrices.nonlinear import UnsupportedExpression, read_terms
 from nfvpyomo.backends.matrices.program import OBJECTIVE, Array, Nonlinear, Program
 from nfvpyomo.errors import InputError
 
 
-class _Item(NamedTuple):
-    """A variable or a constraint. Each bound is a number times a factor."""
+@dataclass(frozen=True, eq=False)
+class Columns:
+    lower: Array
+    upper: Array
+    integer: Array
 
-    ident: int
-    lower: float
-    lower_factor: int
-    upper: float
-    upper_factor: int
-    integer: bool = False
-    unit: float = np.nan
+
+class BoundReader:
+    """The bounds of some variables, of which those that hold parameters are evaluated anew."""
+
+    def __init__(self, variables: Iterable[Any]) -> None:
+        table: list[float] = []
+        self._parameters: list[tuple[int, int, Any]] = []  # column, side and expression
+        domains: dict[int, tuple[float, float, bool]] = {}
+        for column, variable in enumerate(variables):
+            if (domain := domains.get(id(variable._domain))) is None:
+                domain = domains[id(variable._domain)] = _interval(variable)
+            table += domain
+            if variable.fixed:
+                if variable.value is None:
+                    raise InputError(f"{variable.name} is fixed, but has no value.")
+                table[-3:] = variable.value, variable.value, False
+            elif variable._lb is not None or variable._ub is not None:
+                for side, bound in enumerate((variable._lb, variable._ub)):
+                    if bound.__class__ in native_numeric_types:
+                        table[side - 3] = (max, min)[side](table[side - 3], bound)
+                    elif bound is not None:
+                        self._parameters.append((column, side, bound))
+        self._table = np.array(table, dtype=float).reshape(-1, 3).T
+
+    def numbers(self) -> Columns:
+        bounds = self._table[:2].copy()
+        for column, side, bound in self._parameters:
+            bounds[side, column] = (max, min)[side](bounds[side, column], evaluate(bound))
+        return Columns(bounds[0], bounds[1], self._table[2] > 0)
+
+
+def _interval(variable: Any) -> tuple[float, float, bool]:
+    lower, upper, step = variable.domain.get_interval()
+    if lower is not None and lower == upper:
+        return lower, upper, False
+    if step not in (0, 1) or (step == 1 and (lower or 0) % 1):
+        raise InputError(
+            f"the domain of {variable.name} is neither an interval nor the whole numbers in one. "
+            "Write it with binary or integer variables and a constraint."
+        )
+    return -np.inf if lower is None else lower, np.inf if upper is None else upper, step == 1
+
+
+class Assembler:
+    """Stacks components into programs.
+
+    `column_of` turns keys into columns. What is read of nonlinear terms is kept for the next call.
+    """
+
+    def __init__(self, key_of: Callable[[Any], int]) -> None:
+        self._key_of = key_of
+        self._terms: dict[tuple[int, ...], tuple[Any, Array, list[Any]]] = {}
+
+    def term_keys(self, expressions: list[Any]) -> Array:
+        return self._read(expressions)[1]
+
+    def _read(self, expressions: list[Any]) -> tuple[Any, Array, list[Any]]:
+        if (known := tuple(map(id, expressions))) not in self._terms:
+            try:
+                terms, variables, parameters = read_terms(expressions)
+            except UnsupportedExpression as error:
+                raise InputError(
+                    f"the model applies '{error}' to a variable, which is not smooth. Write it "
+                    "with an extra variable and linear constraints."
+                ) from error
+            keys = np.array(list(map(self._key_of, variables)), dtype=int)
+            self._terms[known] = terms, keys, parameters
+        return self._terms[known]
+
+    def program(
+        self,
+        constraints: Sequence[Rows],
+        objective: Sequence[tuple[float, Rows]],
+        columns: Columns,
+        column_of: Callable[[Array], Array],
+    ) -> Program:
+        """The objective is the weighted sum of all the rows that it lists."""
+        width, cost, offset = len(columns.lower), np.zeros(len(columns.lower)), 0.0
+        for weight, part in objective:
+            varying = part.keys != CONSTANT
+            cost += weight * np.bincount(column_of(part.keys[varying]), part.values[varying], width)
+            offset += weight * float(part.values[~varying].sum())
+
+        firsts = np.cumsum([0, *(len(part.lower) for part in constraints)]).tolist()
+        placed, height = list(zip(firsts, constraints, strict=False)), firsts[-1]
+        rows = _joined([first + part.rows for first, part in placed], int)
+        keys = _joined([part.keys for part in constraints], int)
+        values = _joined([part.values for part in constraints], float)
+        constant = keys == CONSTANT
+        constants = np.bincount(rows[constant], values[constant], height)
+        kept = ~constant & (values != 0)
+        matrix = csr_array((values[kept], (rows[kept], column_of(keys[kept]))), (height, width))
+        matrix.eliminate_zeros()
+
+        terms = [(first + row, *term) for first, part in placed for row, *term in part.terms]
+        terms += [(OBJECTIVE, term, w * x) for w, part in objective for _, term, x in part.terms]
+        nonlinear = None
+        if terms:
+            trees, keys, parameters = self._read([term for _, term, _ in terms])
+            nonlinear = Nonlinear(
+                trees,
+                parameters=np.array(list(map(evaluate, parameters)), dtype=float),
+                columns=column_of(keys),
+                units=np.ones(len(keys)),
+                rows=np.array([row for row, _, _ in terms]),
+                weights=np.array([weight for _, _, weight in terms], dtype=float),
+                convex=False,
+            )
+        return Program(
+            cost=cost,
+            offset=offset,
+            matrix=matrix,
+            row_lower=_joined([part.lower for part in constraints], float) - constants,
+            row_upper=_joined([part.upper for part in constraints], float) - constants,
+            lower=columns.lower,
+            upper=columns.upper,
+            integer=columns.integer,
+            column_ids=np.arange(width),
+            row_ids=np.arange(height),
+            nonlinear=nonlinear,
+        )
+
+
+def _joined(arrays: list[Array], kind: type) -> Array:
+    return np.concatenate([np.empty(0, kind), *arrays])
 
 
 class Translation:
-    """Columns and rows follow the instance's own order, whatever the history of its changes.
+    """A plain Pyomo model as a whole. `unit_of` gives a variable's typical size, or NaN."""
 
-    `unit_of` gives a variable's typical size, or NaN if it is unknown. `idle` names variables and
-    constraints that the caller knows to have no bearing on the rest.
-    """
-
-    def __init__(
-        self, instance: Any, unit_of: Callable[[Any], float], idle: Collection[str] = ()
-    ) -> None:
-        self._instance, self._unit_of, self._idle = instance, unit_of, idle
-        self._next_id = count(ONE + 1)
-        self._factors: list[float] = []  # the values of the parameter expressions
-        self._parameters: list[float] = []
-        self._column_ids = ColumnIds()
-        self._reader = RowReader(self._column_ids)
-        # By id() of the Pyomo object, which each entry holds on to so that its id stays taken.
-        self._variables: dict[int, tuple[Any, _Item]] = {}
-        self._constraints: dict[int, tuple[Any, Any, _Item, Row]] = {}
+    def __init__(self, instance: Any, unit_of: Callable[[Any], float]) -> None:
         for kind in (SOSConstraint, LogicalConstraint):
             for component in instance.component_objects(kind, active=True):
                 raise InputError(
                     f"'{component.name}' is a {kind.__name__}, which the solvers here are not "
                     "given. Write it with binary variables and linear constraints."
                 )
-        self._read_variables()
+        self.variables = list(instance.component_data_objects(Var))
+        self.constraints = list(instance.component_data_objects(Constraint, active=True))
+        self.units = np.array(list(map(unit_of, self.variables)), dtype=float)
+        self._column = {id(variable): n for n, variable in enumerate(self.variables)}
+        self._rows, self._objective = (RowReader(n, self._key_of) for n in ("row", "objective"))
+        for constraint in self.constraints:
+            self._rows.add(constraint, *constraint.to_bounded_expression())
         (objective,) = instance.component_data_objects(Objective, active=True)
-        self._objective = self._reader.read(objective.expr)
-        self._read_constraints()
+        self._objective.add(None, None, objective.expr, None)
 
-    def update(self) -> None:
-        """Take in variables and constraints that were added, replaced or deleted."""
-        self._read_variables()
-        self._read_constraints()
+    def _key_of(self, variable: Any) -> int:
+        if id(variable) not in self._column:
+            raise InputError(f"{variable.name} was dropped, or is another model's variable.")
+        return self._column[id(variable)]
 
-    def _components(self, kind: Any) -> list[Any]:
-        found = self._instance.component_objects(kind, active=True)
-        return [component for component in found if component.name not in self._idle]
-
-    def _item(self, ident: int, lower: Any, upper: Any, *more: Any) -> _Item:
-        times = self._reader.times
-        return _Item(
-            ident,
-            *times(1.0, ONE, -np.inf if lower is None else lower),
-            *times(1.0, ONE, np.inf if upper is None else upper),
-            *more,
+    def program(self) -> Program:
+        """The model at its parameters' current values, in its own units."""
+        columns, objective = BoundReader(self.variables).numbers(), self._objective.numbers()
+        return Assembler(self._key_of).program(
+            [self._rows.numbers()], [(1.0, objective)], columns, lambda keys: keys
         )
-
-    def _read_variables(self) -> None:
-        known, self._variables = self._variables, {}
-        self.columns: dict[str, slice] = {}
-        for component in self._components(Var):
-            first = len(self._variables)
-            for variable in _members(component):
-                key = id(variable)
-                self._variables[key] = known.get(key) or self._read_variable(variable)
-            self.columns[component.name] = slice(first, len(self._variables))
-        self.variables = [variable for variable, _ in self._variables.values()]
-        self._column_table = _table([item for _, item in self._variables.values()])
-        self.units = self._column_table.unit
-
-    def _read_variable(self, variable: Any) -> tuple[Any, _Item]:
-        ident = self._column_ids[id(variable)] = next(self._next_id)
-        lower, upper = (variable.value,) * 2 if variable.fixed else (variable.lower, variable.upper)
-        whole = not variable.is_continuous()
-        return variable, self._item(ident, lower, upper, whole, self._unit_of(variable))
-
-    def _read_constraints(self) -> None:
-        known, self._constraints = self._constraints, {}
-        self.rows: dict[str, slice] = {}
-        for component in self._components(Constraint):
-            first = len(self._constraints)
-            for constraint in _members(component):
-                if not constraint.active:
-                    continue
-                entry = known.get(id(constraint))
-                if entry is None or entry[1] is not constraint.expr:
-                    ident = next(self._next_id) if entry is None else entry[2].ident
-                    lower, body, upper = constraint.to_bounded_expression()
-                    item = self._item(ident, lower, upper)
-                    entry = constraint, constraint.expr, item, self._reader.read(body)
-                self._constraints[id(constraint)] = entry
-            self.rows[component.name] = slice(first, len(self._constraints))
-        self.constraints = [entry[0] for entry in self._constraints.values()]
-        self._row_table = _table([entry[2] for entry in self._constraints.values()])
-        self._gather([*(entry[3] for entry in self._constraints.values()), self._objective])
-
-    def _gather(self, rows: list[Row]) -> None:
-        """Lay the rows end to end. The objective is the last row, and the constant last column."""
-        idents = self._column_table.ident
-        position = np.full(idents.max(initial=ONE) + 1, len(idents))
-        position[idents] = np.arange(len(idents))
-        self._entry_rows = np.repeat(np.arange(len(rows)), [len(row.columns) for row in rows])
-        self._entry_columns = position[_joined([row.columns for row in rows], int)]
-        self._entry_numbers = _joined([row.numbers for row in rows], float)
-        self._entry_factors = _joined([row.factors for row in rows], int)
-
-        terms = [(n, *term) for n, row in enumerate(rows) for term in row.nonlinear]
-        self._term_rows = np.array([OBJECTIVE if t[0] == len(rows) - 1 else t[0] for t in terms])
-        self._term_numbers = np.array([term[2] for term in terms])
-        self._term_factors = np.array([term[3] for term in terms], dtype=int)
-        expressions = [term[1] for term in terms]
-        if list(map(id, expressions)) != list(map(id, getattr(self, "_expressions", [None]))):
-            self._expressions, self._parameters = expressions, []
-            try:
-                self._terms, self._term_variables, self._term_parameters = read_terms(expressions)
-            except UnsupportedExpression as error:
-                raise InputError(
-                    f"the model applies '{error}' to a variable, which is not smooth. Write it "
-                    "with an extra variable and linear constraints."
-                ) from error
-        self._term_columns = position[[self._column_ids[id(v)] for v in self._term_variables]]
-
-    def program(self, same_parameters: bool = False) -> Program:
-        """The instance at its parameters' current values, in its own units."""
-        if not same_parameters:
-            self._factors, self._parameters = [], []
-        factors = self._values_of(self._reader.factors, self._factors)
-        columns, rows = self._column_table, self._row_table
-        entries = self._entry_numbers * factors[self._entry_factors]
-        shape = len(rows.ident) + 1, len(columns.ident) + 1
-        table = csr_array((entries, (self._entry_rows, self._entry_columns)), shape=shape)
-        table.eliminate_zeros()
-        self._refuse_non_finite(table)
-        objective, constants = table[-1:].toarray()[0], table[:-1, -1:].toarray()[:, 0]
-        nonlinear = None
-        if len(self._term_rows):
-            nonlinear = Nonlinear(
-                self._terms,
-                parameters=self._values_of(self._term_parameters, self._parameters),
-                columns=self._term_columns,
-                units=np.ones(len(self._term_columns)),
-                rows=self._term_rows,
-                weights=self._term_numbers * factors[self._term_factors],
-                convex=False,
-            )
-        return Program(
-            cost=objective[:-1],
-            offset=float(objective[-1]),
-            matrix=table[:-1, :-1],
-            row_lower=rows.lower * factors[rows.lower_factor] - constants,
-            row_upper=rows.upper * factors[rows.upper_factor] - constants,
-            lower=columns.lower * factors[columns.lower_factor],
-            upper=columns.upper * factors[columns.upper_factor],
-            integer=columns.integer,
-            column_ids=columns.ident,
-            row_ids=rows.ident,
-            nonlinear=nonlinear,
-        )
-
-    @staticmethod
-    def _values_of(expressions: list[Any], known: list[float]) -> Array:
-        """Evaluate those that are not known yet."""
-        known += map(evaluate, expressions[len(known) :])
-        return np.array(known, dtype=float)
-
-    def _refuse_non_finite(self, table: csr_array) -> None:
-        if not np.isfinite(table.data).all():
-            row = table.tocoo().row[~np.isfinite(table.data)][0]
-            name = self.constraints[row].name if row < len(self.constraints) else "the objective"
-            raise InputError(f"{name} has a coefficient that is infinite or not a number.")
-
-
-def _members(component: Any) -> Any:
-    # Pyomo's own values() re-sorts by the index set, which costs more than all the rest.
-    return component._data.values()
-
-
-def _joined(lists: list[list[Any]], dtype: type) -> Array:
-    return np.fromiter(chain.from_iterable(lists), dtype)
-
-
-def _table(items: list[_Item]) -> Any:
-    """The items' fields as arrays."""
-    fields = np.fromiter(chain.from_iterable(items), float).reshape(-1, len(_Item._fields)).T
-    kinds = _Item.__annotations__.values()
-    return _Item._make(field.astype(kind) for field, kind in zip(fields, kinds, strict=True))

@@ -24,16 +24,26 @@ def implies(program: Program, forms: csr_array, floors: Array) -> bool:
     lower, upper = program.lower, program.upper
     if (_least(forms, lower, upper) >= floors).all():
         return True
-    limits = np.append(program.row_upper, -program.row_lower)
-    rows = vstack([program.matrix, -program.matrix], format="csr")[limits < np.inf]
-    rows.eliminate_zeros()
-    limits = limits[limits < np.inf]
+    rows, limits = _one_sided(program)
     for _ in range(_PASSES):
         lower, upper = _propagated(rows, limits, lower, upper)
         if not (open_ := np.flatnonzero(~(_least(forms, lower, upper) >= floors))).size:
             return True
     search = _Elimination(rows, limits, lower, upper)
     return all(search.proves(_entries(forms, n), floors[n]) for n in open_.tolist())
+
+
+def implied_bounds(program: Program) -> tuple[Array, Array]:
+    """The variables' bounds, as far as two passes over the linear rows narrow them."""
+    rows, limits = _one_sided(program)
+    return _propagated(rows, limits, *_propagated(rows, limits, program.lower, program.upper))
+
+
+def _one_sided(program: Program) -> tuple[csr_array, Array]:
+    limits = np.append(program.row_upper, -program.row_lower)
+    rows = vstack([program.matrix, -program.matrix], format="csr")[limits < np.inf]
+    rows.eliminate_zeros()
+    return rows, limits[limits < np.inf]
 
 
 def _smallest_products(matrix: csr_array, lower: Array, upper: Array) -> tuple[Array, Array]:

@@ -7,9 +7,8 @@ from nfvpyomo import sizes
 from nfvpyomo.backends.base import Limits
 from nfvpyomo.backends.matrices.program import Program, Solution
 from nfvpyomo.backends.solver import Solver
-from nfvpyomo.building.inputs import Window
-from nfvpyomo.building.instance import Instance
-from nfvpyomo.building.working_set import Route, full_size
+from nfvpyomo.building.routes import Route, full_size
+from nfvpyomo.building.window import Past, Window
 from nfvpyomo.column_generation.problem_solver import ProblemSolver
 from nfvpyomo.model.problems import OFFLINE, OFFLINE_LP, REDIRECT, REGULARIZED, Problem
 from nfvpyomo.online.coa import Coa
@@ -41,15 +40,15 @@ class Case:
     money: float  # one unit of the program's objective, in the scenario's units
 
     @classmethod
-    def of(cls, instance: Instance, program: Program) -> "Case":
-        slots = instance.window.slots
+    def of(cls, path: ProblemSolver, program: Program) -> "Case":
+        compact, slots = path.compact, path.compact.data.slots
         return cls(
-            instance.scenario.name,
-            PROBLEM_NAMES[instance.problem.name],
+            compact.data.scenario.name,
+            PROBLEM_NAMES[compact.problem.name],
             range(slots[0], slots[-1] + 1),
-            instance.full,
+            compact.full,
             replace(program, start=None),
-            instance.scaled[1].objective,
+            path.money,
         )
 
     @property
@@ -71,24 +70,20 @@ def record(
     slots = range(1, min(scenario.slots, _ONLINE_SLOTS) + 1)
     observations = tuple(map(context.scenario.observe, slots))
     orfa, coa = shared_orfa(context), Coa(context)
-    fractional = counts = context.no_instances()
+    fractional = counts = Past()
     routes: list[Route] = []
     for seen in observations:
         relaxed, rounded = orfa.decide(seen, fractional), coa.decide(seen, counts)
-        fractional, counts = relaxed.counts, rounded.counts
+        fractional, counts = fractional.then(relaxed), counts.then(rounded)
         routes += routes_of(relaxed, rounded)
         yield from context.take_cases()
         progress(seen.slot / len(slots), f"slot {seen.slot}/{len(slots)}")
     for problem, horizons in _HORIZONS:
         for horizon in sorted({min(horizon, len(slots)) for horizon in horizons}):
             small = full_size(scenario, horizon) <= sizes.SMALL
-            instance = Instance(
-                context.formulation,
-                problem,
-                Window(observations[:horizon], context.no_instances()),
-                None if small else [route for route in routes if route[0] <= horizon],
-            )
-            yield Case.of(instance, instance.scaled[0])
+            path = context.problem_solver(problem)
+            path.pose(Window(observations[:horizon]), routes, full=small)
+            yield Case.of(path, path.program())
 
 
 class _RecordingContext(Context):
@@ -103,7 +98,7 @@ class _RecordingContext(Context):
             return super().problem_solver(problem, nonlinear)
 
         def keep(program: Program) -> None:
-            self._latest[problem.name] = Case.of(path.instance, program)
+            self._latest[problem.name] = Case.of(path, program)
 
         solver = _Recorder(self.nlp_solver if nonlinear else self.solver, keep)
         path = ProblemSolver(self.formulation, problem, solver, _Recorder(self.solver, keep))

@@ -84,7 +84,7 @@ def test_a_working_set_is_labelled_and_can_only_cost_more(monkeypatch):
         return solver.solve(case.program, Limits(gap=0)).objective * case.money
 
     in_full = offline_cases()
-    monkeypatch.setattr(recording, "_LARGEST_IN_FULL", 0)
+    monkeypatch.setattr(recording.sizes, "SMALL", 0)
     assert len(in_full) == 2
     for full, working in zip(in_full, offline_cases(), strict=True):
         assert full.full and not working.full

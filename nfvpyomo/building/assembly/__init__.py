@@ -1,0 +1,1 @@
+"""From the equations and model files to a built Pyomo model."""

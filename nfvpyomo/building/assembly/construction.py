@@ -1,0 +1,318 @@
+"""Building a declared model on one window's data."""
+
+import logging
+import re
+from collections.abc import Container, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.core.base.constraint import ConstraintData, IndexedConstraint
+from pyomo.core.base.expression import IndexedExpression
+from pyomo.core.base.initializer import IndexedCallInitializer, ItemInitializer
+from pyomo.core.base.param import ParamData
+from pyomo.core.expr import EqualityExpression, InequalityExpression
+
+from nfvpyomo import sizes
+from nfvpyomo.building.assembly.declaration import Model, function_of, index_names
+from nfvpyomo.building.assembly.lazy import Abstract, RouteVariables, defer, is_deferred
+from nfvpyomo.building.assembly.transformations import transform
+from nfvpyomo.building.edits.record import ROUTING_ROWS
+from nfvpyomo.building.history import Family, History, as_tuple
+from nfvpyomo.building.inputs import DERIVED, HISTORY, Inputs, Numbers
+from nfvpyomo.building.routes import full_size
+from nfvpyomo.building.user_code import blaming
+from nfvpyomo.building.window import Window
+from nfvpyomo.errors import InputError
+
+_RANK = {pyo.Set: 0, pyo.SetOf: 0, pyo.RangeSet: 0, pyo.Param: 0, pyo.Var: 1, pyo.Expression: 2}
+
+
+@dataclass(frozen=True)
+class Allowances:
+    """What model files turned out to need beyond plain Pyomo."""
+
+    mutable: frozenset[str] = frozenset()  # parameters of the base model that they assign to
+    by_kind: bool = False  # sets and parameters first, since a rule uses one that comes after it
+
+    def widened(self, error: InputError) -> "Allowances | None":
+        if assigned := re.search(r"value of the immutable parameter (\w+)", str(error)):
+            wider = replace(self, mutable=self.mutable | {assigned[1]})
+        else:
+            wider = replace(self, by_kind=self.by_kind or "construct" in str(error))
+        return None if wider == self else wider
+
+
+class Construction:
+    """`edited` names the package's own components that differ from the base model.
+
+    With `in_use`, the other members of `placed` and `hop` may be the number 0.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        inputs: Inputs,
+        window: Window,
+        edited: Container[str],
+        allowances: Allowances,
+        in_use: Container[Any] | None = None,
+    ) -> None:
+        self.model, self.record, self.inputs, self.window = model, model._record, inputs, window
+        self._allowances, self._in_use = allowances, in_use
+        self.history = History(window.past, window.slots[0])
+        self.given = inputs.numbers(window)  # before any edit
+        self.numbers = dict(self.given)
+        self.derived = set(DERIVED)  # those that no edit has taken over
+        self._ours = {id(part) for name, part in self.record.base.items() if name not in edited}
+        self._name_of = {id(part): name for name, part in self.record.base.items()}
+        self._construct_all()
+
+    def is_ours(self, component: Any) -> bool:
+        return id(component) in self._ours
+
+    def is_retired(self, component: Any) -> bool:
+        return any(component is old for old in self.record.retired)
+
+    def _construct_all(self) -> None:
+        model, everything = self.model, list(self.model.component_map().values())
+        for component in everything:
+            if type(getattr(component, "_data", None)) is Abstract:
+                component._data = {}
+        model._constructed = True  # so that what a BuildAction declares is built at once
+        for name in self._allowances.mutable & self.record.base.keys():
+            model.part(name)._mutable = True
+        edits = self._in_order([part for part in everything if not self.is_ours(part)])
+        acting = [n for n, part in enumerate(edits) if not is_declarative(part)]
+        self.acts = bool(acting)
+        # A rule that comes before a BuildAction must not see what that does.
+        unbuilt = {id(part) for part in edits[max(acting, default=-1) + 1 :]} | self._ours
+        for component in [part for part in self.record.base.values() if self.is_ours(part)] + edits:
+            retired = self.is_retired(component)
+            if (id(component) in unbuilt or retired) and _has_plain_rule(component):
+                defer(component, partial(self._construct, component))
+                self.history.attach(component)
+            elif (
+                not retired
+                or (component.ctype is not pyo.Var
+                and component.ctype in _RANK)
+                or self._is_aside(component)
+            ):
+                self._construct(component)
+                self.history.attach(component)
+                if not self.is_ours(component):
+                    self._take_in(component)
+        with self.blaming("a model file"):
+            if self.acts:
+                transform(model, self.place_of)
+
+    def _is_aside(self, component: Any) -> bool:
+        return any(component is part for part in self.record.aside.values())
+
+    def _in_order(self, edits: list[Any]) -> list[Any]:
+        """As declared, but a replacement comes before all that may use it."""
+        if self._allowances.by_kind:
+            return sorted(edits, key=lambda part: _RANK.get(part.ctype, 3))
+        # A retired component was put at the end, and must be there before its successor.
+        edits = sorted(edits, key=lambda part: not self.is_retired(part))
+        replacing = [
+            n
+            for n, part in enumerate(edits)
+            if part.local_name in self.record.base and part.ctype in _RANK
+        ]
+        early = {
+            id(part) for part in edits[: max(replacing, default=-1) + 1] if part.ctype in _RANK
+        }
+        return sorted(edits, key=lambda part: id(part) not in early)
+
+    def _take_in(self, component: Any) -> None:
+        """Follow up on what an edit may have done to the data."""
+        if component.local_name in self.record.base or not is_declarative(component):
+            with self.blaming(self.place_of(component)):
+                self.read_back()
+        if not is_declarative(component):
+            for other in list(self.model.component_map().values()):
+                if other.is_constructed() and "_validate_index" not in vars(other):
+                    self.history.attach(other)
+
+    def _construct(self, component: Any) -> None:
+        name, record = self._name_of.get(id(component), component.local_name), self.record
+        ours = self.is_ours(component)
+        if ours and name in (*ROUTING_ROWS, "presence"):
+            sizes.check_full_model(full_size(self.inputs.scenario, len(self.window.slots)))
+        plays_part = name in record.base and (ours or self.model.part(name) is component)
+        record.file = record.files.get(name, record.file)
+        slots = self.window.slots
+        sets = self.inputs.sets | {"SLOTS": slots, "HORIZON": range(1, slots[-1] + 1)}
+        with self.blaming(self.place_of(component)), self.model.building(component):
+            if plays_part and component.ctype is pyo.Param:
+                self._construct_parameter(name, component)
+            elif plays_part and name in sets and getattr(component, "_init_values", 0) is None:
+                component.construct({None: sets[name]})
+            elif plays_part and name in ("placed", "hop") and _is_plain_share(component):
+                component._constructed, in_use = True, None if self.acts else self._in_use
+                component._data = RouteVariables(component, sizes.check_full_model, in_use)
+            else:
+                self._for_these_slots(component)
+                component.construct()
+        if not component.active:
+            component.deactivate()
+
+    def _construct_parameter(self, name: str, parameter: Any) -> None:
+        remembered = name == "initial_instances" and self.window.initial is not None
+        ours = self.is_ours(parameter)
+        if remembered:  # an edit of it is about the time before slot 1
+            parameter._rule = parameter._default = None
+            self.history.was_read |= not parameter.mutable
+        if parameter._rule is not None or (parameter._default is not None and not ours):
+            self._for_these_slots(parameter)
+            parameter.construct()
+            return
+        values = self.inputs.chains.get(name)
+        if values is None:
+            sets = index_names(self.record.base[name])
+            values = self.inputs.keyed(name, self.given[name], sets, self.window.slots)
+        if not (parameter.is_indexed() and (ours or remembered)):
+            parameter.construct(values)
+            return
+        # Pyomo would check each of thousands of indices, which the scenario has already passed.
+        parameter.construct()
+        make = partial(self.history.parameter if remembered else _mutable, parameter)
+        parameter._data.update(
+            {index: make(index, x) for index, x in values.items()} if parameter.mutable else values
+        )
+
+    def _for_these_slots(self, component: Any) -> None:
+        """A table may list every slot of the scenario, though this problem has only some."""
+        rule = getattr(component, "_rule", None)
+        if component.ctype is pyo.Param and isinstance(rule, ItemInitializer):
+            position, last = Family.of(component).slot_position, self.window.slots[-1]
+            if position is not None and isinstance(rule._dict, dict):
+                first = 1 if "HORIZON" in index_names(component) else self.window.slots[0]
+                table = rule._dict.items()
+                kept = {i: x for i, x in table if first <= as_tuple(i)[position] <= last}
+                component._rule = ItemInitializer(kept)
+
+    def read_back(self) -> None:
+        """Take the base parameters' numbers from the model, and renew those that follow."""
+        model, slots = self.model, self.window.slots
+        for name, given in self.given.items():
+            parameter, base = model.part(name), self.record.base.get(name)
+            if parameter is None or base is None or not parameter.is_constructed():
+                continue
+            untouched = self.is_ours(parameter) and not parameter.mutable
+            if untouched or (name in HISTORY and self.window.initial is not None):
+                continue
+            keys = self.inputs.keys(index_names(base), slots)
+            found = np.array([pyo.value(parameter[key]) for key in keys], dtype=given.dtype)
+            if not np.isfinite(found).all() or (name == "rate" and (found < 0).any()):
+                raise InputError(f"'{name}' must be finite" + ", and 0 or more." * (name == "rate"))
+            if not np.array_equal(found, self.numbers[name]) or not self.is_ours(parameter):
+                self.derived.discard(name)
+                self.numbers[name] = given if np.array_equal(found, given) else found
+        fresh = self.inputs.derived(self.numbers)
+        self.store({name: fresh[name] for name in self.derived})
+
+    def store(self, numbers: Numbers) -> None:
+        """Give mutable parameters new numbers."""
+        for name, new in numbers.items():
+            parameter = self.model.part(name)
+            if new is not self.numbers[name] and not np.array_equal(new, self.numbers[name]):
+                self.numbers[name] = new
+                if parameter is not None:
+                    for member, number in zip(parameter._data.values(), new.tolist(), strict=True):
+                        member._value = number
+
+    def rows_of(self, component: Any, by_rule: bool = False) -> Iterator[tuple[Any, ...]]:
+        """The index, lower bound, body and upper bound of each row, or of each expression.
+
+        Those of an unbuilt component come straight from its rule, and are not kept.
+        """
+        if not (by_rule or is_deferred(component)):
+            for member in component._data.values():
+                if component.ctype is not pyo.Constraint:
+                    yield member.index(), None, member.expr, None
+                elif member.active and member.expr is not None:
+                    yield member.index(), *member.to_bounded_expression()
+            return
+        rule, row = function_of(component), ConstraintData(component=component)
+        is_row, skipped = component.ctype is pyo.Constraint, (True, np.True_, pyo.Constraint.Skip)
+        with self.model.building(component) as model:
+            for index in component.index_set():
+                found = rule(model, *index) if index.__class__ is tuple else rule(model, index)
+                if not is_row:
+                    yield index, None, found, None
+                elif found is not True and found is not skipped[2] and found is not skipped[1]:
+                    yield index, *_bounded(found, row, index)
+
+    def place_of(self, component: Any) -> str:
+        while component.parent_block() is not None and component.parent_block() is not self.model:
+            component = component.parent_block()
+        component = component.parent_component()
+        file = self.record.files.get(component.local_name)
+        code = getattr(function_of(component), "__code__", None)
+        if self.is_ours(component):
+            return f"the base model's '{self._name_of[id(component)]}', as edited"
+        if code is not None and (file is None or code.co_filename in self.record.code):
+            return f"{code.co_filename}, line {code.co_firstlineno}"
+        return file or "the package's own model"
+
+    @contextmanager
+    def blaming(self, otherwise: str) -> Iterator[None]:
+        # Pyomo logs a failed rule before it raises, which would say everything twice.
+        def below_error(record: logging.LogRecord) -> bool:
+            return record.levelno < logging.ERROR
+
+        logger = logging.getLogger("pyomo.core")
+        logger.addFilter(below_error)
+        try:
+            with blaming(self.record.code, otherwise):
+                yield
+        finally:
+            logger.removeFilter(below_error)
+
+
+def is_declarative(component: Any) -> bool:
+    """Whether it only describes itself, unlike a BuildAction or a Block."""
+    return component.ctype in _RANK or component.ctype is pyo.Constraint
+
+
+def _has_plain_rule(component: Any) -> bool:
+    if type(component) not in (IndexedConstraint, IndexedExpression):
+        return False
+    rule = getattr(component._rule, "plain", component._rule)
+    return type(rule) is IndexedCallInitializer and "Any" not in index_names(component)
+
+
+def _is_plain_share(variable: Any) -> bool:
+    if variable.ctype is not pyo.Var or index_names(variable) not in (["PLACEMENTS"], ["HOPS"]):
+        return False
+    domain = variable._rule_domain
+    plain = domain.constant() and domain(None, None, variable) is pyo.NonNegativeReals
+    return plain and variable._rule_bounds is None
+
+
+def _bounded(relation: Any, row: Any, index: Any) -> tuple[Any, Any, Any]:
+    if relation.__class__.__name__ == "bool":
+        return None, 1, 0
+    if relation.__class__ is tuple and len(relation) == 3:
+        if not any(getattr(end, "is_potentially_variable", bool)() for end in relation[::2]):
+            return relation
+    if relation.__class__ is tuple and len(relation) == 2:
+        return 0, relation[0] - relation[1], 0
+    kind = relation.__class__
+    if kind is EqualityExpression or (kind is InequalityExpression and not relation.strict):
+        row._expr = relation
+    else:
+        row._index = index
+        row.set_value(relation)
+    return row.to_bounded_expression()
+
+
+def _mutable(parameter: Any, index: Any, number: float) -> Any:
+    member = ParamData(parameter)
+    member._value, member._index = number, index
+    return member

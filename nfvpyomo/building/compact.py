@@ -1,0 +1,243 @@
+"""One problem on one window in numbers: the compact formulation, in column generation's words."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from nfvpyomo import sizes
+from nfvpyomo.backends.matrices.linear import CONSTANT, Rows, member_name
+from nfvpyomo.backends.matrices.program import Program
+from nfvpyomo.backends.matrices.translation import Columns
+from nfvpyomo.building.edits.record import CONSERVATION, DEFINED, ROUTING_ROWS, Edits
+from nfvpyomo.building.instance import Instance, route_key
+from nfvpyomo.model.problems import INEQUALITIES, OPTIONAL, Problem
+from nfvpyomo.scenario.data import Array
+
+TOLERANCE = 1e-5  # of a row, relative to the size of its terms
+BASE_WEIGHT = 1e3
+Bounds = tuple[Array, Array]  # on the counts, each [slot, vnf, datacenter]
+
+
+def left_out(edits: Edits, problem: Problem) -> set[str]:
+    """The base model's parts that a problem lacks. An edit can make the two cuts false."""
+    names = {*(OPTIONAL - problem.adds), *problem.drops}
+    if not edits.keeps("capacity") or edits.changes("fewest_instances"):
+        names |= {name for name in INEQUALITIES if not edits.changes(name)}
+    return names
+
+
+class Compact:
+    """The columns are the instance's own variables, and then some of `placed` and `hop`.
+
+    With `full`, that is all of them. Otherwise it is those that an edit names, and the unedited
+    routing rows are left to column generation.
+    """
+
+    def __init__(self, instance: Instance, problem: Problem, full: bool) -> None:
+        self.instance, self.problem, self.full = instance, problem, full and problem.routed
+        self.window, self.data, self.edits = instance.window, instance.data, instance.edits
+        self.graph, self.columns, self.own = (
+            instance.graph,
+            instance.columns,
+            len(instance.variables),
+        )
+        if self.full:
+            sizes.check_full_model(self.graph.full_size)
+        self._costs = {
+            name: instance.rows(name)
+            for name in (f"{cost}_cost" for cost in self.edits.costs)
+            if self.edits.verbs.get(name) != "dropped"
+        }
+        weights = self.edits.objective_of(problem)
+        objective = [
+            (weight, instance.rows(name))
+            for name, weight in weights.items()
+            if self.edits.verbs.get(name) != "dropped"
+        ]
+        self._parts = self._constraints(objective)
+        ends = np.cumsum([0, *(len(part.lower) for _, part in self._parts)]).tolist()
+        self._firsts = ends[:-1]
+        self.rows = {
+            part.name: slice(first, last)
+            for (edited, part), first, last in zip(self._parts, ends, ends[1:], strict=False)
+            if not edited
+        }  # of the unedited components
+        self.edited_rows = np.repeat([edited for edited, _ in self._parts], np.diff(ends)) > 0
+        parts = [part for _, part in self._parts]
+        named = [*parts, *(part for _, part in objective)]
+        self._number_routes([*named, *self._costs.values()])
+        self.program = self._proven(
+            instance.assembler.program(parts, objective, self._bounds(named), self.column_of)
+        )
+        if self.edits.any:  # a row of recorded numbers alone may be off by their round-off
+            program, empty = self.program, np.diff(self.program.matrix.indptr) == 0
+            program.row_lower[empty & (program.row_lower > 0) & (program.row_lower < 1e-6)] = 0
+            program.row_upper[empty & (program.row_upper < 0) & (program.row_upper > -1e-6)] = 0
+        self.units = np.append(instance.units, np.ones(len(self.route_numbers)))
+
+    def _constraints(self, objective: list[tuple[float, Rows]]) -> list[tuple[bool, Rows]]:
+        instance, problem, edits = self.instance, self.problem, self.edits
+        unused = left_out(edits, problem)
+        self.presence = not (self.full or "presence" in unused or edits.changes("presence"))
+        self.defined = [n for n in DEFINED if not edits.changes(f"{n}_definition")]
+        if not self.full:
+            unused |= {n for n in (*ROUTING_ROWS, "presence") if not edits.changes(n)}
+        base = instance.built.record.base
+        names = [
+            (edits.changes(name), name)
+            for name, part in base.items()
+            if name not in unused and edits.verbs.get(name) != "dropped"
+            if name in instance.built.record.aside or edits.verbs.get(name) != "added"
+            if getattr(instance.model.part(name), "ctype", part.ctype)
+            in (pyo.Constraint, pyo.Block)
+        ] + [(True, name) for name in instance.added_rows]
+        parts = [(edited, instance.rows(name, edited)) for edited, name in names]
+        if not problem.routed:
+            parts = [(e, part) for e, part in parts if not (self._keys(part) < CONSTANT).any()]
+        if edits.keeps("deployment"):  # launches that nothing reads would only slow a solver down
+            others = [(e, p) for e, p in parts if e or p.name not in ("launching", "removal")]
+            if not self._is_named("launches", [part for _, part in others + objective]):
+                return others
+        return parts
+
+    def _keys(self, part: Rows) -> Array:
+        if not part.terms:
+            return part.keys
+        curved = self.instance.assembler.term_keys([term for _, term, _ in part.terms])
+        return np.append(part.keys, curved)
+
+    def _is_named(self, variable: str, parts: list[Rows]) -> bool:
+        where = self.columns.get(variable, slice(0, 0))
+        return any(((k >= where.start) & (k < where.stop)).any() for k in map(self._keys, parts))
+
+    def _number_routes(self, parts: list[Rows]) -> None:
+        keys = [keys[keys < CONSTANT] for keys in map(self._keys, parts)]
+        bounded = self.instance.route_bounds[0][: None if self.problem.routed else 0]
+        numbers = [bounded, *map(route_key, keys)]
+        if self.full:
+            members = (index for width in (4, 5) for index in self.graph.members(width))
+            complete = self.edits.keeps("conservation")  # for then its rows name them all
+            numbers += [] if complete else [np.fromiter(map(self.graph.number, members), int)]
+        numbers = np.sort(np.concatenate(numbers))
+        self.route_numbers: Array = numbers[np.diff(numbers, prepend=-1) > 0]
+
+    def column_of(self, keys: Array) -> Array:
+        if not len(self.route_numbers):
+            return keys
+        routed = self.own + np.searchsorted(self.route_numbers, route_key(keys))
+        return np.where(keys >= 0, keys, routed)
+
+    def _bounds(self, named: list[Rows]) -> Columns:
+        own, (numbers, shares) = self.instance.bounds, self.instance.route_bounds
+        more = len(self.route_numbers)
+        lower, upper = np.append(own.lower, np.zeros(more)), np.append(own.upper, [np.inf] * more)
+        integer = np.append(own.integer, np.zeros(more, dtype=bool))
+        if self.problem.routed:
+            where = self.column_of(route_key(numbers))
+            lower[where], upper[where], integer[where] = shares.lower, shares.upper, shares.integer
+        integer[self.columns["instances"]] |= self.problem.whole
+        self.idle = [
+            name
+            for name in ("launches", "moved", "strayed")
+            if name in self.columns and not self.edits.changes(name)
+            if not self._is_named(name, named)
+        ]
+        for name in self.idle:
+            upper[self.columns[name]] = 0
+        return Columns(lower, upper, integer)
+
+    def _proven(self, program: Program) -> Program:
+        """With its nonlinear part marked as convex, if that can be shown."""
+        if program.nonlinear is None:
+            return program
+        convex = "nonlinear" not in self.edits.traits and self.edits.keeps("regularizer")
+        if not (convex and (self.data.deploy_costs >= 0).all()):
+            from nfvpyomo.backends.outer.convexity import is_convex
+
+            lower, data = program.lower.copy(), self.data  # what the routing rows would imply
+            least = {"usage": data.gains.min()} | {
+                name: min(part.min() for part in vars(getattr(data, name)).values())
+                for name in ("delay", "transfer")
+            }
+            for name in self.defined:
+                if least[name] >= 0 and self.problem.routed and self.edits.keeps("conservation"):
+                    lower[self.columns[name]] = np.maximum(lower[self.columns[name]], 0)
+            convex = is_convex(replace(program, lower=lower))
+        return replace(program, nonlinear=replace(program.nonlinear, convex=convex))
+
+    def costs(self, values: Array) -> list[dict[str, float]]:
+        """Each slot's costs, by the model's own expressions."""
+        self.instance.observe(self.window)
+        program = self.program
+        columns = Columns(program.lower, program.upper, program.integer)
+        parts = [replace(p, lower=np.zeros(len(p.lower))) for p in self._costs.values()]
+        table = self.instance.assembler.program(parts, [], columns, self.column_of)
+        amounts = (table.evaluate(values)[1] - table.row_lower).reshape(len(parts), -1)
+        found = dict(zip(self._costs, amounts.tolist(), strict=True))
+        return [
+            {
+                cost: found[f"{cost}_cost"][t] if f"{cost}_cost" in found else 0.0
+                for cost in self.edits.costs
+            }
+            for t in range(len(self.data.slots))
+        ]
+
+    def broken(self, values: Array) -> list[str]:
+        """The rows and bounds that a point breaks."""
+        program, scale = self.program, np.maximum(np.abs(values), np.nan_to_num(self.units))
+        rows = program.evaluate(values)[1]
+        excess = np.maximum(program.row_lower - rows, rows - program.row_upper)
+        sizes = np.maximum(self._magnitudes @ scale, np.abs(rows))
+        room = TOLERANCE * np.where(sizes > 0, sizes, 1) + 1e-9 * self._magnitudes.sum(axis=1)
+        names = [self.row_name(row) for row in np.flatnonzero(~(excess <= room))]
+        outside = (
+            np.maximum(program.lower - values, values - program.upper) > TOLERANCE * scale + 1e-9
+        )
+        for name in self.idle:
+            outside[self.columns[name]] = False
+        return names + [f"the bounds of {self.column_name(n)}" for n in np.flatnonzero(outside)]
+
+    @cached_property
+    def _magnitudes(self) -> Any:
+        return abs(self.program.matrix)
+
+    def row_name(self, row: int) -> str:
+        n = int(np.searchsorted(self._firsts, row, side="right")) - 1
+        part, first = self._parts[n][1], self.data.slots[0]
+        index = part.indices[row - self._firsts[n]]
+        return member_name(part.name, self.instance.at_slot(part.name, index, first))
+
+    def column_name(self, column: int) -> str:
+        if column < self.own:
+            variable = self.instance.variables[column]
+            name, index = variable.parent_component().name, variable.index()
+        else:
+            index = self.graph.index(self.route_numbers[column - self.own])
+            name = "placed" if len(index) == 4 else "hop"
+        return member_name(name, self.instance.at_slot(name, index, self.data.slots[0]))
+
+    def slack_weights(self) -> Array:
+        """For each row, how unwilling it is to give way. An edit does so long before the base."""
+        weights = np.where(self.edited_rows, 1.0, BASE_WEIGHT)
+        weights[self.rows.get("capacity", slice(0))] = BASE_WEIGHT / 30
+        for name in CONSERVATION[1:]:
+            weights[self.rows.get(name, slice(0))] = 0
+        return weights
+
+    def within(self, counts: Bounds | None) -> tuple[Array, Array]:
+        """The columns' bounds, with these on the counts as well."""
+        lower, upper = self.program.lower.copy(), self.program.upper.copy()
+        if counts is not None:
+            offered, where = self.data.scenario.offered, self.columns["instances"]
+            lower[where] = np.maximum(lower[where], counts[0][:, offered].ravel())
+            upper[where] = np.minimum(upper[where], counts[1][:, offered].ravel())
+        return lower, upper
+
+    def by_offer(self, numbers: Array) -> Array:
+        return self.instance.built.inputs.by_offer(numbers)
+
+    def counts(self, values: Array) -> Array:
+        return self.by_offer(values[self.columns["instances"]])

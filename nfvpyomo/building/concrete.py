@@ -1,0 +1,71 @@
+"""One problem as a plain Pyomo model over the full sets, with nothing of ours left in it."""
+
+import pickle
+from typing import Any
+
+import pyomo.core as pyo
+
+from nfvpyomo import sizes
+from nfvpyomo.building.assembly.lazy import is_deferred
+from nfvpyomo.building.compact import left_out
+from nfvpyomo.building.instance import Instance
+from nfvpyomo.model.problems import Problem
+
+_HOOKS = ("_validate_index", "_getitem_when_not_present", "_setitem_when_not_present")
+
+
+def concrete_model(instance: Instance, problem: Problem) -> Any:
+    """It can be cloned, pickled and given to any solver. The instance is used up."""
+    built, model, edits = instance.built, instance.model, instance.edits
+    sizes.check_full_model(instance.graph.full_size)
+    unused = {id(model.part(name)) for name in left_out(edits, problem)}
+    parts = {id(model.part(name)) for name in built.record.base}
+    for part in list(model.component_map().values()):
+        replaced = built.is_retired(part) and id(part) not in parts
+        if replaced and (
+            part.ctype in (pyo.Constraint, pyo.Var, pyo.Block)
+            or is_deferred(part)
+            or not part.is_constructed()
+        ):
+            unused.add(id(part))
+        elif (
+            id(part) not in unused
+            and (is_deferred(part) or part.ctype is pyo.Var)
+            and part.is_indexed()
+        ):
+            part._data = dict(part._data.items())
+    if problem.whole:
+        for count in model.instances.values():
+            if count.is_continuous():
+                count.bounds = count.bounds
+                count.domain = pyo.NonNegativeIntegers
+    terms = [
+        (weight, model.component(name)) for name, weight in edits.objective_of(problem).items()
+    ]
+    total = sum(weight * term[t] for weight, term in terms if term is not None for t in model.SLOTS)
+
+    concrete = pyo.ConcreteModel(name=model.name)
+    concrete.routes = model.routes
+    for name, part in list(model.component_map().items()):
+        pyo.AbstractModel.del_component(model, part)
+        if id(part) not in unused:
+            concrete.add_component(name, part)
+    concrete.objective = pyo.Objective(expr=total)
+    for part in concrete.component_objects(descend_into=True):
+        _forget_rules(part)
+    return concrete
+
+
+def _forget_rules(component: Any) -> None:
+    """A rule that is a local function can't be pickled, and has done its work."""
+    if component.ctype is pyo.Param and component._default is not None and component.is_indexed():
+        if not component._default.constant() and component.index_set().isfinite():
+            component._data.update({index: component[index] for index in component.index_set()})
+    for name, attribute in list(vars(component).items()):
+        if name in _HOOKS:
+            delattr(component, name)
+        elif callable(attribute) and not hasattr(attribute, "ctype") and name != "_parent":
+            try:
+                pickle.dumps(attribute)
+            except (pickle.PicklingError, AttributeError, TypeError):
+                setattr(component, name, None)

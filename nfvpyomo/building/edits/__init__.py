@@ -1,0 +1,1 @@
+"""Finding how a built model differs from the base model."""

@@ -1,0 +1,101 @@
+"""Reading from a solved instance what results show, and what later slots may look back at."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.core.base.piecewise import PiecewiseData
+
+from nfvpyomo.building.assembly.lazy import made
+from nfvpyomo.building.compact import Compact
+from nfvpyomo.building.history import Family, Index, as_tuple, numbers_of
+from nfvpyomo.building.instance import Instance
+from nfvpyomo.building.routes import along
+from nfvpyomo.results.decision import Decision, Values
+from nfvpyomo.scenario.data import Array
+
+_NOISE = 1e-9
+
+
+def own_variables(instance: Instance) -> Iterator[tuple[Any, Family]]:
+    """The variables that edits declare. Those that a transformation made are not among them."""
+    base = {id(instance.model.part(name)) for name in instance.built.record.base}
+    for part in instance.components:
+        family, block = Family.of(part), part.parent_block()
+        made_by_pyomo = isinstance(block, PiecewiseData) or block.ctype is not pyo.Block
+        hidden = any(name.startswith("_") for name in family.name.split("."))
+        if id(part) not in base and not made_by_pyomo and not hidden:
+            yield part, family
+
+
+def members_of(instance: Instance, part: Any) -> tuple[list[Any], Array]:
+    """A variable's members, and their columns."""
+    members = list(made(part))
+    return members, np.fromiter(map(instance.key_of, members), int, len(members))
+
+
+def variables_by_slot(compact: Compact, values: Array) -> list[Values]:
+    """The edits' variables, without those that are 0. One with no slot goes with the last."""
+    instance, slots = compact.instance, compact.data.slots
+    shift = slots[0] - instance.built.window.slots[0]
+    found: list[Values] = [{} for _ in slots]
+    for part, family in own_variables(instance) if compact.edits.any else ():
+        tables, position = (
+            [slot.setdefault(family.name, {}) for slot in found],
+            family.slot_position,
+        )
+        members, columns = members_of(instance, part)
+        known = columns < len(values)
+        numbers = np.where(known, values[columns * known], 0)
+        numbers = np.where(compact.program.integer[columns * known], np.rint(numbers), numbers)
+        for n in np.flatnonzero((np.abs(numbers) > _NOISE) | (position is None)).tolist():
+            index, slot = [*family.prefix, *as_tuple(members[n].index())], slots[-1]
+            if position is not None:
+                slot = index[position] = index[position] + shift
+            if slot >= slots[0]:
+                tables[slot - slots[0]][tuple(index)] = float(numbers[n])
+    return found
+
+
+def headers(instance: Instance) -> dict[str, list[str]]:
+    """The columns of each variable's table."""
+    found = {}
+    for _, family in own_variables(instance):
+        names = list(family.headers)
+        again = [names[:n].count(name) for n, name in enumerate(names)]
+        found[family.name] = [f"{x}_{n + 1}" if n else x for x, n in zip(names, again, strict=True)]
+    return found
+
+
+def for_later_slots(compact: Compact, values: Array, decision: Decision) -> Values:
+    """All else of one slot that is indexed by it."""
+    instance, model = compact.instance, compact.instance.model
+    instance.observe(compact.window)
+    found: dict[str, dict[Index, Any]] = {"placed": {}, "hop": {}}
+    for (flow, path), share in decision.shares.items():
+        for index in along((decision.slot, flow, path)):
+            table = found["placed" if len(index) == 4 else "hop"]
+            table[index] = table.get(index, 0.0) + share
+    for name, where in compact.columns.items():
+        if name not in ("moved", "strayed"):
+            members = zip(instance.variables[where], values[where].tolist(), strict=True)
+            found[name] = {as_tuple(x.index()): number for x, number in members if number}
+    found |= {f"{name}_cost": {(decision.slot,): x} for name, x in (decision.costs or {}).items()}
+    rest = [
+        part
+        for part in model.component_objects((pyo.Param, pyo.Expression))
+        if Family.of(part).slot_position is not None and not instance.built.is_retired(part)
+        if part.name not in (*found, "regularizer", "given_instances", "fractional_instances")
+    ]
+    with instance.built.blaming("a model file"):
+        items = [(part, list(part.items())) for part in rest]  # which builds them
+        if any(part.ctype is pyo.Expression and not instance.built.is_ours(part) for part in rest):
+            for variable, number in zip(instance.variables, values.tolist(), strict=False):
+                variable._value = number
+            for name in ("placed", "hop"):
+                for variable in made(model.part(name)):
+                    variable._value = found[name].get(variable.index(), 0.0)
+        for part, members in items:
+            found.setdefault(Family.of(part).name, {}).update(numbers_of(part, iter(members)))
+    return found

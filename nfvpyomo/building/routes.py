@@ -1,0 +1,174 @@
+"""The full index sets of routing, which are far too large to write out.
+
+A flow's routes are the paths through its stage graph. The graph's nodes are the members of
+PLACEMENTS and its arcs those of HOPS, and both have a number here.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, islice, pairwise, product
+from typing import Any
+
+import numpy as np
+from pyomo.core.base.indexed_component import normalize_index
+from pyomo.core.base.set import OrderedSetOf
+
+from nfvpyomo.scenario.data import Array, Scenario
+
+Route = tuple[int, str, tuple[str, ...]]  # slot, flow, and the datacenter of each stage
+
+
+class StageGraph:
+    """Rules know it as `m.routes`."""
+
+    def __init__(self, scenario: Scenario, slots: Sequence[int]) -> None:
+        self.slots, self.flows, self.datacenters = slots, scenario.flow_names, scenario.datacenters
+        self.chains = {flow.name: [stage.vnf for stage in flow.chain] for flow in scenario.flows}
+        self.shape = (len(slots), *scenario.chain_vnfs.shape, len(self.datacenters))
+        self.nodes = int(np.prod(self.shape))  # the number of the first arc
+        self._slot = {t: n for n, t in enumerate(slots)}
+        self._flow = {k: n for n, k in enumerate(self.flows)}
+        offers = {
+            vnf: {name: i for i, name in enumerate(self.datacenters) if offered[i]}
+            for vnf, offered in zip(scenario.vnfs, scenario.offered.tolist(), strict=True)
+        }
+        self._sites = {
+            (k, s): offers[vnf] for k, vnfs in self.chains.items() for s, vnf in enumerate(vnfs, 1)
+        }
+        # What the rules sum over.
+        self.sites = self.senders = self.receivers = self.stages = self.links = _Lookup(list)
+        for name in ("sites", "senders", "receivers", "stages", "links"):
+            setattr(self, name, _Lookup(getattr(self, f"_{name}_of")))
+
+    def _sites_of(self, t: int, k: str, s: int) -> list[str]:
+        return list(self._sites.get((k, s), ()))
+
+    def _senders_of(self, t: int, k: str, s: int, j: str) -> list[str]:
+        return self._sites_of(t, k, s - 1) if j in self._sites.get((k, s), ()) else []
+
+    def _receivers_of(self, t: int, k: str, s: int, i: str) -> list[str]:
+        return self._sites_of(t, k, s + 1) if i in self._sites.get((k, s), ()) else []
+
+    def _stages_of(self, t: int, v: str, i: str) -> list[tuple[str, int]]:
+        return [stage for stage in self._stages_by_vnf.get(v, ()) if i in self._sites[stage]]
+
+    @cached_property
+    def _stages_by_vnf(self) -> dict[str, list[tuple[str, int]]]:
+        stages: dict[str, list[tuple[str, int]]] = {}
+        for k, s in self._sites:
+            stages.setdefault(self.chains[k][s - 1], []).append((k, s))
+        return stages
+
+    def _links_of(self, t: int, k: str) -> list[tuple[int, str, str]]:
+        sites, stages = self._sites, range(1, len(self.chains[k]))
+        return [link for s in stages for link in product([s], sites[k, s], sites[k, s + 1])]
+
+    def has_node(self, index: Any) -> bool:
+        t, k, s, i = index
+        return t in self._slot and i in self._sites.get((k, s), ())
+
+    def has_arc(self, index: Any) -> bool:
+        t, k, s, i, j = index
+        sites = self._sites
+        return t in self._slot and i in sites.get((k, s), ()) and j in sites.get((k, s + 1), ())
+
+    def members(self, dimension: int) -> Iterator[Any]:
+        """The nodes for a dimension of 4, and the arcs for 5."""
+        sites, spanned = self._sites, range(dimension - 3)
+        return chain.from_iterable(
+            product([t], [k], [s], *(sites.get((k, s + n), ()) for n in spanned))
+            for t, (k, s) in product(self.slots, sites)
+        )
+
+    def size(self, dimension: int) -> int:
+        sites = self._sites
+        following = (len(sites.get((k, s + 1), ())) if dimension == 5 else 1 for k, s in sites)
+        return len(self.slots) * int(np.dot(list(map(len, sites.values())), list(following)))
+
+    @cached_property
+    def full_size(self) -> int:
+        return self.size(4) + self.size(5)
+
+    def number(self, index: Any) -> int:
+        """Of a node or an arc."""
+        t, k, s, i = index[:4]
+        _, flows, stages, sites = self.shape
+        node = ((self._slot[t] * flows + self._flow[k]) * stages + s - 1) * sites
+        node += self._sites[k, s][i]
+        if len(index) == 4:
+            return node
+        return self.nodes + node * sites + self._sites[k, s + 1][index[4]]
+
+    def arc(self, node: Array, to: Array) -> Array:
+        return self.nodes + node * self.shape[-1] + to
+
+    def positions(self, numbers: Array) -> tuple[Array, ...]:
+        """The slot, flow, stage and datacenter, from 0, and where an arc leads; -1 for a node."""
+        node, to = np.divmod(numbers - self.nodes, self.shape[-1])
+        is_arc = numbers >= self.nodes
+        node = np.where(is_arc, node, numbers)
+        return *np.unravel_index(node, self.shape), np.where(is_arc, to, -1)
+
+    def index(self, number: int) -> tuple[Any, ...]:
+        t, k, s, i, j = (int(part[0]) for part in self.positions(np.array([number])))
+        sites = (self.datacenters[site] for site in (i, j) if site >= 0)
+        return self.slots[t], self.flows[k], s + 1, *sites
+
+
+@dataclass(frozen=True)
+class _Lookup:
+    find: Callable[..., list[Any]]
+
+    def __getitem__(self, index: tuple[Any, ...]) -> list[Any]:
+        return self.find(*index)
+
+
+class RouteSet(OrderedSetOf):
+    """PLACEMENTS or HOPS, with every member and none of them stored."""
+
+    def __init__(self, graph: StageGraph, dimension: int) -> None:
+        super().__init__(graph)
+        self._dimension = dimension
+        self._has = graph.has_node if dimension == 4 else graph.has_arc
+
+    @property
+    def dimen(self) -> int:
+        return self._dimension
+
+    def get(self, value: Any, default: Any = None) -> Any:
+        if value.__class__ is not tuple or len(value) != self._dimension:
+            value = normalize_index(value)
+            if value.__class__ is not tuple or len(value) != self._dimension:
+                return default
+        try:
+            return value if self._has(value) else default
+        except TypeError:  # a slice
+            return default
+
+    def __len__(self) -> int:
+        return self._ref.size(self._dimension)
+
+    def _iter_impl(self) -> Iterator[Any]:
+        return self._ref.members(self._dimension)
+
+    def at(self, index: int) -> Any:
+        return next(islice(self, self._to_0_based_index(index), None))
+
+    def ord(self, item: Any) -> int:
+        return list(self).index(item) + 1
+
+    def __reversed__(self) -> Iterator[Any]:
+        return reversed(list(self))
+
+
+def along(route: Route) -> Iterator[tuple[Any, ...]]:
+    """The indices of a route's nodes, and then of its arcs."""
+    t, k, path = route
+    yield from ((t, k, s, i) for s, i in enumerate(path, 1))
+    yield from ((t, k, s, i, j) for s, (i, j) in enumerate(pairwise(path), 1))
+
+
+def full_size(scenario: Scenario, slots: int) -> int:
+    """The number of placements and hops in the full sets."""
+    return slots * StageGraph(scenario, [1]).full_size

@@ -1,0 +1,207 @@
+"""From a solver's values to decisions: routes, counts without noise, and the model's own costs."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from nfvpyomo.building.compact import Compact
+from nfvpyomo.building.instance import Instance
+from nfvpyomo.building.recording import for_later_slots, variables_by_slot
+from nfvpyomo.building.routes import Route
+from nfvpyomo.column_generation.commodities import Commodities
+from nfvpyomo.column_generation.pool import Pool
+from nfvpyomo.errors import SolverError
+from nfvpyomo.model.problems import OFFLINE_LP
+from nfvpyomo.results.decision import Decision, Shares
+from nfvpyomo.scenario.data import Array
+
+_NEGLIGIBLE_SHARE = 1e-8  # what an interior-point solver leaves on a route that is not in use
+_NEGLIGIBLE_COUNT = 1e-7
+
+Branches = dict[tuple[Any, ...], dict[str, float]]
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """A solution, in the model's units."""
+
+    compact: Compact
+    objective: float
+    bound: float  # on the problem over the full index sets
+    values: Array  # of the compact formulation's columns
+    duals: Array | None  # of its rows
+    # From column generation, which leaves the values that follow from its routes to `with_routes`.
+    pool: Pool | None = None
+    shares: Array | None = None
+
+    @cached_property
+    def counts(self) -> Array:
+        return self.compact.counts(self.values)
+
+    def in_use(self) -> tuple[Pool, Array]:
+        assert self.pool is not None
+        assert self.shares is not None
+        used = self.shares > _NEGLIGIBLE_SHARE
+        return self.pool.only(used), self.shares[used]
+
+    def routes(self) -> dict[Route, float]:
+        if self.pool is None:
+            return _decomposed(self.compact, self.values)
+        pool, shares = self.in_use()
+        return dict(zip(pool.named(), shares.tolist(), strict=True))
+
+
+def read_plan(optimum: Optimum, counts: Array | None) -> list[Decision]:
+    """One decision a slot. `counts` are the exact counts, where the problem had them fixed.
+
+    The plan is checked against the instance's own rows.
+    """
+    compact, values, routes = optimum.compact, optimum.values.copy(), optimum.routes()
+    edits, data, columns = compact.edits, compact.data, compact.columns
+    if edits.keeps("conservation"):
+        routes = with_routes(compact, values, routes)
+    if counts is None:
+        values = _with_tidy_counts(compact, values)
+        counts = compact.counts(values)
+    values[columns["instances"]] = counts[:, data.scenario.offered].ravel()
+    if edits.keeps("deployment"):
+        # Where launches cost nothing, a solver may leave them anywhere above the true ones.
+        values = _if_no_worse(compact, values, launches=data.launches(counts))
+    if broken := compact.broken(values):
+        raise SolverError(
+            f"the solver's plan for the {compact.problem.name} problem breaks {broken[0]}."
+        )
+    prices = None
+    if optimum.duals is not None and "capacity" in compact.rows:
+        prices = compact.by_offer(np.maximum(-optimum.duals[compact.rows["capacity"]], 0))
+    return decisions_of(compact, values, routes, prices)
+
+
+def decisions_of(
+    compact: Compact, values: Array, routes: dict[Route, float], prices: Array | None
+) -> list[Decision]:
+    data, edits, counts = compact.data, compact.edits, compact.counts(values)
+    shares: dict[int, Shares] = {t: {} for t in data.slots}
+    for (t, flow, path), share in routes.items():
+        shares[t][flow, path] = share
+    costs, variables = compact.costs(values), variables_by_slot(compact, values)
+    gains = data.gains if edits.changes("gain_in") or edits.changes("gain_out") else None
+    plan = [
+        Decision(
+            data.scenario,
+            t,
+            data.rates[n],
+            counts[n],
+            shares[t],
+            costs[n],
+            None if prices is None else prices[n],
+            gains=gains,
+            values=variables[n],
+            headers=compact.instance.headers,
+        )
+        for n, t in enumerate(data.slots)
+    ]
+    if len(plan) == 1 and "slots" in edits.traits:
+        recorded = for_later_slots(compact, values, plan[0]) | variables[0]
+        plan[0] = replace(plan[0], values=recorded)
+    return plan
+
+
+def unrouted(instance: Instance, counts: Array) -> Decision:
+    """A slot whose counts can't carry its traffic. Later slots can still look back at it."""
+    compact, data = Compact(instance, OFFLINE_LP, full=False), instance.data
+    values, offered = np.zeros(len(compact.program.cost)), data.scenario.offered
+    for name, numbers in (("instances", counts), ("launches", data.launches(counts[None])[0])):
+        if name in compact.columns:
+            values[compact.columns[name]] = numbers[offered]
+    with np.errstate(all="ignore"):
+        return replace(decisions_of(compact, values, {}, None)[0], costs=None)
+
+
+def with_routes(compact: Compact, values: Array, routes: dict[Route, float]) -> dict[Route, float]:
+    """Fill in the values that follow from routes, whose shares are first made to add up to 1."""
+    data, columns, commodities = compact.data, compact.columns, Commodities(compact.data)
+    names = list(routes)
+    pool, origin = Pool.of_routes(commodities, names)
+    shares = np.array(list(routes.values()))[origin]
+    shares /= np.bincount(pool.commodity, shares)[pool.commodity]
+    route, position = pool.incidence(compact.graph, compact.route_numbers)
+    values[compact.own :] = np.bincount(position, shares[route], len(compact.route_numbers))
+    flow = pool.slot * data.rates.shape[1] + pool.flow
+    sums = {
+        "usage": pool.usage(shares)[:, data.scenario.offered].ravel(),
+        "delay": np.bincount(flow, shares * pool.delays, data.rates.size),
+        "transfer": np.bincount(flow, shares * pool.transfers, data.rates.size),
+    }
+    for name in compact.defined:
+        values[columns[name]] = sums[name]
+    return dict(zip((names[n] for n in origin.tolist()), shares.tolist(), strict=True))
+
+
+def _decomposed(compact: Compact, values: Array) -> dict[Route, float]:
+    graph, shares = compact.graph, values[compact.own :]
+    used = np.flatnonzero(shares > _NEGLIGIBLE_SHARE)
+    positions = (part.tolist() for part in graph.positions(compact.route_numbers[used]))
+    branches: dict[tuple[int, int], Branches] = defaultdict(lambda: defaultdict(dict))
+    for t, k, s, i, j, share in zip(*positions, shares[used].tolist(), strict=True):
+        if j >= 0:
+            branches[t, k][s + 1, graph.datacenters[i]][graph.datacenters[j]] = share
+        elif s == 0:
+            branches[t, k][()][graph.datacenters[i]] = share
+    return {
+        (compact.data.slots[t], graph.flows[k], path): share
+        for (t, k), forks in branches.items()
+        for path, share in _paths(forks, len(graph.chains[graph.flows[k]])).items()
+    }
+
+
+def _paths(branches: Branches, stages: int) -> dict[tuple[str, ...], float]:
+    """Take a flow apart into paths, always along the widest branch. Uses `branches` up."""
+    paths: dict[tuple[str, ...], float] = defaultdict(float)
+    while fork := branches[()]:
+        steps = []
+        while fork:
+            widest = max(fork, key=fork.__getitem__)
+            steps.append((fork, widest))
+            fork = branches[len(steps), widest]
+        share = min(taken[site] for taken, site in steps)
+        if len(steps) == stages:
+            paths[tuple(site for _, site in steps)] += share
+        else:  # a dead end, left by round-off
+            steps, share = steps[-1:], np.inf
+        for taken, site in steps:
+            taken[site] -= share
+            if taken[site] <= _NEGLIGIBLE_SHARE:
+                del taken[site]
+    return paths
+
+
+def _with_tidy_counts(compact: Compact, values: Array) -> Array:
+    """Fractional counts that cover their usage exactly, and are 0 where they are only noise."""
+    data, offered, where = compact.data, compact.data.scenario.offered, compact.columns["instances"]
+    counts, needed = compact.counts(values), np.zeros(1)
+    if compact.edits.keeps("capacity"):
+        needed = compact.by_offer(values[compact.columns["usage"]])
+        needed /= np.where(offered, data.capacity, 1)
+    counts = np.maximum(np.where(counts < _NEGLIGIBLE_COUNT, 0, counts), needed)
+    values[where] = counts[:, offered].ravel()
+    free = offered & (data.run_costs == 0) & (data.deploy_costs == 0)
+    if free.any():  # any large count is optimal there
+        counts = np.where(free, needed, counts)
+        values = _if_no_worse(compact, values, instances=counts, launches=data.launches(counts))
+    return values
+
+
+def _if_no_worse(compact: Compact, values: Array, **changes: Array) -> Array:
+    """The values with some variables changed, unless that breaks an edit or costs more by one."""
+    changed = values.copy()
+    for name in changes.keys() & compact.columns.keys():
+        changed[compact.columns[name]] = changes[name][:, compact.data.scenario.offered].ravel()
+    if compact.edits.any:
+        before, after = (compact.program.evaluate(x)[0] for x in (values, changed))
+        if after > before + 1e-6 * abs(before) or compact.broken(changed):
+            return values
+    return changed

@@ -1,0 +1,116 @@
+"""Rows and costs on `placed` and `hop`. To pricing, each is a toll on a node or an arc."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from nfvpyomo.backends.matrices.program import OBJECTIVE, Program
+from nfvpyomo.building.compact import Compact
+from nfvpyomo.column_generation.commodities import Commodities, Prices
+from nfvpyomo.column_generation.pool import Pool
+from nfvpyomo.scenario.data import Array
+
+
+class Tolls:
+    """`matrix` is [node or arc, row], and `base` has the same rows over the other variables.
+
+    A row that the other variables' bounds satisfy on their own can wait outside the master until a
+    route enters it. One that only a share of 0 satisfies bans its nodes and arcs.
+    """
+
+    def __init__(
+        self,
+        compact: Compact,
+        commodities: Commodities,
+        base: Program,
+        matrix: csr_array,
+        only_tolled: Array,
+        with_bans: bool,
+    ) -> None:
+        self._compact, self._shape, self._matrix = compact, commodities.shape, matrix
+        slot, flow, stage, site, self._to = compact.graph.positions(compact.route_numbers)
+        commodity = commodities.number[slot, flow]
+        self._present = commodity >= 0
+        self._node = (commodity * self._shape[1] + stage) * self._shape[2] + site
+
+        height = len(base.row_lower)
+        raising = np.bincount(matrix.indices[matrix.data > 0], minlength=height) > 0
+        lowering = np.bincount(matrix.indices[matrix.data < 0], minlength=height) > 0
+        least, most = base.row_ranges()
+        only_tolled = only_tolled & (raising | lowering)
+        self.can_wait = only_tolled & (least >= base.row_lower) & (most <= base.row_upper)
+        # Which way a row stops the routes in it, if the other variables are at their lower bounds.
+        lengths, at_rest = np.diff(base.matrix.indptr), base.matrix @ np.nan_to_num(base.lower)
+        capped = ~lowering & (at_rest == base.row_upper)
+        floored = ~raising & (at_rest == base.row_lower)
+        banning = self.can_wait & (lengths == 0) & (capped | floored) & with_bans
+        self.banned = self._any_entry_in(banning)
+
+        # A row such as moved >= placed, which one variable of an edit's own can satisfy at a cost.
+        rows = np.flatnonzero(self.can_wait & (lengths == 1))
+        entries = base.matrix.indptr[rows]
+        columns, numbers = base.matrix.indices[entries], base.matrix.data[entries]
+        paid = np.where(numbers > 0, floored[rows], capped[rows]) & np.isfinite(base.lower[columns])
+        paid &= ~base.integer[columns] | (base.column_ids[columns] < compact.own)
+        for where in compact.columns.values():
+            paid &= (base.column_ids[columns] < where.start) | (
+                base.column_ids[columns] >= where.stop
+            )
+        self._paid = rows[paid], columns[paid], numbers[paid]
+        self._restful = (base.cost >= 0) & np.isfinite(base.lower)
+        if base.nonlinear is not None:
+            self._restful[base.nonlinear.columns] = False
+            self.can_wait[base.nonlinear.rows[base.nonlinear.rows != OBJECTIVE]] = False
+
+    def _any_entry_in(self, rows: Array) -> Array:
+        ends = np.append(0, np.cumsum(rows[self._matrix.indices]))
+        return np.diff(ends[self._matrix.indptr]) > 0
+
+    def allowed(self, pool: Pool) -> Pool:
+        if not self.banned.any():
+            return pool
+        route, position = pool.incidence(self._compact.graph, self._compact.route_numbers)
+        return pool.only(np.bincount(route, self.banned[position], len(pool.commodity)) == 0)
+
+    def resting(self, columns_in_use: Array) -> Array:
+        """The variables that only waiting rows hold, and that are best at their lower bounds."""
+        resting = self._restful.copy()
+        resting[columns_in_use] = False
+        return resting
+
+    def added_to(self, prices: Prices, tolls: Array) -> Prices:
+        """`tolls` has one for each node and arc that an edit names."""
+        tolls = np.where(self.banned, np.inf, tolls)
+        charged = np.flatnonzero(self._present & (tolls != 0))
+        nodes, arcs = charged[self._to[charged] < 0], charged[self._to[charged] >= 0]
+        if len(nodes):
+            table = np.zeros(self._shape) if prices.node_tolls is None else prices.node_tolls.copy()
+            table.flat[self._node[nodes]] += tolls[nodes]
+            prices = replace(prices, node_tolls=table)
+        if len(arcs):
+            sites, node, to = self._shape[2], self._node[arcs], self._to[arcs]
+            ends = (node, to), (node - node % sites + to, node % sites)
+            shape = int(np.prod(self._shape)), sites
+            forward, backward = (csr_array((tolls[arcs], where), shape) for where in ends)
+            prices = replace(prices, arc_tolls=(forward, backward))
+        return prices
+
+    def waiting_duals(self, waiting: Array, reduced: Array, savings: Array | None) -> Array | None:
+        """Duals for waiting rows that charge a route what it would cost to enter them.
+
+        They come out of the reduced costs of the variables that would pay, so the master's optimum
+        stays as it is. Rows that share one split it by `savings` [commodity, stage, datacenter].
+        Without those, the answer is None if any do.
+        """
+        rows, columns, numbers = (part[waiting[self._paid[0]]] for part in self._paid)
+        weights = np.ones(len(rows))
+        if len(np.unique(columns)) < len(columns):
+            if savings is None:
+                return None
+            gains = np.maximum(savings.ravel()[self._node * self._present], 0) * self._present
+            weights = (gains @ abs(self._matrix))[rows] + 1e-30
+        duals = np.zeros(len(waiting))
+        share = weights / np.bincount(columns, weights)[columns]
+        duals[rows] = np.maximum(reduced[columns], 0) * share / numbers
+        return duals

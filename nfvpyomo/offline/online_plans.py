@@ -1,0 +1,36 @@
+"""Online algorithms as a source of offline plans."""
+
+from contextlib import suppress
+from time import perf_counter
+
+from nfvpyomo.building.window import Past
+from nfvpyomo.errors import InfeasibleError, SolverError
+from nfvpyomo.offline.replay import replay
+from nfvpyomo.offline.search import Search
+from nfvpyomo.online.base import Online
+from nfvpyomo.results.decision import Decision
+
+
+def online_plan(search: Search, algorithm: Online) -> list[Decision]:
+    """As many slots as there is time for."""
+    past, plan, longest = Past(), [], 0.0
+    # An edit that the whole horizon can meet may still trap an online algorithm.
+    with suppress(InfeasibleError, SolverError):
+        for seen in search.window.observations:
+            if search.left < 1.5 * longest:
+                break
+            started = perf_counter()
+            plan.append(algorithm.decide(seen, past))
+            past, longest = past.then(plan[-1]), max(longest, perf_counter() - started)
+            search.report(f"online plan, slot {seen.slot}")
+    return plan
+
+
+def offer_edited(search: Search, plan: list[Decision]) -> None:
+    """It counts only if it is whole, and keeps every row of the whole-horizon model."""
+    if len(plan) == search.scenario.slots:
+        if "slots" in search.edits.traits:
+            found = replay(search.context, plan, search.context.formulation.instance(search.window))
+            plan = [] if found.violations else found.plan
+        if plan:
+            search.offer(plan)
