@@ -145,7 +145,10 @@ class Highs(Backend):
             return False
         if old is not None and basic is not None and program.kind == "LP":
             self._carry_over(basic, old, program)
-            self._carried = len(program.row_ids) == len(old.row_ids)
+            # The dual method puts columns with two bounds at the right one without a pivot.
+            spans = (program.upper - program.lower)[~np.isin(program.column_ids, old.column_ids)]
+            boxed = ((spans > 0) & (spans < np.inf)).any()
+            self._carried = len(program.row_ids) == len(old.row_ids) and not boxed
         return True
 
     def _carry_over(self, basic: Array, old: Program, new: Program) -> None:
