@@ -121,8 +121,8 @@ class Compact:
             members = (index for width in (4, 5) for index in self.graph.members(width))
             complete = self.edits.keeps("conservation")  # for then its rows name them all
             numbers += [] if complete else [np.fromiter(map(self.graph.number, members), int)]
-        numbers = np.sort(np.concatenate(numbers))
-        self.route_numbers: Array = numbers[np.diff(numbers, prepend=-1) > 0]
+        listed = np.sort(np.concatenate(numbers))
+        self.route_numbers: Array = listed[np.diff(listed, prepend=-1) > 0]
 
     def column_of(self, keys: Array) -> Array:
         if not len(self.route_numbers):
@@ -139,7 +139,7 @@ class Compact:
             where = self.column_of(route_key(numbers))
             lower[where], upper[where], integer[where] = shares.lower, shares.upper, shares.integer
         integer[self.columns["instances"]] |= self.problem.whole
-        self.idle = [
+        self.idle: list[str] = [
             name
             for name in ("launches", "moved", "strayed")
             if name in self.columns and not self.edits.changes(name)
@@ -165,7 +165,7 @@ class Compact:
             for name in self.defined:
                 if least[name] >= 0 and self.problem.routed and self.edits.keeps("conservation"):
                     lower[self.columns[name]] = np.maximum(lower[self.columns[name]], 0)
-            convex = is_convex(replace(program, lower=lower))
+            convex = is_convex(replace(program, lower=lower), all_columns=True)
         return replace(program, nonlinear=replace(program.nonlinear, convex=convex))
 
     def costs(self, values: Array) -> list[dict[str, float]]:
@@ -204,13 +204,13 @@ class Compact:
     def _magnitudes(self) -> Any:
         return abs(self.program.matrix)
 
-    def row_name(self, row: int) -> str:
+    def row_name(self, row: Any) -> str:
         n = int(np.searchsorted(self._firsts, row, side="right")) - 1
         part, first = self._parts[n][1], self.data.slots[0]
         index = part.indices[row - self._firsts[n]]
         return member_name(part.name, self.instance.at_slot(part.name, index, first))
 
-    def column_name(self, column: int) -> str:
+    def column_name(self, column: Any) -> str:
         if column < self.own:
             variable = self.instance.variables[column]
             name, index = variable.parent_component().name, variable.index()

@@ -4,6 +4,7 @@ import pickle
 from typing import Any
 
 import pyomo.core as pyo
+from pyomo.core.base.param import IndexedParam
 
 from nfvpyomo import sizes
 from nfvpyomo.building.assembly.lazy import is_deferred
@@ -58,9 +59,9 @@ def concrete_model(instance: Instance, problem: Problem) -> Any:
 
 def _forget_rules(component: Any) -> None:
     """A rule that is a local function can't be pickled, and has done its work."""
-    if component.ctype is pyo.Param and component._default is not None and component.is_indexed():
-        if not component._default.constant() and component.index_set().isfinite():
-            component._data.update({index: component[index] for index in component.index_set()})
+    default = component._default if type(component) is IndexedParam else None
+    if default is not None and not default.constant() and component.index_set().isfinite():
+        component._data.update({index: component[index] for index in component.index_set()})
     for name, attribute in list(vars(component).items()):
         if name in _HOOKS:
             delattr(component, name)

@@ -97,7 +97,7 @@ class History:
     def _find(self, name: str, index: Index, position: int | None) -> Any:
         if position is not None:
             return self._past.values[index[position]][name].get(index, 0)
-        for values in reversed(self._past.values.values()):
+        for values in reversed(list(self._past.values.values())):
             if index in values.get(name, ()):
                 return values[name][index]
         raise KeyError(index)

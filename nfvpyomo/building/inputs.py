@@ -33,7 +33,7 @@ class Inputs:
             "last_stage": {flow.name: len(flow.chain) for flow in flows},
             "stage_vnf": {(flow.name, s): flow.chain[s - 1].vnf for flow, s in stages},
         }
-        fixed = {
+        fixed: dict[str, Any] = {
             "instance_capacity": scenario.capacity[offered],
             "deploy_cost": scenario.deploy_cost[offered],
             "transfer_in": scenario.transfer_in,
@@ -103,7 +103,7 @@ class Inputs:
         return keyed
 
     def keys(self, sets: list[str], slots: list[int]) -> list[Any]:
-        parts = [slots if name == "SLOTS" else self.sets[name] for name in sets]
+        parts: list[Any] = [slots if name == "SLOTS" else self.sets[name] for name in sets]
         if len(parts) < 2:
             return parts[0] if parts else [None]
         if sets[1] == "OFFERS":

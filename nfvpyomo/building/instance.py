@@ -37,6 +37,7 @@ class Instance:
 
     data: Data
     edits: Edits
+    units: Array  # each variable's typical size, or NaN
 
     def __init__(
         self,
@@ -131,11 +132,9 @@ class Instance:
             comparison.doubtful.remove("regularizer")
             comparison.verbs["regularizer"] = "replaced"
         for name in {*comparison.doubtful, "regularizer"} - self._repeated.keys():
-            if name in comparison.doubtful or (
-                name in comparison.verbs and not built.window.slots[1:]
-            ):
-                if model.part(name) is not None:
-                    self._reader(name)
+            in_use = name in comparison.verbs and not built.window.slots[1:]
+            if (name in comparison.doubtful or in_use) and model.part(name) is not None:
+                self._reader(name)
         for reader in self._readers.values():  # for the variables that only these name
             self._term_keys(reader)
 

@@ -96,6 +96,6 @@ def for_later_slots(compact: Compact, values: Array, decision: Decision) -> Valu
             for name in ("placed", "hop"):
                 for variable in made(model.part(name)):
                     variable._value = found[name].get(variable.index(), 0.0)
-        for part, members in items:
-            found.setdefault(Family.of(part).name, {}).update(numbers_of(part, iter(members)))
+        for part, listed in items:
+            found.setdefault(Family.of(part).name, {}).update(numbers_of(part, iter(listed)))
     return found

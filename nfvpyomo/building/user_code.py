@@ -52,14 +52,9 @@ class UserCode:
     def of(cls, target: Any) -> "UserCode":
         """A function or class that was passed from Python."""
         inner = getattr(target, "decide", getattr(target, "func", target))
-        code = getattr(
-            inner, "__code__", getattr(getattr(inner, "__call__", None), "__code__", None)
-        )
-        file, name = (
-            code.co_filename if code else type(target).__name__,
-            getattr(target, "__qualname__", ""),
-        )
-        text = "".join(linecache.getlines(file)) + name
+        code = getattr(inner, "__code__", None) or getattr(type(inner).__call__, "__code__", None)
+        file = code.co_filename if code else type(target).__name__
+        text = "".join(linecache.getlines(file)) + getattr(target, "__qualname__", "")
         label = getattr(target, "__name__", getattr(inner, "__name__", type(target).__name__))
         return cls(target, file, _hash(text), f"{label}()", _hash(repr(_captured(target, set()))))
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
@@ -124,7 +125,9 @@ class ColumnGeneration:
     def _bounded(self, counts: Bounds | None, artificials: bool) -> tuple[Program, Array]:
         master, closed, program = self.master, self._closed, self.master.program
         lower, upper = program.lower.copy(), program.upper.copy()
-        narrower = [] if self.branched is None else [(slice(len(master.kept)), *self.branched)]
+        narrower: list[Any] = (
+            [] if self.branched is None else [(slice(len(master.kept)), *self.branched)]
+        )
         if counts is not None:
             offered = master.commodities.scenario.offered
             narrower.append((master.counts, *(side[:, offered].ravel() for side in counts)))

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -27,7 +28,10 @@ class IntegerDive:
         base, rows = generation.master.base, generation.master.unrouted_rows
         if base.nonlinear is not None:
             rows[base.nonlinear.rows[base.nonlinear.rows >= 0]] = False
-        sides = {"row_lower": base.row_lower[rows], "row_upper": base.row_upper[rows]}
+        sides: dict[str, Any] = {
+            "row_lower": base.row_lower[rows],
+            "row_upper": base.row_upper[rows],
+        }
         self._unrouted = replace(base, matrix=base.matrix[rows], nonlinear=None, **sides)
 
     def run(self) -> None:

@@ -61,11 +61,9 @@ class RestrictedMaster:
         self.demand = extra.add(np.arange(*self._firsts[3:5]), 1, 1, BASE_WEIGHT)
         lower, upper = whole.lower[compact.own :], whole.upper[compact.own :]
         bounded = compact.own + np.flatnonzero((lower > 0) | (upper < 1))
-        ends = np.where(lower > 0, lower, -np.inf), np.where(upper < 1, upper, np.inf)
-        self._bounded = (
-            extra.add(sum_of[bounded], *(x[bounded - compact.own] for x in ends), 1),
-            bounded,
-        )
+        lower, upper = whole.lower[bounded], whole.upper[bounded]
+        lower, upper = np.where(lower > 0, lower, -np.inf), np.where(upper < 1, upper, np.inf)
+        self._bounded = extra.add(sum_of[bounded], lower, upper, 1), bounded
         integers = compact.own + np.flatnonzero(kept[compact.own :])
         linking = extra.add(sum_of[integers], 0, 0, 0, integers)
 
@@ -213,10 +211,9 @@ class RestrictedMaster:
         """From the duals: the prices of a route's parts, and what each commodity pays."""
         priced = self._effect_costs * with_costs - self._effects @ duals
         usage, delay, transfer, demand, tolls = np.split(priced, self._firsts[1:-1])
-        by_flow = (part.reshape(self.commodities.number.shape) for part in (delay, transfer))
-        prices = Prices(
-            self.compact.by_offer(usage), *by_flow, -presence if self.compact.presence else None
-        )
+        shape, tied = self.commodities.number.shape, -presence if self.compact.presence else None
+        by_offer = self.compact.by_offer(usage)
+        prices = Prices(by_offer, delay.reshape(shape), transfer.reshape(shape), tied)
         return prices if self.tolls is None else self.tolls.added_to(prices, tolls), -demand
 
     def with_own_tolls(self, prices: Prices) -> Prices:

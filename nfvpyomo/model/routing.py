@@ -1,7 +1,7 @@
 """How flows pass through their chains.
 
-The rest of the model sees routing only through `usage`, `delay` and `transfer`. `m.routes` lists the
-members of PLACEMENTS and HOPS that a sum runs over:
+The rest of the model sees routing only through `usage`, `delay` and `transfer`. `m.routes` lists
+the members of PLACEMENTS and HOPS that a sum runs over:
 
     sites[t, k, s]         the datacenters in which a stage may run
     senders[t, k, s, j]    those of the stage before, and receivers[t, k, s, i] of the one after

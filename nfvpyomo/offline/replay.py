@@ -90,9 +90,12 @@ def _decided(
 def _recorded(compact: Compact, plan: list[Decision], values: Array) -> Array:
     """Fill in the edits' variables that belong to a slot, and give a mask of their columns."""
     fixed, by_slot = np.zeros(len(values), dtype=bool), {d.slot: d.values for d in plan}
+    timeless = np.zeros(len(values))
     for part, family in own_variables(compact.instance):
-        if (position := family.slot_position) is not None:
-            members, columns = members_of(compact.instance, part)
+        members, columns = members_of(compact.instance, part)
+        if (position := family.slot_position) is None:
+            timeless[columns] = 1
+        else:
             tables = {slot: found.get(family.name) for slot, found in by_slot.items()}
             indices = (family.prefix + as_tuple(member._index) for member in members)
             numbers = np.fromiter(
@@ -101,7 +104,9 @@ def _recorded(compact: Compact, plan: list[Decision], values: Array) -> Array:
             )
             known = ~np.isnan(numbers)
             values[columns[known]], fixed[columns[known]] = numbers[known], True
-    return fixed
+    # One that shares a row with a variable that has no slot was decided against another value.
+    entries = abs(compact.program.matrix)
+    return fixed & ((entries @ timeless) @ entries == 0)
 
 
 def _completed(compact: Compact, values: Array, fixed: Array, runner: Runner) -> Array:
@@ -153,5 +158,7 @@ def _folded(program: Program, values: Array, fixed: Array) -> Program:
 
 def _broken(compact: Compact, values: Array) -> list[str]:
     fractional = compact.program.integer & (np.abs(values - np.rint(values)) > 1e-5)
-    domains = [f"the domain of {compact.column_name(n)}" for n in np.flatnonzero(fractional)]
+    domains = [
+        f"the domain of {compact.column_name(n)}" for n in np.flatnonzero(fractional).tolist()
+    ]
     return compact.broken(values) + domains

@@ -1,6 +1,5 @@
 """IRR, the paper's baseline of independent rounding."""
 
-
 import numpy as np
 
 from nfvpyomo.building.coefficients import Data

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pyomo.environ as pyo
@@ -141,7 +142,7 @@ def test_an_infeasible_slot_names_its_constraints(algorithm, formulation):
     assert raised.value.result.summary["slots_done"] == (0 if "offline" in algorithm else 2)
 
 
-def test_integer_variables_get_the_full_sets():
+def test_a_small_case_with_integer_variables_gets_the_full_sets():
     def opening_fee(model):
         model.open = pyo.Var(model.SLOTS, model.DATACENTERS, within=pyo.Binary)
 
@@ -156,18 +157,37 @@ def test_integer_variables_get_the_full_sets():
     for algorithm in ("coa", "dive", "offline"):
         result = nfv.run(EXAMPLE, algorithm, models=[opening_fee], slots=2)
         assert result.summary["costs"]["fee"] == pytest.approx(5 * len(per_datacenter(result)))
-        assert "declares integer variables" in result.summary["notes"][0]
+        assert "it has integer variables" in result.summary["methods"][0]
 
 
-def test_a_nonlinear_edit_is_solved_by_ipopt_and_refused_by_an_lp_solver():
+@pytest.mark.parametrize("whole_site", [False, True])
+def test_a_convex_edit_works_in_every_algorithm(whole_site):
     def congestion(model):
         @model.cost
         def crowding(m, t):
-            return 1e-7 * sum(m.usage[t, v, i] ** 2 for v, i in m.OFFERS)
+            by_site = [[m.usage[t, v, i] for v in m.VNFS] for i in m.DATACENTERS]
+            loads = map(sum, by_site) if whole_site else chain(*by_site)
+            return 1e-6 * sum(load**2 for load in loads)
 
-    assert agreeing(EXAMPLE, "orfa", [congestion]).summary["costs"]["crowding"] > 0
-    with pytest.raises(nfv.InputError, match=r"nonlinear, and highs can't.*crowding_cost"):
-        nfv.run(EXAMPLE, "offline-lp", models=[congestion])
+    scenario = EXAMPLE.first(2)
+    assert agreeing(scenario, "orfa", [congestion]).summary["costs"]["crowding"] > 0
+    relaxed = agreeing(scenario, "offline-lp", [congestion]).total_cost
+    optimum = nfv.run(scenario, "offline", models=[congestion])
+    assert (optimum.status, relaxed <= optimum.total_cost) == ("optimal", True)
+    for algorithm in ("coa", "guarded", "rhc"):
+        result = nfv.run(scenario, algorithm, models=[congestion])
+        assert result.total_cost >= optimum.lower_bound
+
+
+def test_a_concave_cost_gets_a_local_optimum_but_no_bound():
+    def discount(model):
+        @model.cost
+        def volume(m, t):
+            return 0.1 * sum(pyo.log(1 + m.instances[t, v, i]) for v, i in m.OFFERS)
+
+    assert nfv.run(EXAMPLE, "coa", models=[discount], slots=2).summary["costs"]["volume"] > 0
+    with pytest.raises(nfv.InputError, match=r"can't be proven convex.*volume_cost"):
+        nfv.run(EXAMPLE, "offline-lp", models=[discount])
 
 
 def test_replacing_and_dropping_by_name():
@@ -214,7 +234,10 @@ def test_the_written_out_model_is_the_model(tmp_path):
     edited = nfv.run(EXAMPLE, "offline-lp", models=[file])
     same = nfv.run(replace(EXAMPLE, delays=2 * EXAMPLE.delays), "offline-lp")
     assert edited.total_cost == pytest.approx(same.total_cost)
-    assert "changes 'delay_definition'" in edited.summary["notes"][0]
+    assert (edited.summary["edited"], edited.summary["index_sets"]) == (
+        ["delay_definition"],
+        "working",
+    )
 
 
 @pytest.mark.parametrize(

@@ -97,8 +97,7 @@ class Construction:
                 self.history.attach(component)
             elif (
                 not retired
-                or (component.ctype is not pyo.Var
-                and component.ctype in _RANK)
+                or (component.ctype is not pyo.Var and component.ctype in _RANK)
                 or self._is_aside(component)
             ):
                 self._construct(component)
@@ -298,10 +297,10 @@ def _is_plain_share(variable: Any) -> bool:
 def _bounded(relation: Any, row: Any, index: Any) -> tuple[Any, Any, Any]:
     if relation.__class__.__name__ == "bool":
         return None, 1, 0
-    if relation.__class__ is tuple and len(relation) == 3:
-        if not any(getattr(end, "is_potentially_variable", bool)() for end in relation[::2]):
-            return relation
-    if relation.__class__ is tuple and len(relation) == 2:
+    parts = len(relation) if relation.__class__ is tuple else 0
+    if parts == 3 and not any(getattr(x, "is_potentially_variable", bool)() for x in relation[::2]):
+        return relation
+    if parts == 2:
         return 0, relation[0] - relation[1], 0
     kind = relation.__class__
     if kind is EqualityExpression or (kind is InequalityExpression and not relation.strict):

@@ -29,6 +29,7 @@ _INDEX_OF_TABLE = {
     "flows": "FLOWS",
     "chains": "STAGES",
 }
+_WITH_MEMBERS = pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint
 _REQUIRED: Any = object()
 
 
@@ -142,7 +143,12 @@ class Model(notation.Model):
         if record.base:
             record.files[name] = record.file
         super().add_component(name, new)
-        if not self._constructed and getattr(new, "_data", None) == {} and new.is_indexed():
+        if (
+            not self._constructed
+            and new.ctype in _WITH_MEMBERS
+            and new.is_indexed()
+            and new._data == {}
+        ):
             new._data = Abstract(new)
 
     def _replace(self, name: str, old: Any, new: Any) -> None:

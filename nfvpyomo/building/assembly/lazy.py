@@ -96,7 +96,7 @@ class RouteVariables(dict[Any, Any]):
         return member
 
     def get(self, index: Any, default: Any = None) -> Any:
-        return self[index] if index in self else default
+        return default if self._index.get(index) is None else self[index]
 
     def __contains__(self, index: Any) -> bool:
         return self._index.get(index) is not None

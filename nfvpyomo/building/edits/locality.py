@@ -51,9 +51,9 @@ def locality(model: Model, edited: Container[str]) -> Locality:
         if (part is not record.base.get(name) or name in edited)
         and not any(part is old for old in record.retired)
     }
-    inputs: list[Any] = [[(name, part.active) for name, part in model.component_map().items()]]
     if not all(map(is_declarative, edits.values())):
-        return Locality(frozenset(), list(edits), inputs)
+        return Locality(frozenset(), list(edits), [None])
+    inputs: list[Any] = [[(name, part.active) for name, part in model.component_map().items()]]
     proven: dict[str, bool] = {}
     used: set[str] = set()
 
