@@ -29,7 +29,8 @@ def export(
 ) -> None:
     """Write one of the four problems as a file for any solver."""
     options = a.options_among(locals())
-    from nfvpyomo.driver.export import build_instance, check_target, write_instance
+    from nfvpyomo.backends.writing import check_target, write_instance
+    from nfvpyomo.driver.export import build_instance
 
     check_target(out, force)
     instance = build_instance(scenario, problem, slots=slots, slot=slot, **options)
