@@ -1,18 +1,25 @@
 """A Pyomo instance as a file for any solver."""
 
+import math
 import re
 import unicodedata
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from pyomo.core import Constraint, Objective
+from pyomo.environ import Constraint, Objective, Var  # which also registers the writers
 from pyomo.opt import WriterFactory
 
 from nfvpyomo.errors import InputError
 from nfvpyomo.files import write_atomically
 
 _WRITERS = {".lp": "lp", ".mps": "mps", ".nl": "nl"}
+# What a reader of LP files would take for a number, or for one of the format's own words.
+_MISREAD = re.compile(
+    r"inf|nan|\d|(min|max)(imi[sz]e|imum)?$|(bound|general|integer|semi)s?$|bin(ary|aries)?$"
+    r"|(gen|int|st|subject|such|sos|free|end)$",
+    re.IGNORECASE,
+)
 _LONGEST_NAME = 90  # CBC's reader stops at 100, and the writers add a prefix
 
 
@@ -35,12 +42,39 @@ def write_instance(instance: Any, path: Path, force: bool) -> None:
             body = part.expr if part.ctype is Objective else part.body
             if getattr(body, "polynomial_degree", int)() not in (0, 1):
                 raise InputError(f"{path}: '{part.name}' is nonlinear, so export it as .nl.")
-    names: Any = {"symbolic_solver_labels": True} if kind == "nl" else {"labeler": _Labeler()}
+    _round_integer_bounds(instance)
     with TemporaryDirectory() as folder:
         draft = Path(folder, f"model.{kind}")
-        WriterFactory(kind)(instance, str(draft), lambda capability: True, names)
+        if kind == "mps":
+            _write_mps(instance, draft)
+        else:
+            names = {"symbolic_solver_labels": True} if kind == "nl" else {"labeler": _Labeler()}
+            WriterFactory(kind)(instance, str(draft), lambda capability: True, names)
         for file in files:
             write_atomically(file, draft.with_suffix(file.suffix.lower()).read_bytes())
+
+
+def _write_mps(instance: Any, file: Path) -> None:
+    """Not by HiGHS, which would drop the smallest coefficients of a model that is not scaled."""
+    objectives = instance.component_data_objects(Objective, active=True)
+    # To minimise is the default, and glpsol knows no OBJSENSE section.
+    usual = all(objective.is_minimizing() for objective in objectives)
+    options = {"labeler": _Labeler(), "skip_objective_sense": usual}
+    WriterFactory("mps", int_marker=True)(instance, str(file), lambda capability: True, options)
+    # Pyomo bounds every integer variable, by numbers that most readers take as finite.
+    text = re.sub(r"(?m)^ UI (BOUND \S+) 10E20$", r" PL \1", file.read_text(encoding="utf-8"))
+    file.write_text(re.sub(r"(?m)^ LI (BOUND \S+) -10E20$", r" MI \1", text), encoding="utf-8")
+
+
+def _round_integer_bounds(instance: Any) -> None:
+    """glpsol refuses an integer variable with a fractional bound."""
+    for variable in instance.component_data_objects(Var):
+        if variable.is_integer():
+            lower, upper = variable.bounds
+            if lower is not None and lower % 1:
+                variable.setlb(math.ceil(lower - 1e-9))
+            if upper is not None and upper % 1:
+                variable.setub(math.floor(upper + 1e-9))
 
 
 class _Labeler:
@@ -53,7 +87,7 @@ class _Labeler:
         name = _plain(part.parent_component().name)
         if (index := part.index()) is not None:
             name += f"({','.join(map(_plain, index if isinstance(index, tuple) else [index]))})"
-        name = name[:_LONGEST_NAME]
+        name = ("_" * bool(_MISREAD.match(name)) + name)[:_LONGEST_NAME]
         self._uses[name] = uses = self._uses.get(name, 0) + 1
         return name if uses == 1 else f"{name}#{uses}"
 
