@@ -16,8 +16,11 @@ def check(
     """Validate a scenario, and audit a result against it."""
     from nfvpyomo.results.result import read_result
     from nfvpyomo.scenario import read_scenario, scenario_hash
+    from nfvpyomo.scenario.magnitude import refuse_huge_counts
 
     case = read_scenario(scenario)
+    if result is None:
+        refuse_huge_counts(case, case.traffic)
     show(
         f"Scenario '{case.name}' is valid: {len(case.datacenters)} datacenters, "
         f"{len(case.vnfs)} VNFs, {len(case.flows)} flows, {case.slots} slots."

@@ -21,6 +21,7 @@ from nfvpyomo.options import Options
 from nfvpyomo.results.audit import Auditor
 from nfvpyomo.scenario import Scenario, scenario_hash, validate
 from nfvpyomo.scenario.data import Observation
+from nfvpyomo.scenario.magnitude import refuse_huge_counts
 from nfvpyomo.version import __version__
 
 
@@ -29,6 +30,7 @@ class Context:
 
     def __init__(self, scenario: Scenario, options: Options, sharing: bool = False) -> None:
         validate(scenario)
+        refuse_huge_counts(scenario, scenario.traffic)
         self.options, self.scenario_hash = options, scenario_hash(scenario)
         self.scenario = with_settings(scenario, options)
         full = options.formulation == "full"

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from nfvpyomo.scenario.data import Array, Observation, Scenario
+from nfvpyomo.scenario.magnitude import refuse_huge_counts
 from nfvpyomo.scenario.problems import Problems
 from nfvpyomo.scenario.rules import FINITE, NON_NEGATIVE, composed, nearest, shown
 
@@ -36,6 +37,7 @@ def checked_observation(
     given_costs = {} if run_costs is None else _by_offer(scenario, run_costs, problems)
     given_settings = {} if settings is None else _settings(scenario, settings, problems)
     problems.raise_if_any()
+    refuse_huge_counts(scenario, _overridden(usual.rates, given_rates)[None], slot)
     return Observation(
         slot,
         _overridden(usual.rates, given_rates),
