@@ -137,7 +137,9 @@ class OuterApproximation(Backend):
             message = f"the tangents stalled at a gap of {gap:.1e}, with rows off by {excess:.1e}"
             return Solution(Outcome.FAILED, message, seconds=seconds)
         points = curves.directions @ values
-        if len(reaches) < len(_REACHES) and np.abs(points).max(initial=0) > _FAR:
+        # A curve that rises further out, as an entropy does, was forced out there and not drawn.
+        falling = ~(curves.at(_FAR * points)[1] * points > 0)
+        if len(reaches) < len(_REACHES) and (falling & (np.abs(points) > _FAR)).any():
             return Solution(Outcome.FAILED, "probably unbounded", seconds=seconds)
         best = replace(best, outcome=Outcome.OPTIMAL, bound=min(bound, best.objective))
         if whole:
