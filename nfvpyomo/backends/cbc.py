@@ -10,8 +10,8 @@ import numpy as np
 from nfvpyomo.backends.base import Backend, Limits, SolverOptions
 from nfvpyomo.backends.matrices.basis import BASIC, LOWER, UPPER, Basis
 from nfvpyomo.backends.matrices.duality import proves_optimal
-from nfvpyomo.backends.matrices.mps import mps_text
 from nfvpyomo.backends.matrices.program import Array, Outcome, Program, Solution
+from nfvpyomo.backends.mps import write_mps
 from nfvpyomo.backends.process import Run, run, scratch_folder
 from nfvpyomo.errors import InputError
 
@@ -25,12 +25,11 @@ _LONGEST_SEED = 2**31 - 2
 
 
 class Cbc(Backend):
-    name = "cbc"
     kinds = frozenset({"LP", "MILP"})
 
-    def __init__(self, options: SolverOptions, executable: Path, origin: str) -> None:
+    def __init__(self, options: SolverOptions, name: str, executable: Path, origin: str) -> None:
         super().__init__(options)
-        self._executable, self.origin = executable, origin
+        self.name, self._executable, self.origin = name, executable, origin
         greeting = run([executable, "-quit"], seconds=0).log
         if (version := re.search(r"Version: (\S+)", greeting)) is None:
             raise InputError(f"{executable} does not run as cbc. It says: {greeting[:200]}")
@@ -78,7 +77,7 @@ class Cbc(Backend):
     def _solve(self, program: Program, limits: Limits) -> Solution:
         whole = program.kind == "MILP"
         with scratch_folder() as folder:
-            (folder / "model.mps").write_text(mps_text(program))
+            write_mps(program, folder / "model.mps")
             steps = (self._search_steps if whole else self._lp_steps)(program, folder)
             command: list[str | Path] = [
                 self._executable,
@@ -126,7 +125,7 @@ class Cbc(Backend):
         if program.start is None:
             return ["-solve"]
         columns = np.flatnonzero(program.integer).tolist()
-        lines = [f"{column} C{column} {round(program.start[column])}\n" for column in columns]
+        lines = [f"{column} c{column} {round(program.start[column])}\n" for column in columns]
         (folder / "start").write_text("".join(lines))
         return ["-mipstart", "start", "-solve"]
 
@@ -189,16 +188,16 @@ def _basis_text(basis: Basis) -> str:
     """In MPS's format for a basis, each basic column is paired with a row that is at a bound."""
     tight, basic = np.flatnonzero(basis.rows != BASIC), np.flatnonzero(basis.columns == BASIC)
     sides = np.where(basis.rows[tight] == UPPER, "XU", "XL")
-    lines = list(map(" {} C{:<7}  R{}".format, sides.tolist(), basic.tolist(), tight.tolist()))
-    lines += [f" UL C{column}" for column in np.flatnonzero(basis.columns == UPPER).tolist()]
+    lines = list(map(" {} c{:<7}  r{}".format, sides.tolist(), basic.tolist(), tight.tolist()))
+    lines += [f" UL c{column}" for column in np.flatnonzero(basis.columns == UPPER).tolist()]
     return "\n".join(["NAME", *lines, "ENDATA", ""])
 
 
 def _read_basis(file: Path, program: Program) -> Basis:
     text = file.read_text()
     columns, rows = np.full(len(program.cost), LOWER), np.full(len(program.row_lower), BASIC)
-    for side, column, row in re.findall(r"^ X([UL]) +C(\d+) +R(\d+)", text, re.MULTILINE):
+    for side, column, row in re.findall(r"^ X([UL]) +c(\d+) +r(\d+)", text, re.MULTILINE):
         columns[int(column)], rows[int(row)] = BASIC, UPPER if side == "U" else LOWER
-    for column in re.findall(r"^ UL +C(\d+)", text, re.MULTILINE):
+    for column in re.findall(r"^ UL +c(\d+)", text, re.MULTILINE):
         columns[int(column)] = UPPER
     return Basis(program, columns, rows)

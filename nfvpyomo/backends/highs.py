@@ -35,7 +35,6 @@ class Highs(Backend):
     name = "highs"
     kinds = frozenset({"LP", "MILP"})
     origin = "highspy"
-    _scheduler_threads: int | None = None  # HiGHS has one thread pool for the whole process
 
     def __init__(self, options: SolverOptions) -> None:
         super().__init__(options)
@@ -67,16 +66,12 @@ class Highs(Backend):
         if not self._load(program):
             self._loaded, self._has_basis = None, False
             return Solution(Outcome.FAILED, "HiGHS refused the model's coefficients")
-        if Highs._scheduler_threads != self._settings["threads"]:
-            highspy.Highs.resetGlobalScheduler(True)
-            Highs._scheduler_threads = self._settings["threads"]
         whole = program.kind == "MILP"
         interior = limits.interior and not whole and not limits.careful
         seconds = np.inf if limits.seconds is None else limits.seconds - (perf_counter() - called)
+        seconds = float(self.options.native.get("time_limit", seconds))
         self._set(
             {
-                # An LP's clock runs on over re-solves, and a MILP's starts again.
-                "time_limit": max(seconds, 0.0) + (0.0 if whole else self._highs.getRunTime()),
                 "mip_rel_gap": limits.gap,
                 "presolve": "off" if limits.careful else "choose",
                 "solver": "ipm" if interior else "choose",
@@ -84,6 +79,8 @@ class Highs(Backend):
                 "simplex_strategy": _PRIMAL if self._carried else _DUAL,
                 "run_crossover": "off" if interior else "on",
                 **self.options.native,
+                # An LP's clock runs on over re-solves, and a MILP's starts again.
+                "time_limit": max(seconds, 0.0) + (0.0 if whole else self._highs.getRunTime()),
             }
         )
         if (whole or limits.near_start) and program.start is not None:
@@ -91,7 +88,11 @@ class Highs(Backend):
             self._highs.setSolution(len(columns), columns, program.start)
         started = perf_counter()
         with self._heeding_ctrl_c() if whole or program.matrix.nnz > _LARGE else nullcontext():
-            self._highs.run()
+            refused = self._highs.run() == highspy.HighsStatus.kError
+            if refused and self._settings["threads"]:
+                # Its one thread pool may have been started with another size, by anyone.
+                highspy.Highs.resetGlobalScheduler(True)
+                self._highs.run()
         return self._solution(whole, perf_counter() - started)
 
     @contextmanager
@@ -101,7 +102,8 @@ class Highs(Backend):
         if threading.current_thread() is not threading.main_thread() or not callable(usual):
             yield
             return
-        hooks = self._highs.cbMipInterrupt, self._highs.cbSimplexInterrupt
+        highs = self._highs
+        hooks = highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt
         for hook in hooks:
             hook.subscribe(lambda event: event.interrupt(pressed.is_set()))
         signal.signal(signal.SIGINT, lambda *_: pressed.set())
@@ -123,38 +125,23 @@ class Highs(Backend):
             if old.cost is not program.cost:
                 highs.changeColsCost(len(old.cost), np.arange(len(old.cost)), program.cost)
             return True
-        basic = highs.getBasicVariables()[1] if self._has_basis else None
-        matrix = program.matrix
-        status = highs.passModel(
-            *matrix.shape[::-1],
-            matrix.nnz,
-            int(highspy.MatrixFormat.kRowwise),
-            int(highspy.ObjSense.kMinimize),
-            program.offset,
-            program.cost,
-            program.lower,
-            program.upper,
-            program.row_lower,
-            program.row_upper,
-            matrix.indptr,
-            matrix.indices,
-            matrix.data,
-            program.integer.astype(np.int32),
-        )
-        if status == highspy.HighsStatus.kError or highs.getNumRow() != matrix.shape[0]:
+        # Not getBasicVariables, which crashes where the simplex method has factored no basis.
+        basis = highs.getBasis() if self._has_basis and program.kind == "LP" else None
+        basic = None if basis is None else (_basic(basis.col_status), _basic(basis.row_status))
+        if not pass_model(highs, program):
             return False
-        if old is not None and basic is not None and program.kind == "LP":
-            self._carry_over(basic, old, program)
+        if old is not None and basic is not None:
+            self._carry_over(*basic, old, program)
             # The dual method puts columns with two bounds at the right one without a pivot.
             spans = (program.upper - program.lower)[~np.isin(program.column_ids, old.column_ids)]
             boxed = ((spans > 0) & (spans < np.inf)).any()
             self._carried = len(program.row_ids) == len(old.row_ids) and not boxed
         return True
 
-    def _carry_over(self, basic: Array, old: Program, new: Program) -> None:
-        """`basic` holds the old basis: columns from 0 up, and rows from -1 down."""
-        columns = np.isin(new.column_ids, old.column_ids[basic[basic >= 0]])
-        rows = ~np.isin(new.row_ids, np.delete(old.row_ids, -1 - basic[basic < 0]))
+    def _carry_over(self, columns: Array, rows: Array, old: Program, new: Program) -> None:
+        """`columns` and `rows` say which of the old program's were basic."""
+        columns = np.isin(new.column_ids, old.column_ids[columns])
+        rows = ~np.isin(new.row_ids, old.row_ids[~rows])
         basis, statuses = highspy.HighsBasis(), (_Basis.kNonbasic, _Basis.kBasic)
         basis.col_status = [statuses[is_basic] for is_basic in columns.tolist()]
         basis.row_status = [statuses[is_basic] for is_basic in rows.tolist()]
@@ -174,11 +161,37 @@ class Highs(Backend):
         if not optimal and info.primal_solution_status != _FEASIBLE_POINT:
             return Solution(Outcome.NO_SOLUTION, message, bound=bound, seconds=seconds)
         point = self._highs.getSolution()
-        duals = np.array(point.row_dual) if optimal and not whole else None
+        duals = np.array(point.row_dual) if optimal and not whole and point.dual_valid else None
         outcome = Outcome.OPTIMAL if optimal else Outcome.FEASIBLE
         return Solution(
             outcome, message, np.array(point.col_value), objective, bound, duals, seconds
         )
+
+
+def pass_model(highs: Any, program: Program) -> bool:
+    """Whether HiGHS took the program."""
+    matrix = program.matrix
+    status = highs.passModel(
+        *matrix.shape[::-1],
+        matrix.nnz,
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize),
+        program.offset,
+        program.cost,
+        program.lower,
+        program.upper,
+        program.row_lower,
+        program.row_upper,
+        matrix.indptr,
+        matrix.indices,
+        matrix.data,
+        program.integer.astype(np.int32),
+    )
+    return bool(status != highspy.HighsStatus.kError and highs.getNumRow() == matrix.shape[0])
+
+
+def _basic(statuses: list[Any]) -> Array:
+    return np.fromiter(map(int, statuses), np.int8, len(statuses)) == int(_Basis.kBasic)
 
 
 def _differs_only_in_columns(old: Program, new: Program) -> bool:

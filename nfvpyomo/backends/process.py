@@ -3,7 +3,7 @@
 import os
 import subprocess
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +13,7 @@ from time import perf_counter
 
 from nfvpyomo.backends.matrices.program import Outcome, Solution
 
+OVERRAN = "it ran far past the time limit, and was ended"
 _GRACE_SECONDS = 10.0
 _STDOUT, _STDERR = 1, 2
 
@@ -29,8 +30,7 @@ class Run:
     def without_answer(self) -> Solution:
         """The outcome when it left no solution to read."""
         if self.overran:
-            message = "it ran far past the time limit, and was ended"
-            return Solution(Outcome.NO_SOLUTION, message, seconds=self.seconds)
+            return Solution(Outcome.NO_SOLUTION, OVERRAN, seconds=self.seconds)
         last_words = " ".join(self.log.strip().splitlines()[-3:])
         message = f"no answer, and exit status {self.exit_status}: {last_words}"
         return Solution(Outcome.FAILED, message, seconds=self.seconds)
@@ -42,12 +42,16 @@ def scratch_folder() -> Iterator[Path]:
         yield Path(folder)
 
 
+def patience(seconds: float) -> float:
+    """Twice a time limit, since some solvers start their clock again after the root LP."""
+    return 2 * max(seconds, 0.0) + _GRACE_SECONDS
+
+
 def run(
     command: Sequence[str | Path],
     folder: Path | None = None,
     seconds: float | None = None,
     verbose: bool = False,
-    environment: Mapping[str, str] | None = None,
 ) -> Run:
     """`seconds` is the limit that the solver was given. It is ended if it ignores that."""
     started, lines, overran = perf_counter(), [], Event()
@@ -55,7 +59,6 @@ def run(
         process = subprocess.Popen(
             command,
             cwd=folder,
-            env=environment,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -69,8 +72,7 @@ def run(
         overran.set()
         process.kill()
 
-    # Twice, since some solvers start their clock again after the root LP.
-    watchdog = Timer(2 * max(seconds or 0.0, 0.0) + _GRACE_SECONDS, end)
+    watchdog = Timer(patience(seconds or 0.0), end)
     with process:
         try:
             if seconds is not None:

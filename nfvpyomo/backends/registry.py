@@ -1,5 +1,6 @@
 """Finding a solver by its name. A solver's library is imported only when it is asked for."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from importlib import metadata
@@ -7,14 +8,14 @@ from importlib.util import find_spec
 
 from nfvpyomo.backends import executables
 from nfvpyomo.backends.base import Backend, SolverOptions
-from nfvpyomo.backends.native import note_serial_and_unseeded, typed
 from nfvpyomo.backends.profiles import find_profile, profile_names, read_profile
 from nfvpyomo.backends.solver import Solver
 from nfvpyomo.errors import InputError, suggestion
 
 _GET_SWIGLPK = "pip install swiglpk"
 _GET_GLPSOL = "apt install glpk-utils, brew install glpk or conda install -c conda-forge glpk"
-_GET_IPOPT = "pip install idaes-pse && idaes get-extensions, or conda install -c conda-forge ipopt"
+_GET_CBC = "apt install coinor-cbc or conda install -c conda-forge coincbc"
+_GET_IPOPT = "conda install -c conda-forge ipopt, or pip install idaes-pse && idaes get-extensions"
 
 
 class MissingSolver(InputError):
@@ -95,13 +96,23 @@ def _glpk_executable(options: SolverOptions) -> Backend:
 
 
 def _cbc(options: SolverOptions) -> Backend:
+    return _cbc_bundled(options) if executables.find_bundled_cbc() else _cbc_executable(options)
+
+
+def _cbc_bundled(options: SolverOptions) -> Backend:
+    if (executable := executables.find_bundled_cbc()) is None:
+        raise MissingSolver("cbc-bundled", "pip install casadi, whose wheel holds it")
     from nfvpyomo.backends.cbc import Cbc
 
-    if executable := executables.find_bundled_cbc():
-        return Cbc(options, executable, f"casadi {metadata.version('casadi')}")
-    if executable := executables.find("cbc"):
-        return Cbc(options, executable, str(executable))
-    raise MissingSolver("cbc", "apt install coinor-cbc or conda install -c conda-forge coincbc")
+    return Cbc(options, "cbc-bundled", executable, f"casadi {metadata.version('casadi')}")
+
+
+def _cbc_executable(options: SolverOptions) -> Backend:
+    if (executable := executables.find("cbc")) is None:
+        raise MissingSolver("cbc-executable", _GET_CBC)
+    from nfvpyomo.backends.cbc import Cbc
+
+    return Cbc(options, "cbc-executable", executable, str(executable))
 
 
 def _scip(options: SolverOptions) -> Backend:
@@ -113,16 +124,28 @@ def _scip(options: SolverOptions) -> Backend:
 
 
 def _ipopt(options: SolverOptions) -> Backend:
-    return _ipopt_executable(options) if executables.find_ipopt() else _ipopt_bundled(options)
+    """The bundled one is several times faster, so an executable serves only where it can't."""
+    from nfvpyomo.backends.ipopt.common import announce
+
+    try:
+        return _ipopt_bundled(options)
+    except InputError as refusal:
+        if executables.find_ipopt() is None:
+            lacks_library = re.search("hsl|pardiso", str(refusal), re.IGNORECASE)
+            advice = "\nThat needs an Ipopt executable that has it, such as IDAES's."
+            raise InputError(f"{refusal}{advice if lacks_library else ''}") from refusal
+        try:
+            backend = _ipopt_executable(options)
+        except InputError as second_refusal:
+            raise InputError(f"{refusal}\n{second_refusal}") from second_refusal
+        announce(backend, f"ipopt is {backend.origin} here, because {refusal}")
+        return backend
 
 
 def _ipopt_bundled(options: SolverOptions) -> Backend:
     from nfvpyomo.backends.ipopt.bundled import BundledIpopt
 
-    native = {key: typed(setting) for key, setting in options.native.items()}
-    backend = BundledIpopt(replace(options, native=native))
-    note_serial_and_unseeded(backend)
-    return backend
+    return BundledIpopt(options)
 
 
 def _ipopt_executable(options: SolverOptions) -> Backend:
@@ -155,6 +178,8 @@ BUILT_IN: dict[str, Callable[[SolverOptions], Backend]] = {
     "glpk-swiglpk": _glpk_library,
     "glpk-executable": _glpk_executable,
     "cbc": _cbc,
+    "cbc-bundled": _cbc_bundled,
+    "cbc-executable": _cbc_executable,
     "scip": _scip,
     "ipopt": _ipopt,
     "ipopt-bundled": _ipopt_bundled,

@@ -1,5 +1,6 @@
 """A back end with what all of them share: checked answers, a retry, and duals."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from time import perf_counter
 from typing import Any
@@ -115,6 +116,12 @@ class Solver:
         return replace(solution, values=answer.values, objective=answer.objective, seconds=seconds)
 
 
+def solvers_used(summary: Mapping[str, Any]) -> dict[str, str | None]:
+    """What ran in each role, by a run's summary. A name such as `ipopt` does not say."""
+    found = {role: summary.get("solvers", {}).get(role) for role in ("solver", "nlp_solver")}
+    return {f"{role}_used": s and f"{s['name']} {s['version']}" for role, s in found.items()}
+
+
 def remaining(limits: Limits, since: float) -> Limits:
     """The limits, less the time that has passed since a reading of `perf_counter`."""
     if limits.seconds is None:
@@ -124,9 +131,8 @@ def remaining(limits: Limits, since: float) -> Limits:
 
 def _settled_by_bounds(program: Program) -> Solution | None:
     """Cases that several solvers treat as bad input rather than as a problem with an answer."""
-    lower, upper = program.lower, program.upper
-    no_whole_value = np.ceil(lower[program.integer] - 1e-9) > upper[program.integer] + 1e-9
-    if (lower > upper).any() or no_whole_value.any():
+    lower, upper = program.whole_bounds()
+    if (lower > upper).any():
         return Solution(Outcome.INFEASIBLE, "a variable's bounds contradict each other")
     if (program.row_lower > program.row_upper).any():
         return Solution(Outcome.INFEASIBLE, "a constraint's bounds contradict each other")

@@ -1,13 +1,12 @@
 """Programs and solver names that the back ends' tests share."""
 
-import shutil
 from dataclasses import replace
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from executables import EXECUTABLES, needs
 from scipy.sparse import csr_array
 
 from nfvpyomo.backends.base import SolverOptions
@@ -18,12 +17,12 @@ from nfvpyomo.backends.registry import open_any
 INF = np.inf
 PROFILES = Path(__file__).parents[2] / "solvers"
 
-_needs_glpsol = pytest.mark.skipif(not shutil.which("glpsol"), reason="glpsol is not installed")
-GLPSOL = pytest.param("glpk-executable", marks=_needs_glpsol)
-BUILT_IN_MILP = ["highs", "glpk-swiglpk", GLPSOL, "cbc", "scip"]
+GLPSOL = pytest.param("glpk-executable", marks=needs("glpsol"))
+BUILT_IN_MILP = ["highs", "glpk-swiglpk", GLPSOL, "cbc-bundled", "scip"]
+OWN_CBC = pytest.param("cbc-executable", marks=needs("cbc"))
 # Two of Pyomo's own interfaces stand for any other solver. The second gives no duals.
-MILP_SOLVERS = [*BUILT_IN_MILP, "appsi_highs", "scip_direct"]
-IPOPTS = ["ipopt-bundled", "ipopt-executable"]
+MILP_SOLVERS = [*BUILT_IN_MILP, OWN_CBC, "appsi_highs", "scip_direct"]
+IPOPTS = ["ipopt-bundled", pytest.param("ipopt-executable", marks=needs("ipopt"))]
 ALL_SOLVERS = [*MILP_SOLVERS, *IPOPTS]
 
 
@@ -31,13 +30,11 @@ def opened(name, **options):
     return open_any(name, SolverOptions(**options))
 
 
-def install_ipopt_stand_in(folder):
-    """POUNCE is not Ipopt, but it reads and writes the same files."""
-    package = Path(find_spec("pounce").origin).parent
-    executable = Path(shutil.which("pounce", path=package / "bin"))
+def install(name, folder):
+    """Link the real executable into a folder."""
     folder.mkdir(parents=True, exist_ok=True)
-    link = folder / f"ipopt{executable.suffix}"
-    link.symlink_to(executable)
+    link = folder / Path(EXECUTABLES[name]).name
+    link.symlink_to(EXECUTABLES[name])
     return link
 
 

@@ -23,7 +23,6 @@ from nfvpyomo.backends.matrices.program import Outcome
 from nfvpyomo.backends.matrices.translation import Translation
 from nfvpyomo.errors import InputError
 
-pytestmark = pytest.mark.usefixtures("idaes_ipopt")
 every_solver = pytest.mark.parametrize("name", ALL_SOLVERS)
 every_milp_solver = pytest.mark.parametrize("name", MILP_SOLVERS)
 
@@ -127,7 +126,7 @@ def test_unbounded(name):
         case = program([-1, 0], [(-INF, [1, -1], 1)], integer=whole)
         solution = solver.solve(case, Limits())
         assert solution.outcome is Outcome.FAILED
-        assert name in IPOPTS or "unbounded" in solution.message.lower()
+        assert "ipopt" in name or "unbounded" in solution.message.lower()
 
 
 @every_milp_solver
@@ -178,7 +177,7 @@ def test_200_solves_with_a_time_limit_set(name):
     variants = [replace(case, upper=np.where(np.arange(16) == n, 0, INF)) for n in range(16)]
     optima = [scipy_optimum(variant) for variant in variants]
     assert len(set(np.round(optima, 6))) > 3
-    for n in range(200):
+    for n in range(20 if name == "ipopt-executable" else 200):  # which keeps nothing, and is slow
         solution = solver.solve(variants[n % 16], Limits(seconds=1.0), duals=True)
         assert solution.outcome is Outcome.OPTIMAL
         assert solution.objective == pytest.approx(optima[n % 16], rel=1e-7)
@@ -198,8 +197,8 @@ def test_reset_forgets_everything(name):
 @every_solver
 def test_verbose_shows_a_log_on_standard_error(name, capfd):
     solver = opened(name, verbose=True)
-    cases = [transport()] + [replace(transport(), integer=np.arange(36) < 3)] * (name not in IPOPTS)
-    for case in cases:
+    whole = replace(transport(), integer=np.arange(36) < 3)
+    for case in [transport()] + [whole] * ("MILP" in solver.backend.kinds):
         assert solver.solve(case, Limits()).outcome is Outcome.OPTIMAL
         printed = capfd.readouterr()
         assert printed.out == ""

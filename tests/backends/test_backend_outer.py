@@ -28,7 +28,7 @@ def minimising(objective, bounds):
 
 
 @pytest.mark.parametrize("name", [*MILP_SOLVERS, *IPOPTS])
-def test_entropy_matches_its_closed_form(name, idaes_ipopt, capfd):
+def test_entropy_matches_its_closed_form(name, capfd):
     model, prices, earlier, shift = entropy_model(size=5, demand=7.0)
     # Stationarity gives q + shift = earlier · exp(dual − price).
     dual = np.log((7.0 + 5 * shift) / (earlier @ np.exp(-prices)))

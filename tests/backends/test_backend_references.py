@@ -6,8 +6,10 @@ from pathlib import Path
 
 import pytest
 from backend_cases import BUILT_IN_MILP
+from executables import needs
 
 import nfvpyomo
+from nfvpyomo.backends.survey import examine
 
 REFERENCES = Path(__file__).parents[1] / "reference"
 CASES = sorted(folder.name for folder in REFERENCES.iterdir() if folder.is_dir())
@@ -44,7 +46,18 @@ def test_orfa_on_an_lp_solver(case, solver):
     assert summary["index_sets"] == "working"
 
 
+@needs("ipopt")
 @pytest.mark.parametrize("case", CASES)
-def test_orfa_on_an_ipopt_executable(case, idaes_ipopt):
-    summary = check(case, "orfa", 1e-3, nlp_solver="ipopt")
+def test_orfa_on_an_ipopt_executable(case):
+    summary = check(case, "orfa", 1e-5, nlp_solver="ipopt-executable")
     assert summary["solvers"]["nlp_solver"]["name"] == "ipopt-executable"
+    assert summary["retries"] == []
+
+
+@needs("bonmin")
+def test_bonmin_solves_and_reads_no_options_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "bonmin.opt").write_text("max_iter 0\n")
+    finding = examine("bonmin")
+    assert (finding.status, finding.kinds) == ("ready", ["LP", "MILP"])
+    check("plain", "offline-lp", 1e-4, solver="bonmin")

@@ -6,7 +6,8 @@ import sys
 
 import pytest
 import typer
-from backend_cases import GLPSOL, PROFILES, install_ipopt_stand_in, opened
+from backend_cases import GLPSOL, PROFILES, install, opened
+from executables import needs
 from typer.testing import CliRunner
 
 from nfvpyomo.backends import registry
@@ -35,6 +36,8 @@ def bare_machine(tmp_path, monkeypatch):
         ("glpk-executable", "glpk-utils"),
         ("scip", "pip install pyscipopt"),
         ("ipopt-executable", "idaes get-extensions"),
+        ("cbc-executable", "coincbc"),
+        ("bonmin", "coin-or-bonmin"),
         ("gurobi", "pip install gurobipy"),
         ("higs", "Did you mean 'highs'"),
         ("python", "no solver or solver profile called 'python'"),
@@ -46,17 +49,11 @@ def test_a_missing_solver_says_how_to_get_it(bare_machine, name, advice):
         registry.open_solver(name, SolverOptions())
 
 
-def test_ipopt_is_the_users_own_where_there_is_one(bare_machine, tmp_path):
-    def ran(name):
-        described = registry.open_nlp_solver(name, SolverOptions()).describe()
-        return described["name"], described["origin"]
-
-    assert ran("ipopt")[0] == "ipopt-bundled"
-    from_idaes = install_ipopt_stand_in(tmp_path / "idaes" / "bin")
-    assert ran("ipopt") == ("ipopt-executable", str(from_idaes))
-    on_the_path = install_ipopt_stand_in(tmp_path / "path")
-    assert ran("ipopt") == ("ipopt-executable", str(on_the_path))
-    assert ran("ipopt-bundled")[0] == "ipopt-bundled"
+@needs("cbc")
+def test_cbc_is_the_bundled_one_unless_the_users_own_is_named(bare_machine, tmp_path):
+    own = install("cbc", tmp_path / "path")
+    assert opened("cbc").describe()["name"] == "cbc-bundled"
+    assert opened("cbc-executable").describe()["origin"] == str(own)
 
 
 @pytest.mark.parametrize("fallback", [GLPSOL])

@@ -65,14 +65,6 @@ class Switches:
         return kept + [name for name, state in self._given.items() if state]
 
 
-def whole_bounds(program: Program) -> tuple[Array, Array]:
-    """GLPK refuses an integer column with a fractional bound."""
-    return (
-        np.where(program.integer, np.ceil(program.lower - 1e-9), program.lower),
-        np.where(program.integer, np.floor(program.upper + 1e-9), program.upper),
-    )
-
-
 def search_solution(program: Program, log: str, values: Array | None, seconds: float) -> Solution:
     """The end of a branch and bound. GLPK gives its bound nowhere but in its log."""
     bounds = [float(bound) for bound in _PROGRESS.findall(log)]

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from nfvpyomo.backends.base import Backend, Limits, SolverOptions
-from nfvpyomo.backends.glpk.common import Switches, search_solution, simplex_solution, whole_bounds
+from nfvpyomo.backends.glpk.common import Switches, search_solution, simplex_solution
 from nfvpyomo.backends.glpk.totals import with_totals
 from nfvpyomo.backends.matrices.basis import BASIC, LOWER, UPPER, Basis
 from nfvpyomo.backends.matrices.program import Array, Outcome, Program, Solution
@@ -88,7 +88,7 @@ class GlpkExecutable(Backend):
             fields = ((entries.row + 1).tolist(), (entries.col + 1).tolist(), entries.data.tolist())
             self._written = matrix, "".join(map("a {} {} {!r}\n".format, *fields))
         height, width = matrix.shape
-        lower, upper = whole_bounds(program)
+        lower, upper = program.whole_bounds()
         lines = [f"p {'mip' if whole else 'lp'} min {height} {width} {matrix.nnz}\n"]
         # Unless it is listed, a row is = 0, and an LP's column is >= 0.
         listed = (program.row_lower != 0) | (program.row_upper != 0)

@@ -18,7 +18,6 @@ from nfvpyomo.backends.glpk.common import (
     Switches,
     search_solution,
     simplex_solution,
-    whole_bounds,
 )
 from nfvpyomo.backends.glpk.totals import with_totals
 from nfvpyomo.backends.matrices.basis import (
@@ -117,7 +116,7 @@ class GlpkLibrary(Backend):
         return search_solution(program, log, values, perf_counter() - started)
 
     def _load(self, program: Program) -> None:
-        problem, (lower, upper) = self._problem, whole_bounds(program)
+        problem, (lower, upper) = self._problem, program.whole_bounds()
         moved = moved_columns(self._loaded, program)
         if moved is None:
             basis = self._basis_for(program)

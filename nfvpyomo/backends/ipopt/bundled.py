@@ -1,9 +1,13 @@
 """The Ipopt in casadi's wheel, in process."""
 
+import re
 import sys
+from collections.abc import Mapping
 from contextlib import redirect_stdout
+from dataclasses import dataclass, field, replace
 from importlib import metadata
 from io import StringIO
+from pathlib import Path
 from time import perf_counter
 from typing import Any
 
@@ -12,28 +16,13 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array
 
 from nfvpyomo.backends.base import Backend, Limits, SolverOptions
+from nfvpyomo.backends.ipopt import common
 from nfvpyomo.backends.matrices.program import OBJECTIVE, Array, Outcome, Program, Solution
+from nfvpyomo.backends.probes import PROBES
+from nfvpyomo.backends.process import scratch_folder
 from nfvpyomo.errors import InputError
 
-SETTINGS: dict[str, Any] = {
-    "bound_relax_factor": 0.0,  # the default lets shares go below 0, and the objective with them
-    "tol": 1e-9,
-    "compl_inf_tol": 1e-10,  # counts within 1e-6 of a whole number must not be barrier noise
-    "constr_viol_tol": 1e-8,
-    "acceptable_tol": 1e-7,
-    "acceptable_constr_viol_tol": 1e-7,
-    "acceptable_compl_inf_tol": 1e-7,
-    "mu_strategy": "adaptive",
-    "mu_min": 1e-12,
-    "max_iter": 500,
-}
-CAREFUL_SETTINGS: dict[str, Any] = {
-    "mu_strategy": "monotone",
-    "max_iter": 3000,
-    "tol": 1e-8,
-    "compl_inf_tol": 1e-8,
-    "mumps_pivtol": 1e-3,
-}
+_CAREFUL_SETTINGS = common.CAREFUL_SETTINGS | {"mumps_pivtol": 1e-3}
 # Programs come scaled, and a first try that fails is followed by a careful one.
 _QUICK_SETTINGS: dict[str, Any] = {
     "mu_oracle": "probing",
@@ -54,78 +43,115 @@ _NEAR_START_SETTINGS: dict[str, Any] = {
 }
 _SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
 _STOPPED = ("Maximum_WallTime_Exceeded", "Maximum_CpuTime_Exceeded")
+_INFEASIBLE = "Infeasible_Problem_Detected"
+_NEVER_STARTED = ("Invalid_Option", "Unrecoverable_Exception", "Internal_Error")
+
+
+def _version() -> str:
+    """casadi has no call for it, but its wheel has Ipopt's headers."""
+    for header in Path(casadi.__file__).parent.glob("include/*/IpoptConfig.h"):
+        if found := re.search(r'IPOPT_VERSION +"([\d.]+)"', header.read_text(encoding="utf-8")):
+            return found[1]
+    return "3.14"
 
 
 class BundledIpopt(Backend):
     name = "ipopt-bundled"
     kinds = frozenset({"LP", "NLP"})
-    version = "3.14"
+    version = _version()
     origin = f"casadi {metadata.version('casadi')}"
 
     def __init__(self, options: SolverOptions) -> None:
         super().__init__(options)
-        if options.native:
-            x = casadi.MX.sym("x")
-            try:
-                with redirect_stdout(StringIO()):
-                    casadi.nlpsol("check", "ipopt", {"x": x, "f": x}, {"ipopt": {**options.native}})
-            except RuntimeError as error:
-                given = ", ".join(f"{key}={setting}" for key, setting in options.native.items())
-                raise InputError(f"ipopt refuses an option among {given}.") from error
+        self._native = common.ipopt_options(options.native)
+        check_options(self._native)
+        common.note_what_is_not_used(self)
 
     def solve(self, program: Program, limits: Limits) -> Solution:
-        least, most = program.row_ranges()
-        # Ipopt counts a row of fixed variables against its degrees of freedom, and a row that the
-        # bounds already imply only slows it down.
-        live = (least < program.row_lower - 1e-9) | (most > program.row_upper + 1e-9)
-        broken = (most < program.row_lower - 1e-9) | (least > program.row_upper + 1e-9)
-        if broken.any() or (program.lower > program.upper).any():
-            return Solution(Outcome.INFEASIBLE, "the bounds alone break a constraint")
-
-        solver = self._solver(program, live, limits)
-        given = {
-            "x0": np.zeros(len(program.cost)) if program.start is None else program.start,
-            "lbx": program.lower,
-            "ubx": program.upper,
-            "lbg": program.row_lower[live],
-            "ubg": program.row_upper[live],
-        }
-        started = perf_counter()
-        with redirect_stdout(sys.stderr):
-            answer = solver(**{name: numbers.tolist() for name, numbers in given.items()})
-        seconds = perf_counter() - started
-        status = solver.stats()["return_status"]
-        values, objective = np.array(answer["x"].elements()), float(answer["f"])
-        if status in _SOLVED:
-            duals = np.zeros(len(live))
-            duals[live] = -np.array(answer["lam_g"].elements())
-            proven = program.nonlinear is None or program.nonlinear.convex
-            bound = objective if proven else -np.inf
-            return Solution(Outcome.OPTIMAL, status, values, objective, bound, duals, seconds)
-        if status in _STOPPED and program.violation(values) <= 1e-7:
-            return Solution(Outcome.FEASIBLE, status, values, objective, seconds=seconds)
-        if status == "NonIpopt_Exception_Thrown":  # how casadi reports Ctrl-C
-            raise KeyboardInterrupt
-        outcome = Outcome.NO_SOLUTION if status in _STOPPED else Outcome.FAILED
-        if status == "Infeasible_Problem_Detected":
-            outcome = Outcome.INFEASIBLE
-        return Solution(outcome, status, seconds=seconds)
-
-    def _solver(self, program: Program, live: Any, limits: Limits) -> Any:
-        problem, derivatives = _functions(program, live)
         usual = _QUICK_SETTINGS | (_NEAR_START_SETTINGS if limits.near_start else {})
-        settings = SETTINGS | (CAREFUL_SETTINGS if limits.careful else usual)
-        settings |= {"print_level": 5 if self.options.verbose else 0, "sb": "yes"}
+        settings = common.SETTINGS | (_CAREFUL_SETTINGS if limits.careful else usual)
+        settings["print_level"] = 5 if self.options.verbose else 0
         if limits.seconds is not None:
             settings["max_wall_time"] = max(limits.seconds, 1e-9)
-        options = {
-            "no_nlp_grad": True,
-            "calc_lam_p": False,
-            "print_time": False,
-            "show_eval_warnings": self.options.verbose,
-            "ipopt": settings | dict(self.options.native),
-        }
-        return casadi.nlpsol("program", "ipopt", problem, options | derivatives)
+        with redirect_stdout(sys.stderr):
+            answer = run_ipopt(program, settings | self._native)
+        status = answer.status
+        if status in _SOLVED:
+            solution = common.optimum(program, status, answer.values, answer.duals)
+        elif status in _STOPPED:
+            solution = common.out_of_time(program, status, answer.values)
+        else:
+            outcome = Outcome.INFEASIBLE if status == _INFEASIBLE else Outcome.FAILED
+            solution = Solution(outcome, status)
+        return replace(solution, seconds=answer.seconds)
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """Ipopt's status, and its last point if it ran."""
+
+    status: str
+    values: Array = field(default_factory=lambda: np.empty(0))
+    duals: Array = field(default_factory=lambda: np.empty(0))
+    seconds: float = 0.0
+
+
+def run_ipopt(program: Program, settings: Mapping[str, Any]) -> Answer:
+    """Ipopt's log goes to `sys.stdout`."""
+    least, most = program.row_ranges()
+    # Ipopt counts a row of fixed variables against its degrees of freedom, and a row that the
+    # bounds already imply only slows it down.
+    live = (least < program.row_lower - 1e-9) | (most > program.row_upper + 1e-9)
+    broken = (most < program.row_lower - 1e-9) | (least > program.row_upper + 1e-9)
+    if broken.any() or (program.lower > program.upper).any():
+        return Answer(_INFEASIBLE)
+    problem, derivatives = _functions(program, live)
+    options = {
+        "no_nlp_grad": True,
+        "calc_lam_p": False,
+        "print_time": False,
+        "show_eval_warnings": False,
+        # Unless the name is empty, Ipopt reads ipopt.opt in the working directory.
+        "ipopt": {"sb": "yes", "option_file_name": "", **settings},
+    }
+    solver = casadi.nlpsol("program", "ipopt", problem, options | derivatives)
+    given = {
+        "x0": np.zeros(len(program.cost)) if program.start is None else program.start,
+        "lbx": program.lower,
+        "ubx": program.upper,
+        "lbg": program.row_lower[live],
+        "ubg": program.row_upper[live],
+    }
+    started = perf_counter()
+    answer = solver(**{name: numbers.tolist() for name, numbers in given.items()})
+    seconds, status = perf_counter() - started, solver.stats()["return_status"]
+    if status == "NonIpopt_Exception_Thrown":  # how casadi reports Ctrl-C
+        raise KeyboardInterrupt
+    duals = np.zeros(len(live))
+    duals[live] = -np.array(answer["lam_g"].elements())
+    return Answer(status, np.array(answer["x"].elements()), duals, seconds)
+
+
+def check_options(options: Mapping[str, Any]) -> None:
+    """By a tiny solve, since Ipopt looks for a linear solver's library only once it starts."""
+    if not options:
+        return
+    if "option_file_name" in options and not Path(str(options["option_file_name"])).is_file():
+        raise InputError(f"option_file_name: there is no file {options['option_file_name']}.")
+    log, failure = StringIO(), None
+    with scratch_folder() as folder, redirect_stdout(log):
+        # Ipopt's own reader checks the numbers, where casadi would cut 5.5 iterations to 5.
+        numbers = [f"{key} {n}\n" for key, n in options.items() if isinstance(n, float)]
+        (folder / "numbers").write_text("".join(numbers), encoding="utf-8")
+        settings = {"print_level": 1, "option_file_name": str(folder / "numbers"), **options}
+        try:
+            status = run_ipopt(PROBES["NLP"].program, settings).status
+            failure = status if status in _NEVER_STARTED else None
+        except (RuntimeError, NotImplementedError) as error:  # the latter is a value's bad type
+            failure = re.sub(r".*\.cpp:\d+: ", "", str(error).strip().splitlines()[-1])
+    if failure is not None:
+        reason = common.complaint_in(log.getvalue()) or failure
+        raise InputError(f"ipopt-bundled refuses {common.listed(options)}: {reason}")
 
 
 def _functions(program: Program, live: Any) -> tuple[dict[str, Any], dict[str, Any]]:

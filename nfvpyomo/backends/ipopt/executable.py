@@ -1,31 +1,34 @@
-"""The user's own Ipopt, run once a solve on an .nl file."""
+"""The user's own Ipopt, through Pyomo's interface to it."""
 
 import os
 import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from subprocess import TimeoutExpired
+from time import perf_counter
 from typing import Any
 
 import numpy as np
 import pyomo.environ  # noqa: F401 - registers the plugins that the writer needs
-from pyomo.contrib.solver.solvers.asl_sol_reader import parse_asl_sol_file
-from pyomo.repn.plugins.nl_writer import NLWriter
+from pyomo.contrib.solver.common.results import TerminationCondition as Ending
+from pyomo.contrib.solver.solvers.ipopt import Ipopt
 
 from nfvpyomo.backends.base import Backend, Limits, SolverOptions
 from nfvpyomo.backends.executables import idaes_folder
-from nfvpyomo.backends.ipopt.bundled import CAREFUL_SETTINGS, SETTINGS
+from nfvpyomo.backends.ipopt import common
 from nfvpyomo.backends.matrices.program import Outcome, Program, Solution
 from nfvpyomo.backends.matrices.pyomo_model import PyomoModel
-from nfvpyomo.backends.native import note_serial_and_unseeded
 from nfvpyomo.backends.probes import PROBES
-from nfvpyomo.backends.process import run, scratch_folder
+from nfvpyomo.backends.process import OVERRAN, patience, run
+from nfvpyomo.backends.through_pyomo.catalog import quiet_pyomo
 from nfvpyomo.errors import InputError
 
-# The first digit of AMPL's solve code. Ipopt reports an "acceptable" point as 1 or 100.
-_SOLVED, _INFEASIBLE, _STOPPED = (0, 1), 2, 4
-_BAD_OPTION = re.compile(
-    r"^.*(not a valid|unknown|invalid) (option|setting|keyword).*$", re.I | re.M
-)
+
+class _Interface(Ipopt):
+    _version_timeout = 60  # Pyomo's 2 seconds are too few on a busy machine
 
 
 class IpoptExecutable(Backend):
@@ -35,8 +38,9 @@ class IpoptExecutable(Backend):
     def __init__(self, options: SolverOptions, executable: Path) -> None:
         super().__init__(options)
         self._executable, self.origin = executable, str(executable)
-        self._environment = _environment_for(executable)
-        greeting = run([executable, "--version"], seconds=0, environment=self._environment)
+        self._native = common.ipopt_options(options.native)
+        with _environment_for(executable):
+            greeting = run([executable, "--version"], seconds=0)
         found = re.search(r"(\S+) (\d+\.\d+\S*)", greeting.log)
         if greeting.exit_status != 0 or found is None:
             raise InputError(
@@ -47,83 +51,87 @@ class IpoptExecutable(Backend):
         # Before 3.14, which includes IDAES's build, Ipopt can only limit CPU time.
         old = re.match(r"3\.(\d|1[0-3])\b", self.version)
         self._time_limit = "max_cpu_time" if old else "max_wall_time"
-        note_serial_and_unseeded(self)
-        if options.native:
-            answer = self._solve(PROBES["NLP"].program, Limits(), verbose=False)
-            if answer.outcome is Outcome.FAILED:
-                given = ", ".join(f"{key}={setting}" for key, setting in options.native.items())
-                raise InputError(f"ipopt refuses an option among {given}: {answer.message}")
+        if self._native and (objection := self._objection()):
+            raise InputError(f"{executable} refuses {common.listed(self._native)}: {objection}")
+        common.note_what_is_not_used(self)
+
+    def _objection(self) -> str | None:
+        """Some options fail only once Ipopt starts. To stop at a limit is not to fail."""
+        try:
+            results = self._run(PyomoModel(PROBES["NLP"].program), Limits(), verbose=False)
+        except ValueError as error:  # an option that Pyomo keeps for itself
+            return str(error)
+        return _status(results) if results.termination_condition is Ending.error else None
 
     def solve(self, program: Program, limits: Limits) -> Solution:
-        return self._solve(program, limits, self.options.verbose)
-
-    def _solve(self, program: Program, limits: Limits, verbose: bool) -> Solution:
-        built = PyomoModel(program)
+        built, started = PyomoModel(program), perf_counter()
         if built.broken:
             return Solution(Outcome.INFEASIBLE, "a constraint without variables is broken")
-        with scratch_folder() as folder:
-            with (folder / "model.nl").open("w", newline="\n") as file:
-                order = NLWriter().write(
-                    built.model, file, linear_presolve=False, scale_model=False
-                )
-            (folder / "ipopt.opt").write_text(self._options_text(limits))
-            command: list[str | Path] = [
-                self._executable,
-                "model.nl",
-                "-AMPL",
-                "option_file_name=ipopt.opt",
-            ]
-            finished = run(command, folder, limits.seconds, verbose, self._environment)
-            if complaint := _BAD_OPTION.search(finished.log):
-                return Solution(Outcome.FAILED, complaint[0].strip(), seconds=finished.seconds)
-            if not (folder / "model.sol").exists():
-                return finished.without_answer()
-            with (folder / "model.sol").open() as file:
-                answer = parse_asl_sol_file(file)
-        return replace(_solution(built, order, answer), seconds=finished.seconds)
+        try:
+            results = self._run(built, limits, self.options.verbose)
+        except TimeoutExpired:
+            return Solution(Outcome.NO_SOLUTION, OVERRAN, seconds=perf_counter() - started)
+        timer = results.timing_info.timer
+        ran = "subprocess" in timer.get_timers()
+        seconds = timer.get_total_time("subprocess") if ran else 0.0
+        return replace(_solution(built, results), seconds=seconds)
 
-    def _options_text(self, limits: Limits) -> str:
-        settings = SETTINGS | (CAREFUL_SETTINGS if limits.careful else {})
-        # The user's build may have another linear solver in place of MUMPS.
-        settings = {key: setting for key, setting in settings.items() if "mumps" not in key}
+    def _run(self, built: PyomoModel, limits: Limits, verbose: bool) -> Any:
+        # Pyomo names an options file of its own for `mu_min`, so Ipopt reads no ipopt.opt.
+        settings = common.SETTINGS | (common.CAREFUL_SETTINGS if limits.careful else {})
         if limits.seconds is not None:
             settings[self._time_limit] = max(limits.seconds, 1e-9)
-        for key, setting in self.options.native.items():
-            settings[key] = ("yes" if setting else "no") if isinstance(setting, bool) else setting
-        return "".join(f"{key} {setting}\n" for key, setting in settings.items())
+        settings |= self._native
+        # Pyomo ends the process just after `time_limit`, and makes that Ipopt's CPU limit too.
+        longest = None if limits.seconds is None else patience(limits.seconds)
+        with _environment_for(self._executable), quiet_pyomo():
+            return _Interface().solve(
+                built.model,
+                executable=str(self._executable),
+                solver_options=settings,
+                time_limit=None if "max_cpu_time" in settings else longest,
+                writer_config={"linear_presolve": False, "scale_model": False},
+                tee=[sys.stderr] if verbose else [],
+                load_solutions=False,
+                raise_exception_on_nonoptimal_result=False,
+            )
 
 
-def _environment_for(executable: Path) -> dict[str, str]:
-    """IDAES keeps its build's libraries beside it."""
-    environment = dict(os.environ)
-    environment.pop("ipopt_options", None)  # they would change results without being recorded
-    if executable.parent == idaes_folder().absolute():
+@contextmanager
+def _environment_for(executable: Path) -> Iterator[None]:
+    """Pyomo hands the executable this process's own environment."""
+    changes = {"ipopt_options": ""}  # they would change results without being recorded
+    if executable.parent == idaes_folder().absolute():  # which holds its libraries too
         for name in ("LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH"):
-            folders = (str(executable.parent), environment.get(name))
-            environment[name] = os.pathsep.join(filter(None, folders))
-    return environment
+            folders = (str(executable.parent), os.environ.get(name))
+            changes[name] = os.pathsep.join(filter(None, folders))
+    before = {name: os.environ[name] for name in changes if name in os.environ}
+    os.environ.update(changes)
+    try:
+        yield
+    finally:
+        for name in changes:
+            del os.environ[name]
+        os.environ.update(before)
 
 
-def _solution(built: PyomoModel, order: Any, answer: Any) -> Solution:
-    """`order` lists the variables and constraints as the files number them."""
-    program, message = built.program, " ".join((answer.message or "no status").split())
-    ending = -1 if answer.solve_code is None else answer.solve_code // 100
-    if ending == _INFEASIBLE:
-        return Solution(Outcome.INFEASIBLE, message)
-    # Too many iterations means trouble, unlike the end of the time that was granted.
-    stopped = ending == _STOPPED and "iteration" not in message.lower()
-    if not stopped and ending not in _SOLVED:
-        return Solution(Outcome.FAILED, message)
-    if len(answer.primals) != len(order.variables):
-        return Solution(Outcome.NO_SOLUTION if stopped else Outcome.FAILED, message)
-    values = built.values()
-    values[[variable.index() for variable in order.variables]] = answer.primals
-    objective, _ = program.evaluate(values)
+def _status(results: Any) -> str:
+    message = getattr(results.extra_info, "solver_message", "") or "no status"
+    return common.complaint_in(results.solver_log or "") or " ".join(message.split())
+
+
+def _solution(built: PyomoModel, results: Any) -> Solution:
+    program, ending, status = built.program, results.termination_condition, _status(results)
+    if ending in (Ending.locallyInfeasible, Ending.provenInfeasible):
+        return Solution(Outcome.INFEASIBLE, status)
+    # Pyomo calls every limit one of iterations. Too many of those mean trouble, unlike time.
+    stopped = ending is Ending.iterationLimit and "time" in status.lower()
+    if not stopped and ending is not Ending.convergenceCriteriaSatisfied:
+        return Solution(Outcome.FAILED, status)
+    results.solution_loader.load_vars()
     if stopped:
-        if program.violation(values) <= 1e-7:
-            return Solution(Outcome.FEASIBLE, message, values, objective)
-        return Solution(Outcome.NO_SOLUTION, message)
+        return common.out_of_time(program, status, built.values())
     duals = np.zeros(len(program.row_lower))
-    duals[[constraint.index() for constraint in order.constraints]] = answer.duals
-    bound = objective if program.nonlinear is None or program.nonlinear.convex else -np.inf
-    return Solution(Outcome.OPTIMAL, message, values, objective, bound, duals)
+    for constraint, dual in results.solution_loader.get_duals().items():
+        duals[constraint.index()] = dual
+    return common.optimum(program, status, built.values(), duals)

@@ -78,6 +78,13 @@ class Program:
             reduced[part.columns] += part.units * part.terms.slope(point, part.parameters, weights)
         return reduced
 
+    def whole_bounds(self) -> tuple[Array, Array]:
+        """The columns' bounds, rounded inwards for integers, as several solvers need them."""
+        return (
+            np.where(self.integer, np.ceil(self.lower - 1e-9), self.lower),
+            np.where(self.integer, np.floor(self.upper + 1e-9), self.upper),
+        )
+
     def row_ranges(self) -> tuple[Array, Array]:
         """The least and the most that each row can be, within the columns' bounds."""
         matrix, height = self.matrix, len(self.row_lower)

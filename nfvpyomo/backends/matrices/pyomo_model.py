@@ -42,8 +42,7 @@ class PyomoModel:
         program = self.program
         start = np.zeros(len(program.cost)) if program.start is None else program.start
         # A column that appears nowhere never reaches the solver, and keeps this value.
-        lower = np.where(program.integer, np.ceil(program.lower - 1e-9), program.lower)
-        upper = np.where(program.integer, np.floor(program.upper + 1e-9), program.upper)
+        lower, upper = program.whole_bounds()
         start = np.clip(np.where(program.integer, np.rint(start), start), lower, upper)
         fields = (array.tolist() for array in (lower, upper, program.integer, start))
         for column, low, high, whole, number in zip(self.columns, *fields, strict=True):

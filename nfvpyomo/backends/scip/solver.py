@@ -9,8 +9,8 @@ import numpy as np
 import pyscipopt
 
 from nfvpyomo.backends.base import Backend, Limits, SolverOptions
-from nfvpyomo.backends.matrices.mps import mps_text
 from nfvpyomo.backends.matrices.program import Outcome, Program, Solution
+from nfvpyomo.backends.mps import write_mps
 from nfvpyomo.backends.native import note_once, switch, typed
 from nfvpyomo.backends.process import diverted_output, scratch_folder
 from nfvpyomo.backends.scip.soplex import Soplex
@@ -64,7 +64,7 @@ class Scip(Backend):
         model = pyscipopt.Model()
         model.hideOutput(not self.options.verbose)
         with scratch_folder() as folder:  # far quicker than pyscipopt's expressions
-            (folder / "model.mps").write_text(mps_text(program))
+            write_mps(program, folder / "model.mps")
             model.readProblem(str(folder / "model.mps"))
         if limits.careful:
             model.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)

@@ -1,16 +1,16 @@
 """The solvers that Pyomo knows, and what some of them call the shared options."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pyomo.environ import SolverFactory
 
 from nfvpyomo.backends.process import diverted_output
 
 # Pyomo would run any executable as an AMPL solver, so a mistyped name must not reach it.
-_AMPL_EXECUTABLES = ("bonmin", "couenne")
+AMPL_EXECUTABLES = ("bonmin", "couenne")
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,7 @@ class Family:
     gap: str | None = None
     threads: str | None = None
     seed: str | None = None
+    always: Mapping[str, float] = field(default_factory=dict)  # the package's own settings
 
 
 _FAMILIES = {
@@ -37,6 +38,13 @@ _FAMILIES = {
         "iparam.num_threads",
         "iparam.mio_seed",
     ),
+    "bonmin": Family(
+        "conda install -c conda-forge coin-or-bonmin",
+        "bonmin.time_limit",
+        "bonmin.allowable_fraction_gap",
+        seed="bonmin.random_generator_seed",
+        always={"bound_relax_factor": 0.0, "tol": 1e-9, "bonmin.cutoff_decr": 1e-9},
+    ),
     "highs": Family("pip install highspy", "time_limit", "mip_rel_gap", "threads", "random_seed"),
     "scip": Family(
         "pip install pyscipopt", "limits/time", "limits/gap", None, "randomization/randomseedshift"
@@ -45,7 +53,7 @@ _FAMILIES = {
 
 
 def names() -> list[str]:
-    return [name for name in SolverFactory if not name.startswith("_")] + list(_AMPL_EXECUTABLES)
+    return [name for name in SolverFactory if not name.startswith("_")] + list(AMPL_EXECUTABLES)
 
 
 def family_of(name: str) -> Family:

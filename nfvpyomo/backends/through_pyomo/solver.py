@@ -1,7 +1,8 @@
 """Any other solver, through Pyomo's SolverFactory. The model is built anew for every solve."""
 
 import sys
-from contextlib import redirect_stdout
+from collections.abc import Iterator
+from contextlib import chdir, contextmanager, redirect_stdout
 from dataclasses import replace
 from io import StringIO
 from time import perf_counter
@@ -17,8 +18,8 @@ from nfvpyomo.backends.matrices.program import Array, Outcome, Program, Solution
 from nfvpyomo.backends.matrices.pyomo_model import PyomoModel
 from nfvpyomo.backends.native import note_once, typed
 from nfvpyomo.backends.probes import PROBES
-from nfvpyomo.backends.process import diverted_output
-from nfvpyomo.backends.through_pyomo.catalog import Family, quiet_pyomo
+from nfvpyomo.backends.process import diverted_output, scratch_folder
+from nfvpyomo.backends.through_pyomo.catalog import AMPL_EXECUTABLES, Family, quiet_pyomo
 from nfvpyomo.errors import InputError
 
 _SOLVED = (Ending.optimal, Ending.locallyOptimal, Ending.globallyOptimal)
@@ -49,6 +50,8 @@ class PyomoSolver(Backend):
         kinds = {kind for kind, answer in answers.items() if PROBES[kind].accepts(answer)}
         if answers["NLP"].duals is None:  # then outer approximation serves better
             kinds.discard("NLP")
+        if not np.isfinite(answers["MILP"].bound):  # then nothing proves its plans optimal
+            kinds.discard("MILP")
         if not kinds:
             raise InputError(f"{self.name} fails on a tiny LP: {answers['LP'].message}")
         return frozenset(kinds)
@@ -99,20 +102,36 @@ class PyomoSolver(Backend):
         if self._asks_for_duals and not program.integer.any():
             built.model.dual = Suffix(direction=Suffix.IMPORT)
         started, log = perf_counter(), sys.stderr if tee else StringIO()
-        with diverted_output(tee), redirect_stdout(log), quiet_pyomo():
+        settings = {**self._family.always, **settings}
+        with diverted_output(tee), redirect_stdout(log), quiet_pyomo(), self._folder():
             try:
                 solver = SolverFactory(self.name)
                 solver.options.update(settings)
                 if self.name.endswith("_persistent"):
                     solver.set_instance(built.model)
                 results = solver.solve(built.model, load_solutions=False, tee=tee)
-                solution = _solution(built, results)
+                solution = _solution(built, results, self._gap_among(settings))
             except Exception as error:  # each interface has its own way to fail
                 solution = Solution(Outcome.FAILED, f"{type(error).__name__}: {error}".strip())
         return replace(solution, seconds=perf_counter() - started)
 
+    @contextmanager
+    def _folder(self) -> Iterator[None]:
+        """Away from a file such as bonmin.opt, which would be read without being recorded."""
+        with scratch_folder() as empty, chdir(empty if self.name in AMPL_EXECUTABLES else "."):
+            yield
 
-def _solution(built: PyomoModel, results: Any) -> Solution:
+    def _gap_among(self, settings: dict[str, Any]) -> float:
+        """For a solver whose answer has no bound: the gap that its "optimal" stands for."""
+        key = self._family.gap
+        others = [name for name in self.options.native if name != key]
+        loosened = any("gap" in name or "cutoff" in name for name in others)
+        if self.name not in AMPL_EXECUTABLES or key is None or loosened:
+            return np.inf
+        return float(settings.get(key, 0.0))
+
+
+def _solution(built: PyomoModel, results: Any, gap: float) -> Solution:
     program, ending = built.program, results.solver.termination_condition
     message = str(ending)
     if ending == Ending.infeasible:
@@ -133,6 +152,8 @@ def _solution(built: PyomoModel, results: Any) -> Solution:
     if ending in _STOPPED:
         return Solution(Outcome.FEASIBLE, message, values, objective, min(bound, objective))
     if program.integer.any():
+        if np.isinf(bound) and np.isfinite(gap):
+            bound = objective - gap * abs(objective)
         return Solution(Outcome.OPTIMAL, message, values, objective, min(bound, objective))
     bound = objective if program.nonlinear is None or program.nonlinear.convex else -np.inf
     return Solution(Outcome.OPTIMAL, message, values, objective, bound, _duals(built, values))
