@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from nfvpyomo.backends.ipopt import plugin
 from nfvpyomo.building.concrete import concrete_model
 from nfvpyomo.building.window import Past, Window
 from nfvpyomo.driver.controller import as_scenario
@@ -32,6 +33,7 @@ def build_instance(
             f"there is no problem '{problem}'.{suggestion(problem, PROBLEMS)} Choose from "
             f"{', '.join(PROBLEMS)}."
         )
+    plugin.register()
     scenario = as_scenario(scenario)
     context = Context(scenario if slots is None else scenario.first(slots), Options.of(options))
     context.refuse_unread_settings()
