@@ -68,9 +68,12 @@ def run(
 
 
 def _show_summary(summary: dict[str, Any]) -> None:
+    from nfvpyomo.backends.solver import solvers_used
+
     show(
         f"{summary['label']} on {summary['scenario']}, {summary['slots']} slots: "
-        f"{summary['status']} in {summary['seconds']:.1f} s"
+        f"{summary['status']} in {summary['seconds']:.1f} s, "
+        f"on {' and '.join(map(str, solvers_used(summary).values()))}"
     )
     if summary["total_cost"] is not None:
         costs = [*summary["costs"].items(), ("total", summary["total_cost"])]

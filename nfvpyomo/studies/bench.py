@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from nfvpyomo.backends.solver import solvers_used
 from nfvpyomo.building.routes import full_size
 from nfvpyomo.driver.registry import BY_DEFAULT, Algorithm
 from nfvpyomo.driver.run import Run
@@ -51,6 +52,7 @@ class Bench:
                 key: s.get(key)
                 for key in ("infeasible_slots", "repaired_slots", "seconds", "message")
             }
+            | solvers_used(s)
             for s in (result.summary for result in self.results)
         ]
 
