@@ -110,10 +110,11 @@ def _listed(flag: str, text: str) -> list[str]:
 
 
 def _show_bench(each: "Bench") -> None:
+    from nfvpyomo.backends.solver import solvers_used
     from nfvpyomo.studies.ratios import interval_text
 
     scenario, yardstick = each.scenario, each.yardstick
-    solvers = " and ".join(s["label"] for s in each.results[0].summary["solvers"].values())
+    solvers = " and ".join(map(str, solvers_used(each.results[0].summary).values()))
     show(
         f"\n{scenario.name}: {len(scenario.datacenters)} datacenters, {len(scenario.flows)} flows, "
         f"{scenario.slots} slots, on {solvers}\n"

@@ -39,7 +39,7 @@ def study(
             raise InputError(f"--reuse {other}: has no study.json, so it is not a study's folder.")
     sweep = Sweep(read_study(file), out, reuse or ())
     if dry_run:
-        show(sweep.outline())
+        show("\n".join([sweep.outline(), *sweep.remarks()]))
         return
     say(sweep.outline())
     try:
@@ -72,6 +72,9 @@ def show_study(tables: "Tables") -> None:
     ]
     show_table([*tables.axes, *header], rows, left=len(tables.axes) + 1)
     show("\nMeans over seeds, ± half of the 95% interval. A mean is shown only if no seed failed.")
+    used = {run[role] for run in tables.runs for role in ("solver_used", "nlp_solver_used")}
+    if used - {None}:
+        show(f"Solvers: {', '.join(sorted(used - {None}))}.")
     _show_reasons(tables.runs)
 
 

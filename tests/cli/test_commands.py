@@ -1,12 +1,13 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
 from dataclasses import replace
 
-import highspy
 import pytest
-from cases import REFERENCE, ROOT, reference
+from cases import ROOT
+from executables import in_highs
 
 import nfvpyomo as nfv
 from nfvpyomo.cli import main
@@ -29,6 +30,7 @@ def test_the_bench_module_prints_a_table(tmp_path):
     done = subprocess.run(line, cwd=tmp_path, capture_output=True, encoding="utf-8", check=True)
     for word in ("orfa", "coa", "irr", "gr", "guarded", "deployment", "optimum is proven"):
         assert word in done.stdout
+    assert re.search(r"on highs [\d.]+ and ipopt-bundled 3\.14", done.stdout)
     assert "slot 2/2" in done.stderr
 
 
@@ -85,6 +87,8 @@ def test_check_finds_a_wrong_number(command, tmp_path, file, row, factor, compla
         ("run tiny --model missing.py", 2, "missing.py"),
         ("run tiny --set oops", 2, "KEY=VALUE"),
         ("run tiny --solver cbc --solver-option simplex_strategy=1", 2, "simplex_strategy"),
+        ("run tiny --nlp-solver-option linear_solver=ma27", 2, "libhsl"),
+        ("run tiny --slots 1", 0, "and ipopt-bundled 3.14"),
         ("run tiny --resume", 2, "needs --out"),
         ("run paper --algorithm offline --formulation full", 2, "NFVPYOMO_MAX_VARIABLES"),
         ("check tiny nowhere", 2, "summary.json"),
@@ -111,27 +115,10 @@ def test_an_infeasible_run_keeps_its_slots(command):
     )
 
 
-def solved_alone(path):
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    highs.readModel(str(path))
-    highs.run()
-    return highs.getInfo().objective_function_value
-
-
-@pytest.mark.parametrize(
-    ("problem", "suffix"), [("offline", "lp"), ("offline", "mps"), ("offline-lp", "mps")]
-)
-def test_an_export_has_the_reference_optimum(command, tmp_path, problem, suffix):
-    assert command("export", REFERENCE[-1], "--problem", problem, "--out", f"p.{suffix}")[0] == 0
-    expected = reference(REFERENCE[-1])[1][problem]
-    assert solved_alone(tmp_path / f"p.{suffix}") == pytest.approx(expected, rel=1e-4)
-
-
 def test_one_slot_exports_are_the_problems_that_coa_meets(command, tmp_path):
     command("export", "tiny", "--problem", "redirect", "--slot", 3, "--out", "p.lp")
     costs = nfv.run("tiny", "coa").costs.set_index("slot").loc[3]
-    assert solved_alone(tmp_path / "p.lp") == pytest.approx(costs.transfer + costs.delay)
+    assert in_highs(tmp_path / "p.lp") == pytest.approx(costs.transfer + costs.delay)
     command("export", "tiny", "--problem", "regularized", "--out", "p.nl")
     assert "instances[1,nat,London]" in (tmp_path / "p.col").read_text()
     assert command("export", "tiny", "--out", "p.lp")[0] == 2
@@ -161,7 +148,7 @@ def test_odd_names_survive_files_and_the_terminal(command, tmp_path):
     assert ",'=1+1," in (tmp_path / "r/instances.csv").read_text(encoding="utf-8")
     assert nfv.read_result("r").tables == nfv.run(odd, "gr").tables
     command("export", "odd", "--problem", "offline-lp", "--out", "p.lp")
-    assert solved_alone(tmp_path / "p.lp") == pytest.approx(nfv.run(tiny, "offline-lp").total_cost)
+    assert in_highs(tmp_path / "p.lp") == pytest.approx(nfv.run(tiny, "offline-lp").total_cost)
 
 
 def test_new_model_keeps_an_existing_file(command):

@@ -73,7 +73,14 @@ def _context(task: Task, scratch: Path) -> Context:
         )
     files: dict[str, Any] = {role: file.on_disk(scratch) for role, file in task.profiles.items()}
     files["models"] = [model.on_disk(scratch) for model in task.models]
-    return Context(task.scenario, replace(task.options, **files), sharing=True)
+    context = Context(task.scenario, replace(task.options, **files), sharing=True)
+    for role, expected in task.backends.items():
+        if expected not in (None, found := getattr(context, role).backend.name):
+            raise InputError(
+                f"the worker's {role} is {found}, and the study was started with {expected}. "
+                "Name one that every machine has."
+            )
+    return context
 
 
 def _summary_of(error: BaseException) -> dict[str, Any]:

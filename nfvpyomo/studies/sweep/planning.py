@@ -11,10 +11,11 @@ from nfvpyomo.building.user_code import UserCode
 from nfvpyomo.driver.registry import Algorithm
 from nfvpyomo.errors import InputError
 from nfvpyomo.options import Options
+from nfvpyomo.scenario.magnitude import refuse_huge_counts
 from nfvpyomo.studies.sweep.attachments import Attachment
 from nfvpyomo.studies.sweep.grid import Study, located
 from nfvpyomo.studies.sweep.scenarios import Scenarios, beside, warning_once
-from nfvpyomo.studies.sweep.tasks import Task, edition
+from nfvpyomo.studies.sweep.tasks import Task, digest, edition
 
 _OPENERS = {"solver": open_solver, "nlp_solver": open_nlp_solver}
 
@@ -41,7 +42,8 @@ class _Planner:
         self._study, self._home = study, study.file.parent
         self._scenarios = Scenarios(self._home)
         self._models: dict[str, Attachment] = {}
-        self._profiles: dict[tuple[str, str], Attachment | None] = {}
+        self._profiles: dict[str, Attachment | None] = {}
+        self._backends: dict[str, str | None] = {}
 
     def rows(self) -> list[Row]:
         study, rows = self._study, []
@@ -49,12 +51,15 @@ class _Planner:
             algorithms = {given: self._algorithm(given) for given in study.algorithms}
         for number, point in enumerate(study.points()):
             with located("[options]"):
-                options, models, profiles = self._options(point.given.get("options", {}))
+                given_options = Options.of(point.given.get("options", {}))
+                options, models, profiles = self._attached(given_options)
+                backends = {role: self._backend(role, given_options) for role in _OPENERS}
             for seed in study.seeds:
                 scenario, hashed = self._scenarios.at(point, seed)
-                seeded = replace(options, seed=seed)
+                refuse_huge_counts(scenario, scenario.traffic)
+                shared = scenario, hashed, replace(options, seed=seed), models, profiles, backends
                 for given, (name, code) in algorithms.items():
-                    task = Task(scenario, hashed, seeded, models, profiles, name, code, edition())
+                    task = Task(*shared, name, code, edition())
                     label = given if code else Algorithm.of(name).describe(options)["label"]
                     rows.append(Row(number, point.axes, seed, given, label, task.essential()))
         if options.settings and not any(row.task.options.settings for row in rows):
@@ -69,12 +74,11 @@ class _Planner:
         Algorithm.of(f"{path}:{name}")
         return name, code
 
-    def _options(
-        self, given: dict[str, Any]
+    def _attached(
+        self, options: Options
     ) -> tuple[Options, tuple[Attachment, ...], dict[str, Attachment]]:
-        options = Options.of(given)
         models = tuple(self._model(str(file)) for file in options.models)
-        found = {role: self._profile(role, getattr(options, role)) for role in _OPENERS}
+        found = {role: self._profile(getattr(options, role)) for role in _OPENERS}
         profiles = {role: profile for role, profile in found.items() if profile}
         names: dict[str, Any] = {role: profile.name for role, profile in profiles.items()}
         return replace(options, models=(), **names), models, profiles
@@ -85,17 +89,26 @@ class _Planner:
             UserCode.load(path, "extend")
         return self._models[file]
 
-    def _profile(self, role: str, name: str) -> Attachment | None:
-        if (role, name) not in self._profiles:
+    def _profile(self, name: str) -> Attachment | None:
+        if name not in self._profiles:
             file = self._profile_file(name)
-            self._profiles[role, name] = None if file is None else Attachment.of(file)
+            self._profiles[name] = None if file is None else Attachment.of(file)
+        return self._profiles[name]
+
+    def _backend(self, role: str, options: Options) -> str | None:
+        """What a name leads to, which may depend on its native options. This checks them too."""
+        name, native = getattr(options, role), getattr(options, f"{role}_options")
+        if (key := digest([role, name, native])) not in self._backends:
+            place = profile.path if (profile := self._profile(name)) else name
             try:
-                _OPENERS[role](name if file is None else str(file.absolute()), SolverOptions())
+                opened = _OPENERS[role](place, SolverOptions(native=native))
+                self._backends[key] = opened.backend.name
             except InputError as error:
                 # A cluster may have what this machine lacks. Else those runs fail, and say why.
                 if not any(isinstance(e, MissingSolver) for e in (error, error.__cause__)):
                     raise
-        return self._profiles[role, name]
+                self._backends[key] = None
+        return self._backends[key]
 
     def _profile_file(self, name: str) -> Path | None:
         if name.lower() in BUILT_IN:

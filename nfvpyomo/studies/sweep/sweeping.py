@@ -1,5 +1,6 @@
 """A study under way: what is done, what is missing, and doing it."""
 
+import logging
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -40,6 +41,9 @@ class Sweep:
             f"{len(self._finished)} saved, {len(self.missing)} to do."
         )
 
+    def remarks(self) -> list[str]:
+        return self._folder.remarks()
+
     def tables(self) -> Tables:
         return Tables.of(self._rows, self._finished, self.study.ratios)
 
@@ -56,7 +60,10 @@ class Sweep:
         if jobs is not None and jobs < 1:
             raise InputError(f"--jobs must be 1 or more, not {jobs}.")
         folder = self._folder
+        remarks = self.remarks()
         folder.claim(self.study, force)
+        for remark in remarks:
+            logging.getLogger("nfvpyomo").warning(remark)
         self.tables().write(folder.path)  # a kill must not leave an earlier grid's tables
         for key, record in self._finished.items():
             if not folder.holds(key):
@@ -70,6 +77,7 @@ class Sweep:
         finally:
             tables = self.tables()
             tables.write(folder.path)
+            folder.describe(self.study, self._finished.values())
         return tables
 
     def _report(self, progress: Progress) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 
 from scipy.special import stdtrit
 
+from nfvpyomo.backends.solver import solvers_used
 from nfvpyomo.files import write_csv
 from nfvpyomo.studies.ratios import Yardstick
 from nfvpyomo.studies.sweep.batches import Record, without_result
@@ -76,6 +77,7 @@ def _run_cells(row: Row, record: Record, costs: list[str], yardstick: Yardstick)
         | {"bound": yardstick.bound, "bound_from": yardstick.bound_from}
         | yardstick.ratios(record["total_cost"])
         | {key: record[key] for key in ("infeasible_slots", "repaired_slots", "seconds")}
+        | solvers_used(record)
     )
 
 
@@ -89,4 +91,6 @@ def _mean_cells(axes: list[str], runs: list[Cells]) -> Cells:
         values = [run[name] for run in runs]
         estimate = (None, None) if costless or None in values else mean_and_half_width(values)
         cells[f"{name}_mean"], cells[f"{name}_ci95"] = estimate
+    for column in solvers_used({}):
+        cells[column] = "; ".join(sorted({run[column] for run in runs} - {None})) or None
     return cells

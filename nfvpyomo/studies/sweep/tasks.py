@@ -38,6 +38,7 @@ class Task:
     options: Options
     models: tuple[Attachment, ...]
     profiles: dict[str, Attachment]  # for "solver" and "nlp_solver"
+    backends: dict[str, str | None]  # what those two lead to; None if it is not installed here
     algorithm: str  # a built-in name, or the name within `code`
     code: Attachment | None
     edition: str
@@ -63,6 +64,7 @@ class Task:
             "options": {name: given for name, given in options if given != getattr(_USUAL, name)},
             "models": [model.sha256 for model in self.models],
             "profiles": {role: profile.sha256 for role, profile in self.profiles.items()},
+            "backends": self.backends,
             "algorithm": [self.algorithm, self.code and self.code.sha256],
         }
 

@@ -1,14 +1,16 @@
 """Starting again does what is missing or changed, and nothing else."""
 
-import json
 import shutil
+import subprocess
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from sweep_helpers import TAX, saved, sweep_of, table, without_times, write
+from sweep_helpers import COMMAND, TAX, saved, sweep_of, table, without_times, write
 
 import nfvpyomo as nfv
+from nfvpyomo.backends import registry
+from nfvpyomo.studies.report import write_report
 from nfvpyomo.studies.sweep import Sweep, planning, read_study
 
 FIXTURE = Path(__file__).parents[2] / "fixtures" / "format1" / "study"
@@ -113,10 +115,46 @@ def test_a_format_1_study_opens_and_resumes(tmp_path):
             assert now["total_cost"] == pytest.approx(float(then["total_cost"]), rel=1e-6)
 
 
-def test_format_1_runs_are_kept_by_the_edition_that_made_them(monkeypatch):
-    edition = json.loads((FIXTURE / "out" / "study.json").read_text())["edition"]
-    monkeypatch.setattr(planning, "edition", lambda: edition)
-    sweep = Sweep(read_study(FIXTURE / "study.toml"), FIXTURE / "out")
-    assert [task.algorithm for task in sweep.missing] == ["coa"]
-    kept = [float(run["total_cost"] or 0) for run in table(FIXTURE / "out", "runs")]
-    assert [run["total_cost"] or 0 for run in sweep.tables().runs] == kept
+def test_a_released_study_says_why_it_is_redone_and_loses_nothing(tmp_path):
+    folder = shutil.copytree(FIXTURE.parent, tmp_path / "format1") / "study"
+    out = folder / "out"
+    before = {f.relative_to(out): f.read_bytes() for f in out.rglob("*") if f.is_file()}
+
+    def study(*more):
+        line = [*COMMAND, "study.toml", "--out", "out", *more]
+        done = subprocess.run(line, cwd=folder, capture_output=True, encoding="utf-8", check=True)
+        return done.stdout + done.stderr
+
+    assert "last run by nfvpyomo 0.1.0+ac1c3252" in study("--dry-run")
+    assert not (out / "earlier").exists()
+    said = study()
+    (archive,) = (out / "earlier").iterdir()
+    assert "done again" in said and str(archive.relative_to(folder)) in said
+    for name, content in before.items():
+        assert ((out if name.parent.name == "runs" else archive) / name).read_bytes() == content
+    (gr,) = (row for row in table(archive, "table") if row["algorithm"] == "gr")
+    assert f"{float(gr['total_cost_mean']):.2f}" in write_report(archive).read_text("utf-8")
+    again = Sweep(read_study(folder / "study.toml"), out)
+    assert (again.missing, again.remarks()) == ([], [])
+
+
+def test_the_key_and_the_tables_say_which_solver_ran(tmp_path, monkeypatch):
+    text = 'scenario = "tiny"\nslots = 1\nalgorithms = ["gr"]\nratios = false\n'
+    text += 'options.solver = "cbc"'
+    sweep_of(tmp_path, text).finish()
+    for name in ("runs", "table"):
+        (row,) = table(tmp_path / "out", name)
+        assert row["solver_used"].startswith("cbc-bundled 2.")
+        assert row["nlp_solver_used"].startswith("ipopt-bundled 3.14.")
+    assert "ipopt-bundled 3.14" in write_report(tmp_path / "out").read_text(encoding="utf-8")
+
+    planned = sweep_of(tmp_path, text, out="elsewhere")
+    monkeypatch.setitem(registry.BUILT_IN, "cbc", registry.BUILT_IN["highs"])
+    assert missing(tmp_path, text) == ["gr"]
+    (run,) = planned.finish().runs
+    assert "the worker's solver is highs, and the study was started with cbc-b" in run["message"]
+
+
+def test_a_bad_native_option_is_found_before_the_first_run(tmp_path):
+    with pytest.raises(nfv.InputError, match="presolv"):
+        sweep_of(tmp_path, 'scenario = "tiny"\noptions.solver_options.presolv = "off"')
