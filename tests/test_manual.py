@@ -1,0 +1,130 @@
+"""The manual's commands and Python snippets, each in a fresh process.
+
+A page's blocks run in order, in one scratch folder that holds a clone's examples. A Python or TOML
+block that starts with `# name.py` or `# name.toml` is saved as that file. A block is left out if
+the line before it is `<!-- not run: REASON -->`.
+"""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import sysconfig
+from textwrap import dedent
+from typing import NamedTuple
+
+import pytest
+from cases import ROOT
+
+from nfvpyomo.cli import app
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("*/README.md"))]
+PAGES = [page for page in PAGES if not page.parent.name.startswith(".")]
+SHELLS, PYTHONS = ("sh", "bash", "shell", "console"), ("python", "py")
+BLOCK = re.compile(
+    r"^(?: *<!-- not run:(?P<reason>.*)-->\n+)?(?P<indent> *)```(?P<language>\w*)\n"
+    r"(?P<code>(?s:.*?))^(?P=indent)```$",
+    re.MULTILINE,
+)
+# What makes a long command short. Of an option that is given twice, the last counts.
+_REST = r"(?:[^#|>&;\n])*"
+_LARGE = r"(?![^\n]*(?:\btiny\b|models/example))"
+SMALLER = {
+    r"\\\n": "",
+    r"python3 -m venv \.venv && \.venv/bin/pip install \S+ && \.venv/bin/": "",  # .ci/run does it
+    " && ": "; ",  # bash would go on after a failure in the first half
+    r"\bSCENARIO\b": "tiny",
+    rf"nfvpyomo[ .](?:run|bench)\b{_LARGE}{_REST}": r"\g<0> --slots 1 ",
+    rf"nfvpyomo[ .]bench\b{_REST}": r"\g<0> --time-limit 1 --solve-limit 1 ",
+    r"--repeat \d+": "--repeat 1",
+    r"--size quick": r"\g<0> --figures 6 --set seeds=1 --set generate.slots=1",
+    r"(?m)^(slots|seeds) = \d+$": r"\1 = 2",
+}
+
+
+class Block(NamedTuple):
+    line: int
+    language: str
+    code: str
+    reason: str | None
+
+
+def blocks_of(page):
+    text = page.read_text(encoding="utf-8")
+    for found in BLOCK.finditer(text):
+        line = text.count("\n", 0, found.start("language")) + 1
+        yield Block(line, found["language"], dedent(found["code"]), found["reason"])
+
+
+def to_run(page):
+    return [b for b in blocks_of(page) if b.reason is None and b.language in (*SHELLS, *PYTHONS)]
+
+
+def made_small(code):
+    for pattern, replacement in SMALLER.items():
+        code = re.sub(pattern, replacement, code)
+    return code
+
+
+def carry_out(block, folder):
+    named = re.match(r"# ([\w./-]+\.(?:py|toml))\n", block.code)
+    if named and block.language not in SHELLS:
+        (folder / named[1]).parent.mkdir(parents=True, exist_ok=True)
+        code = made_small(block.code) if block.language == "toml" else block.code
+        (folder / named[1]).write_text(code, encoding="utf-8")
+        if block.language in PYTHONS:
+            compile(code, named[1], "exec")
+    elif block.language in SHELLS:
+        return fresh(["bash", "-euxo", "pipefail", "-c", made_small(block.code)], folder)
+    elif block.language in PYTHONS:
+        (folder / "snippet.py").write_text(block.code, encoding="utf-8")
+        return fresh([sys.executable, "snippet.py"], folder)
+    return None
+
+
+def fresh(command, folder):
+    """What went wrong, if anything did."""
+    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
+    done = subprocess.run(
+        command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, encoding="utf-8"
+    )
+    if done.returncode != 0 or "Traceback" in done.stderr:
+        return f"exit status {done.returncode}\n{done.stdout[-2000:]}\n{done.stderr[-4000:]}"
+    return None
+
+
+@pytest.mark.skipif(not shutil.which("bash"), reason="the manual's commands are for bash")
+@pytest.mark.parametrize(
+    "page", list(filter(to_run, PAGES)), ids=lambda p: str(p.relative_to(ROOT))
+)
+def test_a_pages_snippets_run(page, tmp_path):
+    for name in ("benchmarks", "docs", "models", "solvers"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    for block in blocks_of(ROOT / page):
+        if block.reason is None:
+            fault = carry_out(block, tmp_path)
+            assert fault is None, f"{page}, line {block.line}: {fault}"
+
+
+def test_no_block_is_overlooked_and_each_marker_has_its_reason():
+    for page in PAGES:
+        text, blocks = page.read_text(encoding="utf-8"), list(blocks_of(page))
+        assert len(re.findall(r"(?m)^ *```", text)) == 2 * len(blocks), page
+        reasons = [block.reason.strip() for block in blocks if block.reason is not None]
+        assert len(re.findall(r"(?m)^ *<!-- not run", text)) == len(reasons), page
+        assert all(reasons), page
+
+
+def test_a_failing_line_is_seen_wherever_it_stands(tmp_path):
+    assert "exit status 2" in carry_out(Block(1, "sh", "nfvpyomo nope\ntrue\n", None), tmp_path)
+    assert "ZeroDivision" in carry_out(Block(1, "python", "1 / 0\n", None), tmp_path)
+
+
+def test_every_command_has_help_and_runs_in_a_fresh_process(tmp_path):
+    shown = "".join(block.code for page in PAGES for block in to_run(page))
+    names = [command.callback.__name__.replace("_", "-") for command in app.registered_commands]
+    assert {name for name in names if f"nfvpyomo {name}" not in shown} <= {"new-model"}
+    lines = [f"nfvpyomo {name} --help" for name in ("", *names)]
+    lines += ["nfvpyomo new-model mine.py", "nfvpyomo run tiny --slots 1 --model mine.py"]
+    assert fresh(["bash", "-exc", "\n".join(lines)], tmp_path) is None
