@@ -1,0 +1,38 @@
+"""The private parts of Pyomo that the package uses. Check them before raising its upper limit."""
+
+import tomllib
+
+import pyomo.environ as pyo
+from cases import ROOT
+from pyomo.contrib.solver.solvers.ipopt import Ipopt
+from pyomo.opt import Solution, SolverResults
+
+
+def test_pyomo_has_an_upper_limit_and_its_private_parts_are_as_we_know_them():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    (requirement,) = (name for name in project["dependencies"] if name.startswith("pyomo"))
+    assert ",<" in requirement
+
+    model = pyo.AbstractModel()
+    model.S = pyo.Set(initialize=[2, 1])
+    model.p = pyo.Param(model.S, initialize={1: 10, 2: 20}, mutable=True)
+    model.x, model.sparse = pyo.Var(model.S), pyo.Var(model.S, dense=False)
+    model.c = pyo.Constraint(model.S, rule=lambda m, s: m.x[s] >= m.p[s])
+    assert not model._constructed and not model.c._constructed
+    assert (model.x._dense, model.sparse._dense) == (True, False)
+    assert list(model.S._init_values(model, None)) == [2, 1]
+
+    built = model.create_instance()
+    assert built._constructed and built.c._constructed
+    assert list(built.x._data) == list(built.c._data) == [2, 1] and not built.sparse._data
+    assert built.x._data[1] is built.x[1]
+    assert (built.p[2]._index, built.p[2]._value) == (2, 20)
+    assert built.p._rule(built, 1) == 10
+    assert str(built.c._rule(built, 1)) == str(built.c[1].expr)
+
+    results, solution = SolverResults(), Solution()
+    solution._cuid, solution.variable["x[1]"] = False, {"Value": 3.0}
+    results.solution.insert(solution)
+    built.solutions.load_from(results)
+    assert built.x[1].value == 3
+    assert Ipopt._version_timeout > 0
