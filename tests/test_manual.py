@@ -95,9 +95,7 @@ def fresh(command, folder):
 
 
 @pytest.mark.skipif(not shutil.which("bash"), reason="the manual's commands are for bash")
-@pytest.mark.parametrize(
-    "page", list(filter(to_run, PAGES)), ids=lambda p: str(p.relative_to(ROOT))
-)
+@pytest.mark.parametrize("page", [str(page.relative_to(ROOT)) for page in PAGES if to_run(page)])
 def test_a_pages_snippets_run(page, tmp_path):
     for name in ("benchmarks", "docs", "models", "solvers"):
         shutil.copytree(ROOT / name, tmp_path / name)
