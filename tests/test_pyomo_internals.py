@@ -35,4 +35,4 @@ def test_pyomo_has_an_upper_limit_and_its_private_parts_are_as_we_know_them():
     results.solution.insert(solution)
     built.solutions.load_from(results)
     assert built.x[1].value == 3
-    assert Ipopt._version_timeout > 0
+    assert Ipopt._version_timeout > 0 and Ipopt()._parse_ipopt_output("") == {}

@@ -66,6 +66,12 @@ def test_a_limit_on_iterations_is_a_valid_option_and_is_obeyed(name):
 
 
 @every_ipopt
+def test_a_detailed_log_changes_no_answer(name):
+    solver = opened(name, native={"print_level": 8})
+    assert PROBES["NLP"].accepts(solver.solve(PROBES["NLP"].program, Limits()))
+
+
+@every_ipopt
 def test_options_that_no_result_would_record_are_not_read(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("ipopt_options", "start_with_resto=yes obj_scaling_factor=-1")

@@ -60,4 +60,5 @@ def test_bonmin_solves_and_reads_no_options_file(tmp_path, monkeypatch):
     (tmp_path / "bonmin.opt").write_text("max_iter 0\n")
     finding = examine("bonmin")
     assert (finding.status, finding.kinds) == ("ready", ["LP", "MILP"])
-    check("plain", "offline-lp", 1e-4, solver="bonmin")
+    costs = [nfvpyomo.run("tiny", slots=2, solver=name).total_cost for name in ("bonmin", "highs")]
+    assert costs[0] == pytest.approx(costs[1])

@@ -32,7 +32,7 @@ CAREFUL_SETTINGS: dict[str, Any] = {
     "compl_inf_tol": 1e-8,
 }
 _COMPLAINT = re.compile(
-    r"Exception message: (.*)|(.*(?:not a valid|unknown keyword|bad value|no integer).*)", re.I
+    r"(?:Exception message: )+(.*)|(.*(?:not a valid|unknown keyword|bad value|no integer).*)", re.I
 )
 
 

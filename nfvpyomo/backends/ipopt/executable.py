@@ -30,6 +30,9 @@ from nfvpyomo.errors import InputError
 class _Interface(Ipopt):
     _version_timeout = 60  # Pyomo's 2 seconds are too few on a busy machine
 
+    def _parse_ipopt_output(self, output: str) -> dict[str, Any]:
+        return {}  # we need none of it, and Pyomo's parser crashes on a detailed log
+
 
 class IpoptExecutable(Backend):
     name = "ipopt-executable"
@@ -49,8 +52,7 @@ class IpoptExecutable(Backend):
             )
         self.version = found[2] if found[1].lower() == "ipopt" else found[0]
         # Before 3.14, which includes IDAES's build, Ipopt can only limit CPU time.
-        old = re.match(r"3\.(\d|1[0-3])\b", self.version)
-        self._time_limit = "max_cpu_time" if old else "max_wall_time"
+        self._limits_wall_time = not re.match(r"3\.(\d|1[0-3])\b", self.version)
         if self._native and (objection := self._objection()):
             raise InputError(f"{executable} refuses {common.listed(self._native)}: {objection}")
         common.note_what_is_not_used(self)
@@ -79,17 +81,16 @@ class IpoptExecutable(Backend):
     def _run(self, built: PyomoModel, limits: Limits, verbose: bool) -> Any:
         # Pyomo names an options file of its own for `mu_min`, so Ipopt reads no ipopt.opt.
         settings = common.SETTINGS | (common.CAREFUL_SETTINGS if limits.careful else {})
-        if limits.seconds is not None:
-            settings[self._time_limit] = max(limits.seconds, 1e-9)
-        settings |= self._native
-        # Pyomo ends the process just after `time_limit`, and makes that Ipopt's CPU limit too.
-        longest = None if limits.seconds is None else patience(limits.seconds)
+        # Pyomo makes `time_limit` Ipopt's CPU limit, and ends the process just after it.
+        seconds = None if limits.seconds is None else max(limits.seconds, 1e-9)
+        if seconds is not None and self._limits_wall_time:
+            settings["max_wall_time"], seconds = seconds, patience(seconds)
         with _environment_for(self._executable), quiet_pyomo():
             return _Interface().solve(
                 built.model,
                 executable=str(self._executable),
-                solver_options=settings,
-                time_limit=None if "max_cpu_time" in settings else longest,
+                solver_options=settings | self._native,
+                time_limit=None if "max_cpu_time" in self._native else seconds,
                 writer_config={"linear_presolve": False, "scale_model": False},
                 tee=[sys.stderr] if verbose else [],
                 load_solutions=False,
@@ -117,7 +118,9 @@ def _environment_for(executable: Path) -> Iterator[None]:
 
 def _status(results: Any) -> str:
     message = getattr(results.extra_info, "solver_message", "") or "no status"
-    return common.complaint_in(results.solver_log or "") or " ".join(message.split())
+    failed = results.termination_condition is Ending.error
+    complaint = common.complaint_in(results.solver_log or "") if failed else None
+    return complaint or " ".join(message.partition("; AMPL(")[0].split())
 
 
 def _solution(built: PyomoModel, results: Any) -> Solution:

@@ -43,7 +43,13 @@ _FAMILIES = {
         "bonmin.time_limit",
         "bonmin.allowable_fraction_gap",
         seed="bonmin.random_generator_seed",
-        always={"bound_relax_factor": 0.0, "tol": 1e-9, "bonmin.cutoff_decr": 1e-9},
+        always={
+            "bound_relax_factor": 0.0,
+            "tol": 1e-9,
+            "compl_inf_tol": 1e-10,
+            "constr_viol_tol": 1e-9,
+            "bonmin.cutoff_decr": 1e-9,
+        },
     ),
     "highs": Family("pip install highspy", "time_limit", "mip_rel_gap", "threads", "random_seed"),
     "scip": Family(
