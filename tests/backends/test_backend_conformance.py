@@ -278,5 +278,6 @@ def test_threads_and_seed_are_used_or_reported(name):
     if name != "appsi_highs":  # it shares one thread pool with our own HiGHS
         assert solver.solve(case, Limits(gap=0)).objective == pytest.approx(scipy_optimum(case))
     family, notes = name.replace("_", "-").partition("-")[0], " ".join(solver.notes)
-    assert ("thread" in notes) == (family in ("glpk", "scip", "ipopt"))
+    if name != "cbc-executable":  # which may be built with threads or without
+        assert ("thread" in notes) == (family in ("glpk", "scip", "ipopt"))
     assert ("seed" in notes) == (family in ("glpk", "ipopt"))

@@ -26,6 +26,8 @@ from nfvpyomo.backends.process import OVERRAN, patience, run
 from nfvpyomo.backends.through_pyomo.catalog import quiet_pyomo
 from nfvpyomo.errors import InputError
 
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+
 
 class _Interface(Ipopt):
     _version_timeout = 60  # Pyomo's 2 seconds are too few on a busy machine
@@ -102,6 +104,8 @@ class IpoptExecutable(Backend):
 def _environment_for(executable: Path) -> Iterator[None]:
     """Pyomo hands the executable this process's own environment."""
     changes = {"ipopt_options": ""}  # they would change results without being recorded
+    # On several threads, conda-forge's build is slower, and its last digits differ from run to run.
+    changes |= {name: os.environ.get(name, "1") for name in _THREAD_VARIABLES}
     if executable.parent == idaes_folder().absolute():  # which holds its libraries too
         for name in ("LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH"):
             folders = (str(executable.parent), os.environ.get(name))
