@@ -5,6 +5,7 @@ import weakref
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from importlib import metadata
+from threading import Thread, current_thread
 from time import perf_counter
 from typing import Any
 
@@ -48,15 +49,25 @@ class GlpkLibrary(Backend):
         super().__init__(options)
         self._switches = Switches(options.native)
         note_serial_and_unseeded(self)
-        self._problem = glpk.glp_create_prob()
-        weakref.finalize(self, glpk.glp_delete_prob, self._problem)
+        self._problems: dict[Thread, Any] = {}
+        self._problem: Any = None
+        weakref.finalize(self, _delete, self._problems)
         self.reset()
+
+    def _enter_thread(self) -> None:
+        """GLPK may keep its memory by thread, and then ends the process if another frees any."""
+        if (thread := current_thread()) not in self._problems:
+            self._problems[thread] = glpk.glp_create_prob()
+        if self._problem is not self._problems[thread]:
+            self._problem = self._problems[thread]
+            self.reset()
 
     def reset(self) -> None:
         self._loaded: Program | None = None
 
     def solve(self, program: Program, limits: Limits) -> Solution:
         deadline = perf_counter() + (np.inf if limits.seconds is None else limits.seconds)
+        self._enter_thread()
         switches, verbose = self._switches.chosen(limits), self.options.verbose
         if program.kind == "MILP":
             return self._search(program, switches, limits.gap, deadline)
@@ -178,6 +189,11 @@ class GlpkLibrary(Backend):
 
     def _each(self, getter: Callable[[Any, int], Any], count: int) -> Array:
         return np.array([getter(self._problem, position) for position in range(1, count + 1)])
+
+
+def _delete(problems: dict[Thread, Any]) -> None:
+    if (problem := problems.get(current_thread())) is not None:
+        glpk.glp_delete_prob(problem)
 
 
 def _c_array(kind: Any, dtype: type, numbers: Array) -> Any:
