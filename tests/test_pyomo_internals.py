@@ -21,6 +21,10 @@ def test_pyomo_has_an_upper_limit_and_its_private_parts_are_as_we_know_them():
     assert not model._constructed and not model.c._constructed
     assert (model.x._dense, model.sparse._dense) == (True, False)
     assert list(model.S._init_values(model, None)) == [2, 1]
+    assert model.x._rule_domain(None, None, model.x) is pyo.Reals and model.x._rule_bounds is None
+    assert (model.p._rule._dict, model.p._default) == ({1: 10, 2: 20}, None)
+    assert pyo.Param(model.S, default=1)._default.constant()
+    assert len(pyo.Var([1, 2])._anonymous_sets) == 1
 
     built = model.create_instance()
     assert built._constructed and built.c._constructed
@@ -28,7 +32,12 @@ def test_pyomo_has_an_upper_limit_and_its_private_parts_are_as_we_know_them():
     assert built.x._data[1] is built.x[1]
     assert (built.p[2]._index, built.p[2]._value) == (2, 20)
     assert built.p._rule(built, 1) == 10
-    assert str(built.c._rule(built, 1)) == str(built.c[1].expr)
+    assert str(built.c._rule(built, 1)) == str(built.c[1]._expr)
+    built.x[1].bounds = 3, 4
+    assert (built.x[1]._lb, built.x[1]._ub, built.x[1]._domain) == (3, 4, pyo.Reals)
+    assert built.sparse._validate_index(1) == 1
+    assert built.sparse._getitem_when_not_present(1) is built.sparse._data[1]
+    assert built.sparse._setitem_when_not_present(2, 5).value == 5
 
     results, solution = SolverResults(), Solution()
     solution._cuid, solution.variable["x[1]"] = False, {"Value": 3.0}
