@@ -75,11 +75,11 @@ def with_cvxpy(scenario: nfv.Scenario, slots: int) -> Measurement:
     }
 
 
-def alone(measure: Callable[..., Measurement], scenario: nfv.Scenario, slots: int) -> Measurement:
+def alone(measure: Callable[..., Measurement], scenario: nfv.Scenario, *more: Any) -> Measurement:
     """In a fresh process, so that peak memory is its own."""
-    say(f"{scenario.name}: {measure.__name__}")
+    say(f"{scenario.name}: {measure.__name__} {' '.join(map(str, more))}")
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(measure, scenario, slots).result()
+        return pool.submit(measure, scenario, *more).result()
 
 
 def side_by_side(scenario: nfv.Scenario, direct_slots: int) -> Measurement:

@@ -1,7 +1,6 @@
 """Data residency: a flow with a `region` in flows.csv is processed only in that region.
 
-datacenters.csv gives each datacenter's `region`. This reads `placed`, so it is solved over the full
-index sets.
+datacenters.csv gives each datacenter's `region`.
 
     nfvpyomo run models/example --model models/data_residency.py
 """

@@ -1,8 +1,6 @@
 """A limit on the rate from any datacenter to any other.
 
-It reads `hop`, so it is solved over the full index sets, which suits small scenarios.
-
-    nfvpyomo run models/example --model models/link_bandwidth.py --set link_bandwidth=400
+nfvpyomo run models/example --model models/link_bandwidth.py --set link_bandwidth=400
 """
 
 

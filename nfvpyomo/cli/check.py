@@ -42,5 +42,7 @@ def check(
         )
     else:
         show(f"The result passes the audit: {audited} slots, total cost {found.total_cost:.9g}.")
+    if found.violations:
+        show(f"It breaks the edited model: {', '.join(found.violations[:5])}.")
     if unjudged := [*summary.get("edited", ()), *summary.get("not_audited", ())]:
         show(f"The audit knows the base model only, so it did not judge: {', '.join(unjudged)}.")

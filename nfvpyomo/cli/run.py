@@ -91,6 +91,11 @@ def remarks_on(summary: dict[str, Any]) -> list[str]:
         remarks.append(f"{label}: {summary['message']}")
     if summary["repaired_slots"]:
         remarks.append(f"{label}: counts were repaired in {summary['repaired_slots']} slot(s).")
+    if gap := max(summary.get("integer_gaps", {}).values(), default=0):
+        remarks.append(
+            f"{label}: the edits' integer variables were rounded, and no solve ended more than "
+            f"{gap:.2%} above its bound."
+        )
     if summary.get("switched_at"):
         remarks.append(f"{label}: followed COA from slot {summary['switched_at']} on.")
     if summary["retries"]:

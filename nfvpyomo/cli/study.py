@@ -79,9 +79,9 @@ def show_study(tables: "Tables") -> None:
 
 
 def _show_reasons(runs: list[dict[str, Any]]) -> None:
-    costless = [run for run in runs if run["total_cost"] is None]
-    counts = Counter((run["label"], run["status"]) for run in costless)
-    examples = {(run["label"], run["status"]): run["message"] for run in reversed(costless)}
+    remarked = [run for run in runs if run["total_cost"] is None or run["message"]]
+    counts = Counter((run["label"], run["status"]) for run in remarked)
+    examples = {(run["label"], run["status"]): run["message"] for run in reversed(remarked)}
     for (label, status), count in counts.items():
         show(f"{label}, {count} run(s) {status}. The first: {examples[label, status]}")
 

@@ -6,15 +6,12 @@ from typing import Any
 
 from pyomo.common.gc_manager import PauseGC
 
-from nfvpyomo import sizes
-from nfvpyomo.building.routes import full_size
-from nfvpyomo.building.window import Past
 from nfvpyomo.column_generation.runner import OutOfTime
 from nfvpyomo.driver.controller import Controller, as_scenario, refuse_other_inputs
 from nfvpyomo.driver.registry import Algorithm
 from nfvpyomo.errors import InfeasibleError, InputError, NfvError
 from nfvpyomo.files import claim_folder, write_json
-from nfvpyomo.offline.replay import replay
+from nfvpyomo.offline.replay import needs_replay, replay
 from nfvpyomo.offline.search import Progress, Search
 from nfvpyomo.online.context import Context
 from nfvpyomo.options import Options
@@ -71,7 +68,7 @@ class Run:
                 return self._search()
             self._step_through(self.controller, checkpoint)
             lost = sum(not decision.feasible for decision in self.decisions)
-            verdict = {} if lost else self._replay()
+            verdict = {} if lost else self._replay(self.controller)
         except (NfvError, KeyboardInterrupt) as error:
             status = "infeasible" if isinstance(error, InfeasibleError) else "failed"
             status = "interrupted" if isinstance(error, KeyboardInterrupt) else status
@@ -84,42 +81,36 @@ class Run:
             return self._result("infeasible", message=message)
         return self._result("completed", **verdict)
 
-    def _replay(self) -> dict[str, Any]:
-        """Price the plan in the whole-horizon model, unless it is sure to cost the same there."""
-        context, formulation = self.context, self.context.formulation
-        small = full_size(context.scenario, context.scenario.slots) <= sizes.MEDIUM
-        if not formulation.may_be_edited or self.controller is None:
+    def _replay(self, controller: Controller) -> dict[str, Any]:
+        """Price the plan in the whole-horizon model. Gives entries for the summary."""
+        context, name = self.context, self.algorithm.name
+        if not needs_replay(context):
             return {}
-        started, name = context.clock(), self.algorithm.name
+        started = context.clock()
+        self.progress(1.0, "replaying the plan over the whole horizon")
         try:
-            if formulation.edits.any and "slots" not in formulation.edits.traits and not small:
-                return {"violations": []}
-            if (
-                not formulation.edits.any
-                and context.instance(context.scenario.observe(1), Past()).is_local
-            ):
-                return {"violations": []}
-            self.progress(1.0, "replaying the plan over the whole horizon")
             with timed("replay"), PauseGC():
                 found = replay(context, self.decisions)
         except InputError as error:
-            context.note(f"{name}'s plan could not be replayed, so it gets no ratio: {error}")
-            return {"replayed": False}
+            context.note(f"{name}'s plan could not be replayed: {error}")
+            return {"replayed": False, "message": "its plan was not replayed, so it gets no ratio."}
         finally:
-            self.controller._seconds += context.clock() - started
+            controller._seconds += context.clock() - started
         self.decisions = found.plan
         advice = "An online problem sees earlier slots through m.HORIZON, not through m.SLOTS."
         if found.violations:
-            context.note(
-                f"{name}'s plan breaks {len(found.violations)} row(s) of the whole-horizon model, "
-                f"such as {found.violations[0]}, so it gets no ratio. {advice}"
+            context.note(f"{name}'s plan breaks {found.violations[0]}. {advice}")
+            message = (
+                f"its plan breaks {len(found.violations)} row(s) of the whole-horizon model, so "
+                "it gets no ratio."
             )
-        elif found.chosen_again:
+            return {"violations": found.violations, "message": message}
+        if found.chosen_again:
             context.note(
                 f"{name}'s plan is priced with the edits' variables chosen again over the whole "
-                f"horizon, since they break it as they were decided. {advice}"
+                f"horizon, since they can't stand as they were decided. {advice}"
             )
-        return {"violations": found.violations}
+        return {"violations": []}
 
     def _step_through(self, controller: Controller, checkpoint: Checkpoint | None) -> None:
         scenario = self.context.scenario

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from nfvpyomo import sizes
 from nfvpyomo.backends.matrices.compaction import compacted
 from nfvpyomo.backends.matrices.program import OBJECTIVE, Outcome, Program
 from nfvpyomo.backends.matrices.scaling import scale
@@ -14,8 +15,8 @@ from nfvpyomo.building.compact import Compact
 from nfvpyomo.building.history import as_tuple
 from nfvpyomo.building.instance import Instance
 from nfvpyomo.building.recording import members_of, own_variables
-from nfvpyomo.building.routes import Route, along
-from nfvpyomo.building.window import Window
+from nfvpyomo.building.routes import Route, along, full_size
+from nfvpyomo.building.window import Past, Window
 from nfvpyomo.column_generation.elastic import elastic
 from nfvpyomo.column_generation.plan import decisions_of, with_routes
 from nfvpyomo.column_generation.problem_solver import EXACT
@@ -31,6 +32,20 @@ class Replay:
     plan: list[Decision]  # with the whole horizon's costs and variables, unless it breaks a row
     violations: list[str]
     chosen_again: bool = False  # whether the edits' variables could not stay as they were decided
+
+
+def needs_replay(context: Context) -> bool:
+    """Rules that provably keep to their own slot cost the same in the whole horizon's model.
+
+    A small plan is replayed all the same, as a check on that proof.
+    """
+    formulation, scenario = context.formulation, context.scenario
+    if not formulation.may_be_edited:
+        return False
+    if not formulation.edits.any:  # a rule may do nothing in a single slot, and much in several
+        return not context.instance(scenario.observe(1), Past()).is_local
+    small = full_size(scenario, scenario.slots) <= sizes.MEDIUM
+    return small or "slots" in formulation.edits.traits
 
 
 def replay(context: Context, plan: list[Decision], instance: Instance | None = None) -> Replay:

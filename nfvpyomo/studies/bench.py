@@ -30,7 +30,7 @@ Progress = Callable[[str, float, str], None]  # the task, the share that is done
 class Bench:
     scenario: Scenario
     results: list[Result]
-    exit_status: int  # that of the first run to stop early
+    exit_status: int  # that of the first run to stop early, or of a bound above a plan
 
     @property
     def yardstick(self) -> Yardstick:
@@ -38,7 +38,7 @@ class Bench:
 
     @property
     def cost_names(self) -> tuple[str, ...]:
-        return self.results[0].cost_names
+        return tuple(dict.fromkeys(name for result in self.results for name in result.cost_names))
 
     def rows(self) -> list[dict[str, Any]]:
         yardstick = self.yardstick
@@ -46,12 +46,13 @@ class Bench:
             {key: s[key] for key in ("scenario", "slots", "algorithm", "label", "status", "costs")}
             | {"whole_counts": s["whole_counts"]}
             | {key: s[key] for key in ("total_cost", "lower_bound")}
-            | yardstick.ratios(s["total_cost"])
+            | yardstick.ratios(s)
             | {"bound": yardstick.bound, "bound_from": yardstick.bound_from}
             | {
                 key: s.get(key)
                 for key in ("infeasible_slots", "repaired_slots", "seconds", "message")
             }
+            | {"violations": len(s.get("violations") or ())}
             | solvers_used(s)
             for s in (result.summary for result in self.results)
         ]
@@ -75,7 +76,8 @@ def bench(
         except (SolverError, AuditError, InfeasibleError) as error:
             results.append(error.result)
             exit_status = exit_status or error.exit_status
-    return Bench(scenario, results, exit_status)
+    contradicted = Yardstick.of(result.summary for result in results).error is not None
+    return Bench(scenario, results, exit_status or AuditError.exit_status * contradicted)
 
 
 def bench_summary(benches: list[Bench]) -> dict[str, Any]:

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import product, starmap
 from math import ceil, floor
 from typing import Any
 
-from nfvpyomo.results.result import has_whole_counts
+from nfvpyomo.results.result import has_whole_counts, is_comparable
 
 Summary = Mapping[str, Any]
 
 _PROVEN_GAP = 1.001e-4  # the default, with round-off; a wider one would show in a ratio
+_ROUND_OFF = 1e-5
 
 
 @dataclass(frozen=True)
@@ -21,26 +23,26 @@ class Yardstick:
     best_plan: float | None  # the cheapest plan with whole counts
     best_plan_from: str | None
     proven: bool  # whether that plan is optimal
+    error: str | None = None  # if a bound is above a plan, which leaves nothing known
 
     @classmethod
     def of(cls, summaries: Iterable[Summary]) -> "Yardstick":
         runs = list(summaries)
-        bounds = [(s["lower_bound"], s["algorithm"]) for s in runs if s["lower_bound"] is not None]
-        # An edit that spans slots binds the offline problem in ways that online runs never see.
-        plans = [
-            (s["total_cost"], s["algorithm"])
-            for s in runs
-            if s["total_cost"] is not None and has_whole_counts(s)
-            if s["algorithm"] == "offline" or not any(r.get("edit_spans_slots") for r in runs)
-        ]
+        bounding = [s for s in runs if s["lower_bound"] is not None]
+        feasible = [s for s in runs if s["total_cost"] is not None and is_comparable(s)]
+        for error in filter(None, starmap(_contradiction, product(bounding, feasible))):
+            return cls(None, None, None, None, False, error)
+        bounds = [(s["lower_bound"], s["algorithm"]) for s in bounding]
+        plans = [(s["total_cost"], s["algorithm"]) for s in feasible if has_whole_counts(s)]
         offline = [s for s in runs if s["algorithm"] == "offline" and s["status"] == "optimal"]
         proven = any(s.get("gap") is not None and s["gap"] <= _PROVEN_GAP for s in offline)
         bound, bound_from = max(bounds, default=(None, None))
         best, best_from = min(plans, default=(None, None))
         return cls(bound, bound_from, best, best_from, proven)
 
-    def ratios(self, cost: float | None) -> dict[str, float | None]:
+    def ratios(self, run: Summary) -> dict[str, float | None]:
         """Cost over the bound, and the interval that holds cost over the optimum."""
+        cost = run["total_cost"] if is_comparable(run) else None
         to_bound, to_plan = _over(cost, self.bound), _over(cost, self.best_plan)
         return {
             "ratio_to_bound": to_bound,
@@ -49,6 +51,8 @@ class Yardstick:
         }
 
     def explanation(self) -> str:
+        if self.error is not None:
+            return self.error
         if self.bound is None:
             return "There is no lower bound, and so no ratio to it."
         text = f"The bound is {self.bound:.7g}, from {self.bound_from}."
@@ -60,6 +64,18 @@ class Yardstick:
             f"{text} The offline optimum lies between it and the best known plan, "
             f"{self.best_plan:.7g} from {self.best_plan_from}."
         )
+
+
+def _contradiction(bounding: Summary, run: Summary) -> str | None:
+    bound, cost = bounding["lower_bound"], run["total_cost"]
+    applies = has_whole_counts(run) or not has_whole_counts(bounding)
+    if not applies or bound <= cost + _ROUND_OFF * abs(cost) + 1e-9:
+        return None
+    return (
+        f"Error: the bound of {bounding['algorithm']}, {bound:.9g}, is above the cost of "
+        f"{run['algorithm']}'s feasible plan, {cost:.9g}. One of the two is wrong, so no ratio is "
+        "shown. Unless a model file builds another model each time, this is a fault of nfvpyomo."
+    )
 
 
 def interval_text(low: float | None, high: float | None) -> str:

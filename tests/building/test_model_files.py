@@ -55,16 +55,16 @@ def few_launches(model):
         return sum(m.launches[t, v, i] for v in m.VNFS) <= 2
 
 
-# Each edit, whether it keeps the fast path, and what it demands of a plan.
+# What each edit demands of a plan.
 EDITS = {
-    "datacenter_limit": (True, lambda r: per_datacenter(r).max() <= 4),
-    "delay_bound": (True, lambda r: delay_of(r, "flow1").max() <= 7 + 1e-6),
-    "link_bandwidth": (True, lambda r: between_datacenters(r).max() <= 500 + 1e-4),
-    "carbon_price": (True, lambda r: r.summary["costs"]["carbon"] == pytest.approx(carbon(r))),
-    "data_residency": (True, lambda r: "London" not in set(r.routing.query("flow == 'flow1'").to)),
-    "quadratic_regularizer": (True, lambda r: r.summary["edited"] == ["regularizer"]),
-    closed_late: (True, lambda r: r.instances.query("datacenter == 'Frankfurt'").slot.max() == 3),
-    few_launches: (True, lambda r: launches(r).max() == 2),
+    "datacenter_limit": lambda r: per_datacenter(r).max() <= 4,
+    "delay_bound": lambda r: delay_of(r, "flow1").max() <= 7 + 1e-6,
+    "link_bandwidth": lambda r: between_datacenters(r).max() <= 500 + 1e-4,
+    "carbon_price": lambda r: r.summary["costs"]["carbon"] == pytest.approx(carbon(r)),
+    "data_residency": lambda r: "London" not in set(r.routing.query("flow == 'flow1'").to),
+    "quadratic_regularizer": lambda r: r.summary["edited"] == ["regularizer"],
+    closed_late: lambda r: r.instances.query("datacenter == 'Frankfurt'").slot.max() == 3,
+    few_launches: lambda r: launches(r).max() == 2,
 }
 
 
@@ -78,16 +78,17 @@ def agreeing(scenario, algorithm, models):
 
 def test_every_shipped_file_is_tested():
     shipped = {path.stem for path in (ROOT / "models").glob("*.py")}
-    assert shipped - {"sticky_rounding"} == {name for name in EDITS if isinstance(name, str)}
+    elsewhere = {"sticky_rounding", "min_run_time", "boot_delay", "rerouting_cost"}
+    assert shipped - elsewhere == {name for name in EDITS if isinstance(name, str)}
 
 
 @pytest.mark.parametrize("edit", EDITS, ids=lambda edit: getattr(edit, "__name__", edit))
 def test_an_edit_holds_in_every_problem(edit):
     models = [edit if callable(edit) else ROOT / f"models/{edit}.py"]
-    fast, satisfied = EDITS[edit]
+    satisfied = EDITS[edit]
     relaxed, orfa = agreeing(EXAMPLE, "offline-lp", models), agreeing(EXAMPLE, "orfa", models)
-    assert orfa.summary["index_sets"] == ("working" if fast else "full")
-    assert len(orfa.summary["notes"]) == (not fast)
+    assert orfa.summary["index_sets"] == "working"
+    assert not orfa.summary["notes"]
     for algorithm in ("coa", "guarded"):
         result = nfv.run(EXAMPLE, algorithm, models=models)
         assert satisfied(result)

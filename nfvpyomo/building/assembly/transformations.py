@@ -22,6 +22,12 @@ def transform(model: Any, place_of: Callable[[Any], str]) -> None:
         _big_m(model, place_of)
     for special in list(model.component_data_objects(pyo.SOSConstraint, active=True)):
         _with_binaries(special, place_of(special))
+    for suffix in model.component_objects(pyo.Suffix, active=True):
+        if suffix.local_name != "BigM":  # it changes no optimum, so it is not refused
+            model._record.remarks.append(
+                f"{place_of(suffix)}: the Suffix '{suffix.name}' is not passed to or from any "
+                "solver. It is kept in the instance that build_instance returns."
+            )
     for kind in model.collect_ctypes(active=True).difference(_HONOURED):
         for component in model.component_data_objects(kind, active=True):
             advice = "Write it with variables and constraints."

@@ -77,12 +77,12 @@ def _remarks(runs: Sequence[Record], sources: list[str]) -> list[str]:
             "the offline optimum is not proven, the ratio to it is an interval: from cost over "
             "the best known plan, to cost over the bound."
         )
-    costless = [run for run in runs if run["total_cost"] is None]
-    reasons = {(run["label"], run["status"]): run["message"] for run in reversed(costless)}
-    for (label, status), count in Counter((r["label"], r["status"]) for r in costless).items():
+    remarked = [run for run in runs if run["total_cost"] is None or run["message"]]
+    reasons = {(run["label"], run["status"]): run["message"] for run in reversed(remarked)}
+    for (label, status), count in Counter((r["label"], r["status"]) for r in remarked).items():
         first = f" The first: {reasons[label, status]}" if reasons[label, status] else ""
         remarks.append(f"{label}: {count} run(s) {status}.{first}")
-    if costless:
+    if remarked:
         remarks.append("A mean needs every seed. Without one, a line has a gap, and a bar a cross.")
     return remarks
 

@@ -25,7 +25,10 @@ RESULT_KEYS = ("status", "costs", *_NO_RESULT)
 _REMARKS = (
     "whole_counts",
     "gap",
-    "edit_spans_slots",
+    "violations",
+    "replayed",
+    "edits",
+    "integer_gaps",
     "switched_at",
     "notes",
     "scenario",

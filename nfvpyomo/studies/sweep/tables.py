@@ -64,10 +64,16 @@ def _yardsticks(rows: list[Row], records: list[Record]) -> dict[str, Yardstick]:
         summary = record | {"algorithm": row.algorithm, "gap": gap}
         found.setdefault(row.task.problem_key, []).append(summary)
     yardsticks = {problem: Yardstick.of(summaries) for problem, summaries in found.items()}
-    return {problem: each for problem, each in yardsticks.items() if each.bound is not None}
+    return {
+        problem: each
+        for problem, each in yardsticks.items()
+        if each.bound is not None or each.error
+    }
 
 
 def _run_cells(row: Row, record: Record, costs: list[str], yardstick: Yardstick) -> Cells:
+    if yardstick.error and record["lower_bound"] is not None:
+        record = record | {"status": "failed", "message": yardstick.error}
     return (
         row.axes
         | {"seed": row.seed, "algorithm": row.algorithm, "label": row.label}
@@ -75,8 +81,9 @@ def _run_cells(row: Row, record: Record, costs: list[str], yardstick: Yardstick)
         | {f"{name}_cost": record["costs"].get(name) for name in costs if name != "total"}
         | {"lower_bound": record["lower_bound"]}
         | {"bound": yardstick.bound, "bound_from": yardstick.bound_from}
-        | yardstick.ratios(record["total_cost"])
+        | yardstick.ratios(record)
         | {key: record[key] for key in ("infeasible_slots", "repaired_slots", "seconds")}
+        | {"violations": len(record.get("violations") or ())}
         | solvers_used(record)
     )
 

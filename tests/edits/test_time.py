@@ -1,0 +1,107 @@
+"""Rules that look back, online: through HORIZON, across save and resume, and in the replay."""
+
+import json
+
+import pyomo.environ as pyo
+import pytest
+from cases import ROOT, rates_in
+from edit_files import FILES, PLAIN
+from oracle import Oracle
+
+import nfvpyomo as nfv
+from nfvpyomo.options import Options
+from nfvpyomo.studies.bench import bench
+from nfvpyomo.studies.ratios import Yardstick
+from nfvpyomo.studies.sweep import Sweep, read_study
+
+EXAMPLE = nfv.read_scenario(ROOT / "models/example")
+SHIPPED = ("min_run_time", "boot_delay", "rerouting_cost")
+
+
+def battery(model):
+    """A stock: instances draw on a battery, or on the grid at a price that rises."""
+    model.stored = pyo.Var(model.SLOTS, bounds=(0, 30))
+    model.bought = pyo.Var(model.SLOTS, within=pyo.NonNegativeReals)
+
+    @model.Constraint(model.SLOTS)
+    def balance(m, t):
+        before = m.stored[t - 1] if t > 1 else 25
+        return m.stored[t] == before + m.bought[t] - sum(m.instances[t, :, :])
+
+    @model.cost
+    def power(m, t):
+        return 0.01 * t * m.bought[t]
+
+
+def models_of(edit):
+    return [edit if callable(edit) else ROOT / f"models/{edit}.py"]
+
+
+@pytest.mark.parametrize("algorithm", ["orfa", "coa", "gr", "dive", "guarded", "rhc"])
+@pytest.mark.parametrize("edit", [*SHIPPED, battery])
+def test_a_rule_on_the_horizon_binds_online(edit, algorithm):
+    scenario, models = EXAMPLE.first(4), models_of(edit)
+    result = nfv.run(scenario, algorithm, models=models)
+    assert result.summary["violations"] == []
+    assert result.total_cost == pytest.approx(Oracle(scenario, models).cost_of(result), rel=1e-3)
+    assert not any("chosen again" in note for note in result.summary["notes"])
+
+
+@pytest.mark.parametrize("edit", ["rerouting_cost", "min_run_time", battery])
+def test_steps_across_save_and_load_are_those_of_a_run(edit, tmp_path):
+    models, costs = models_of(edit), []
+    controller = nfv.Controller(EXAMPLE, "guarded", models=models)
+    for slot in range(1, 5):
+        costs.append(controller.step(rates_in(EXAMPLE, slot)).total_cost)
+        controller.save(tmp_path / "state.json")
+        controller = nfv.Controller.load(tmp_path / "state.json", EXAMPLE, models=models)
+    whole = nfv.run(EXAMPLE, "guarded", models=models, slots=4)
+    assert costs == pytest.approx(whole.costs.set_index("slot").sum(axis=1).tolist())
+
+
+def test_the_edits_variables_are_tables(tmp_path):
+    result = nfv.run(EXAMPLE, "coa", models=[battery], out=tmp_path)
+    drawn = result.instances.groupby("slot").instances.sum()
+    for found in (result, nfv.read_result(tmp_path)):
+        assert list(found.variables["bought"]) == ["slot", "value"]
+        assert found.variables["bought"].value.sum() == pytest.approx(drawn.sum() - 25)
+        assert found.variables["stored"].value[0] == pytest.approx(25 - drawn[1])
+
+
+@pytest.mark.parametrize(("name", "cost"), [("reroute", 427.98), ("reserved", 449.48)])
+def test_what_online_problems_cannot_see_is_charged_by_the_replay(name, cost):
+    result = nfv.run(PLAIN, "coa", models=[FILES / f"{name}.py"])
+    assert result.total_cost == pytest.approx(cost, abs=0.01)
+
+
+def test_a_plan_that_breaks_the_model_gets_no_ratio(tmp_path):
+    options = Options.of({"models": [FILES / "min_up.py"]})
+    found = bench(nfv.read_scenario(PLAIN), ["guarded", "offline-lp"], options, lambda *_: None)
+    broken, relaxed = found.rows()
+    assert broken["violations"] > 0
+    assert [broken[key] for key in ("ratio_to_bound", "ratio_low", "ratio_high")] == [None] * 3
+    assert (found.yardstick.best_plan, found.exit_status) == (None, 0)
+    assert relaxed["ratio_to_bound"] == pytest.approx(1)
+    assert found.results[0].violations[0].startswith("min_up[")
+
+
+def test_nor_does_it_in_a_study(tmp_path):
+    paths = {"scenario": PLAIN.as_posix(), "models": [(FILES / "min_up.py").as_posix()]}
+    (tmp_path / "study.toml").write_text(
+        f'format = 1\nalgorithms = ["guarded", "offline-lp"]\nseeds = 1\n'
+        f"scenario = {json.dumps(paths['scenario'])}\n"
+        f"[options]\nmodels = {json.dumps(paths['models'])}\n"
+    )
+    tables = Sweep(read_study(tmp_path / "study.toml"), tmp_path / "out").finish(jobs=1)
+    (row,) = (row for row in tables.means if row["algorithm"] == "guarded")
+    assert (row["ratio_to_bound_mean"], row["ratio_low_mean"]) == (None, None)
+    assert "no ratio" in tables.runs[0]["message"]
+
+
+def test_a_bound_above_a_feasible_plan_is_an_error():
+    plan = {"algorithm": "coa", "status": "completed", "total_cost": 10.0, "lower_bound": None}
+    bound = {"algorithm": "offline", "status": "feasible", "total_cost": 12.0, "lower_bound": 11.0}
+    assert "above the cost of coa's" in Yardstick.of([plan, bound]).explanation()
+    assert Yardstick.of([plan, bound]).ratios(plan)["ratio_to_bound"] is None
+    for excuse in ({"algorithm": "orfa"}, {"violations": ["min_up[2]"]}):
+        assert Yardstick.of([plan | excuse, bound]).error is None
