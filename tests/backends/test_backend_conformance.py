@@ -99,7 +99,7 @@ def test_parameters_and_added_rows_reach_the_solver(name):
     model.size = 2
     assert optimum() == 9
     model.cap = pyo.Constraint(expr=model.x <= 1)
-    translation.update()
+    translation = Translation(model, lambda _: np.nan)
     assert optimum() == 11
 
 
