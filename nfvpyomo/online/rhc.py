@@ -27,7 +27,9 @@ class Rhc(Online):
         if self.options.forecast == "perfect":
             window = min(window, scenario.slots)
         small = full_size(scenario, window) <= sizes.EXACT_WINDOW
-        self.exact = small or self.options.formulation == "full"
+        # Branch and bound over tangents is too slow to run in every slot.
+        curved = "nonlinear" in context.instance(scenario.observe(1), Past()).edits.traits
+        self.exact = (small and not curved) or self.options.formulation == "full"
         self.path = context.problem_solver(OFFLINE if self.exact else TIGHTENED)
         self.redirect = Redirect(context)
         self.day = _slots_a_day(scenario)

@@ -1,5 +1,6 @@
 from dataclasses import replace
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from nfvpyomo import sizes
 from nfvpyomo.building.formulation import Formulation
 from nfvpyomo.building.window import Window
 from nfvpyomo.column_generation.commodities import Commodities
+from nfvpyomo.offline import fractional
 from nfvpyomo.offline.lagrangian import Multipliers, lagrangian_bound
 from nfvpyomo.offline.pdhg import Pdhg
 from nfvpyomo.offline.retiming import cheapest_counts, instance_costs
@@ -34,7 +36,7 @@ def commodities_of(scenario):
 @pytest.fixture
 def as_if_large(monkeypatch):
     monkeypatch.setattr(sizes, "SMALL", 0)
-    monkeypatch.setattr(sizes, "MEDIUM", 0)
+    monkeypatch.setattr(fractional, "sizes", SimpleNamespace(**vars(sizes) | {"MEDIUM": 0}))
 
 
 @pytest.mark.parametrize("seed", range(6))
