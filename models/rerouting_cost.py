@@ -19,5 +19,5 @@ def extend(model):
     @model.cost
     def rerouting(m, t):
         # A loop over PLACEMENTS would pass every slot's members for each slot.
-        shifts = (m.shifted[t, k, s, i] for k, s in m.STAGES for i in m.routes.sites[t, k, s])
-        return m.rerouting_price * sum(shifts)
+        places = [(t, k, s, i) for k, s in m.STAGES for i in m.DATACENTERS]
+        return m.rerouting_price * sum(m.shifted[p] for p in places if p in m.PLACEMENTS)

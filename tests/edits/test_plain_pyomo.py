@@ -172,7 +172,7 @@ def test_an_edit_of_the_package_itself_counts(tmp_path):
     shutil.copytree(ROOT / "nfvpyomo", tmp_path / "nfvpyomo")
     file = tmp_path / "nfvpyomo/model/provisioning.py"
     text = file.read_text(encoding="utf-8")
-    file.write_text(text.replace("<= m.instance_cap", "<= 2 * m.instance_cap"), encoding="utf-8")
+    file.write_text(text.replace("- m.instance_cap", "- 2 * m.instance_cap"), encoding="utf-8")
     script = (
         "import sys, nfvpyomo; r = nfvpyomo.run(sys.argv[1], 'offline', slots=3); "
         "print(r.total_cost, *r.summary['edited'])"
