@@ -16,6 +16,7 @@ class SolverOptions:
     seed: int | None = None
     verbose: bool = False  # show the solver's own log, on standard error
     native: Mapping[str, Any] = field(default_factory=dict)  # under the solver's own names
+    adjusted: bool = True  # False withholds all that the package gives to one solver alone
 
 
 @dataclass(frozen=True)
@@ -45,5 +46,14 @@ class Backend(ABC):
     def solve(self, program: Program, limits: Limits) -> Solution:
         """Solve a program. A solver's trouble is an outcome, never an exception."""
 
+    def tuned(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """The package's own choices for this solver, unless adjustments are off."""
+        return dict(settings) if self.options.adjusted else {}
+
     def reset(self) -> None:  # noqa: B027 - a solver with no memory has nothing to forget
         """Forget earlier solves, so that the next answer depends on its program alone."""
+
+
+def spelt_out(settings: Mapping[str, Any]) -> tuple[str, ...]:
+    """Settings as they appear among a solution's adjustments."""
+    return tuple(f"{key}={setting}" for key, setting in settings.items())

@@ -5,13 +5,14 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
 import highspy
 import numpy as np
 
-from nfvpyomo.backends.base import Backend, Limits, SolverOptions
+from nfvpyomo.backends.base import Backend, Limits, SolverOptions, spelt_out
 from nfvpyomo.backends.matrices.program import Array, Outcome, Program, Solution
 from nfvpyomo.errors import InputError
 
@@ -29,6 +30,12 @@ _STOPPED = (
 _DUAL, _PRIMAL = 1, 4
 _LARGE = 100_000  # matrix entries, past which an LP may keep the user waiting
 _FEASIBLE_POINT = 2  # HiGHS's primal_solution_status
+# What every solver is told in its own way. Any other setting off its default is an adjustment.
+_SHARED = (
+    *("output_flag", "log_to_console", "threads", "random_seed"),
+    *("time_limit", "mip_rel_gap", "mip_abs_gap"),
+)
+_METHODS = ("simplex", "ipm", "crossover", "pdlp")
 
 
 class Highs(Backend):
@@ -46,16 +53,19 @@ class Highs(Backend):
         self._loaded: Program | None = None
         self._has_basis = False
         self._settings: dict[str, Any] = {}
+        self._defaults: dict[str, Any] = {}
         self._set({"output_flag": self.options.verbose, "log_to_console": False})
         if self.options.verbose:
             self._highs.cbLogging.subscribe(lambda event: sys.stderr.write(event.message))
         self._set({"threads": self.options.threads or 0, "random_seed": self.options.seed or 0})
-        self._set({"mip_abs_gap": 0.0, "small_matrix_value": 1e-12})
+        self._set({"mip_abs_gap": 0.0, **self.tuned({"small_matrix_value": 1e-12})})
         self._set(dict(self.options.native))
 
     def _set(self, settings: dict[str, Any]) -> None:
         for key, setting in settings.items():
             if self._settings.get(key) != setting:
+                if key not in self._defaults:
+                    self._defaults[key] = self._highs.getOptionValue(key)[1]
                 text = str(setting).lower() if isinstance(setting, bool) else str(setting)
                 if self._highs.setOptionValue(key, text) != highspy.HighsStatus.kOk:
                     raise InputError(f"highs has no option '{key}' that takes the value {text}.")
@@ -70,14 +80,17 @@ class Highs(Backend):
         interior = limits.interior and not whole and not limits.careful
         seconds = np.inf if limits.seconds is None else limits.seconds - (perf_counter() - called)
         seconds = float(self.options.native.get("time_limit", seconds))
+        tuning = {
+            "presolve": "off" if limits.careful else "choose",
+            "solver": "ipm" if interior else "choose",
+            # After new columns the old basis is still feasible, which suits the primal method.
+            "simplex_strategy": _PRIMAL if self._carried else _DUAL,
+            "run_crossover": "off" if interior else "on",
+        }
         self._set(
             {
                 "mip_rel_gap": limits.gap,
-                "presolve": "off" if limits.careful else "choose",
-                "solver": "ipm" if interior else "choose",
-                # After new columns the old basis is still feasible, which suits the primal method.
-                "simplex_strategy": _PRIMAL if self._carried else _DUAL,
-                "run_crossover": "off" if interior else "on",
+                **self.tuned(tuning),
                 **self.options.native,
                 # An LP's clock runs on over re-solves, and a MILP's starts again.
                 "time_limit": max(seconds, 0.0) + (0.0 if whole else self._highs.getRunTime()),
@@ -93,7 +106,22 @@ class Highs(Backend):
                 # Its one thread pool may have been started with another size, by anyone.
                 highspy.Highs.resetGlobalScheduler(True)
                 self._highs.run()
-        return self._solution(whole, perf_counter() - started)
+        seconds, info = perf_counter() - started, self._highs.getInfo()
+        return replace(
+            self._solution(whole, info),
+            seconds=seconds,
+            iterations=sum(max(getattr(info, f"{m}_iteration_count"), 0) for m in _METHODS),
+            nodes=max(info.mip_node_count, 0) if whole else None,
+            adjustments=self._adjustments(),
+        )
+
+    def _adjustments(self) -> tuple[str, ...]:
+        changed = {
+            key: setting
+            for key, setting in self._settings.items()
+            if key not in _SHARED and setting != self._defaults[key]
+        }
+        return spelt_out(changed | dict(self.options.native))
 
     @contextmanager
     def _heeding_ctrl_c(self) -> Iterator[None]:
@@ -148,24 +176,22 @@ class Highs(Backend):
         basis.alien = True  # HiGHS mends it if it is singular or of the wrong size
         self._highs.setBasis(basis)
 
-    def _solution(self, whole: bool, seconds: float) -> Solution:
-        status, info = self._highs.getModelStatus(), self._highs.getInfo()
+    def _solution(self, whole: bool, info: Any) -> Solution:
+        status = self._highs.getModelStatus()
         message = self._highs.modelStatusToString(status)
         self._has_basis = not whole and status == _Status.kOptimal and info.basis_validity == 1
         if status == _Status.kInfeasible:
-            return Solution(Outcome.INFEASIBLE, message, seconds=seconds)
+            return Solution(Outcome.INFEASIBLE, message)
         if status != _Status.kOptimal and status not in _STOPPED:
-            return Solution(Outcome.FAILED, message, seconds=seconds)
+            return Solution(Outcome.FAILED, message)
         optimal, objective = status == _Status.kOptimal, info.objective_function_value
         bound = info.mip_dual_bound if whole else objective if optimal else -np.inf
         if not optimal and info.primal_solution_status != _FEASIBLE_POINT:
-            return Solution(Outcome.NO_SOLUTION, message, bound=bound, seconds=seconds)
+            return Solution(Outcome.NO_SOLUTION, message, bound=bound)
         point = self._highs.getSolution()
         duals = np.array(point.row_dual) if optimal and not whole and point.dual_valid else None
         outcome = Outcome.OPTIMAL if optimal else Outcome.FEASIBLE
-        return Solution(
-            outcome, message, np.array(point.col_value), objective, bound, duals, seconds
-        )
+        return Solution(outcome, message, np.array(point.col_value), objective, bound, duals)
 
 
 def pass_model(highs: Any, program: Program) -> bool:

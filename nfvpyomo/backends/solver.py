@@ -51,11 +51,11 @@ class Solver:
         if (settled := _settled_by_bounds(program)) is not None:
             return settled
         solution = self._checked(program, limits)
-        if solution.outcome is Outcome.FAILED:
+        if solution.outcome is Outcome.FAILED and self.backend.options.adjusted:
             self.retries.append(f"{self.label}: {solution.message}")
             self.reset()
             again = self._checked(program, replace(remaining(limits, called), careful=True))
-            solution = replace(again, seconds=again.seconds + solution.seconds)
+            solution = again.including(solution)
         if program.integer.any():
             return _held_to_gap(_no_worse_than_start(program, solution), limits.gap)
         return self.with_duals(program, solution, remaining(limits, called)) if duals else solution
@@ -65,7 +65,7 @@ class Solver:
         if solution.outcome is not Outcome.OPTIMAL or solution.duals is not None:
             return solution
         if program.kind != "LP":
-            return Solution(Outcome.FAILED, "it gave no duals", seconds=solution.seconds)
+            return Solution(Outcome.FAILED, "it gave no duals").including(solution)
         note_once(
             self.backend,
             f"{self.label} gave no usable duals, so they come from solving each LP's dual as "
@@ -73,7 +73,7 @@ class Solver:
         )
         dual = DualProgram(program)
         answer = self.solve(dual.program, limits)
-        solution = replace(solution, seconds=solution.seconds + answer.seconds)
+        solution = solution.including(answer)
         if answer.outcome in (Outcome.FEASIBLE, Outcome.NO_SOLUTION):
             return replace(solution, outcome=Outcome.FEASIBLE, message=answer.message)
         if answer.outcome is Outcome.OPTIMAL:
@@ -81,7 +81,7 @@ class Solver:
             if proves_optimal(program, solution.values, duals):
                 return replace(solution, duals=duals)
         message = f"'{solution.message}', but the dual LP ({answer.message}) does not confirm it"
-        return Solution(Outcome.FAILED, message, seconds=solution.seconds)
+        return Solution(Outcome.FAILED, message).including(solution)
 
     def _checked(self, program: Program, limits: Limits) -> Solution:
         called = perf_counter()
@@ -96,7 +96,7 @@ class Solver:
             if polished is not None:
                 return polished
         message = f"'{solution.message}', but its plan is off by {violation:.1e}"
-        return Solution(Outcome.FAILED, message, seconds=solution.seconds)
+        return Solution(Outcome.FAILED, message).including(solution)
 
     def _polished(self, program: Program, solution: Solution, limits: Limits) -> Solution | None:
         """Some solvers take 1e-5 from a whole number as whole. Round, and solve for the rest."""
@@ -112,8 +112,7 @@ class Solver:
         answer = self.backend.solve(rest, limits)
         if not answer.has_plan or not program.violation(answer.values) <= _LARGEST_VIOLATION:
             return None
-        seconds = solution.seconds + answer.seconds
-        return replace(solution, values=answer.values, objective=answer.objective, seconds=seconds)
+        return replace(solution, values=answer.values, objective=answer.objective).including(answer)
 
 
 def solvers_used(summary: Mapping[str, Any]) -> dict[str, str | None]:

@@ -15,7 +15,7 @@ import casadi
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
-from nfvpyomo.backends.base import Backend, Limits, SolverOptions
+from nfvpyomo.backends.base import Backend, Limits, SolverOptions, spelt_out
 from nfvpyomo.backends.ipopt import common
 from nfvpyomo.backends.matrices.program import OBJECTIVE, Array, Outcome, Program, Solution
 from nfvpyomo.backends.probes import PROBES
@@ -69,12 +69,12 @@ class BundledIpopt(Backend):
 
     def solve(self, program: Program, limits: Limits) -> Solution:
         usual = _QUICK_SETTINGS | (_NEAR_START_SETTINGS if limits.near_start else {})
-        settings = common.SETTINGS | (_CAREFUL_SETTINGS if limits.careful else usual)
-        settings["print_level"] = 5 if self.options.verbose else 0
+        tuning = self.tuned(common.SETTINGS | (_CAREFUL_SETTINGS if limits.careful else usual))
+        settings = tuning | {"print_level": 5 if self.options.verbose else 0}
         if limits.seconds is not None:
             settings["max_wall_time"] = max(limits.seconds, 1e-9)
         with redirect_stdout(sys.stderr):
-            answer = run_ipopt(program, settings | self._native)
+            answer = run_ipopt(program, settings | self._native, self.options.adjusted)
         status = answer.status
         if status in _SOLVED:
             solution = common.optimum(program, status, answer.values, answer.duals)
@@ -83,7 +83,13 @@ class BundledIpopt(Backend):
         else:
             outcome = Outcome.INFEASIBLE if status == _INFEASIBLE else Outcome.FAILED
             solution = Solution(outcome, status)
-        return replace(solution, seconds=answer.seconds)
+        pruned = ("rows that the bounds imply are left out",) * answer.pruned
+        return replace(
+            solution,
+            seconds=answer.seconds,
+            iterations=answer.iterations,
+            adjustments=spelt_out(tuning | self._native) + pruned,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,14 +100,16 @@ class Answer:
     values: Array = field(default_factory=lambda: np.empty(0))
     duals: Array = field(default_factory=lambda: np.empty(0))
     seconds: float = 0.0
+    iterations: int | None = None
+    pruned: bool = False  # some rows were not passed on
 
 
-def run_ipopt(program: Program, settings: Mapping[str, Any]) -> Answer:
+def run_ipopt(program: Program, settings: Mapping[str, Any], prune: bool = True) -> Answer:
     """Ipopt's log goes to `sys.stdout`."""
     least, most = program.row_ranges()
     # Ipopt counts a row of fixed variables against its degrees of freedom, and a row that the
     # bounds already imply only slows it down.
-    live = (least < program.row_lower - 1e-9) | (most > program.row_upper + 1e-9)
+    live = (least < program.row_lower - 1e-9) | (most > program.row_upper + 1e-9) | (not prune)
     broken = (most < program.row_lower - 1e-9) | (least > program.row_upper + 1e-9)
     if broken.any() or (program.lower > program.upper).any():
         return Answer(_INFEASIBLE)
@@ -124,12 +132,14 @@ def run_ipopt(program: Program, settings: Mapping[str, Any]) -> Answer:
     }
     started = perf_counter()
     answer = solver(**{name: numbers.tolist() for name, numbers in given.items()})
-    seconds, status = perf_counter() - started, solver.stats()["return_status"]
+    seconds, stats = perf_counter() - started, solver.stats()
+    status, iterations = stats["return_status"], stats.get("iter_count")
     if status == "NonIpopt_Exception_Thrown":  # how casadi reports Ctrl-C
         raise KeyboardInterrupt
     duals = np.zeros(len(live))
     duals[live] = -np.array(answer["lam_g"].elements())
-    return Answer(status, np.array(answer["x"].elements()), duals, seconds)
+    values = np.array(answer["x"].elements())
+    return Answer(status, values, duals, seconds, iterations, not live.all())
 
 
 def check_options(options: Mapping[str, Any]) -> None:

@@ -16,7 +16,7 @@ import pyomo.environ  # noqa: F401 - registers the plugins that the writer needs
 from pyomo.contrib.solver.common.results import TerminationCondition as Ending
 from pyomo.contrib.solver.solvers.ipopt import Ipopt
 
-from nfvpyomo.backends.base import Backend, Limits, SolverOptions
+from nfvpyomo.backends.base import Backend, Limits, SolverOptions, spelt_out
 from nfvpyomo.backends.executables import idaes_folder
 from nfvpyomo.backends.ipopt import common
 from nfvpyomo.backends.matrices.program import Outcome, Program, Solution
@@ -27,6 +27,7 @@ from nfvpyomo.backends.through_pyomo.catalog import quiet_pyomo
 from nfvpyomo.errors import InputError
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+_DEFAULT_MU_MIN = 1e-11
 
 
 class _Interface(Ipopt):
@@ -78,11 +79,20 @@ class IpoptExecutable(Backend):
         timer = results.timing_info.timer
         ran = "subprocess" in timer.get_timers()
         seconds = timer.get_total_time("subprocess") if ran else 0.0
-        return replace(_solution(built, results), seconds=seconds)
+        counted = re.search(r"Number of Iterations\.*: (\d+)", results.solver_log or "")
+        return replace(
+            _solution(built, results),
+            seconds=seconds,
+            iterations=int(counted[1]) if counted else None,
+            adjustments=spelt_out(self._tuning(limits) | self._native),
+        )
+
+    def _tuning(self, limits: Limits) -> dict[str, Any]:
+        return self.tuned(common.SETTINGS | (common.CAREFUL_SETTINGS if limits.careful else {}))
 
     def _run(self, built: PyomoModel, limits: Limits, verbose: bool) -> Any:
         # Pyomo names an options file of its own for `mu_min`, so Ipopt reads no ipopt.opt.
-        settings = common.SETTINGS | (common.CAREFUL_SETTINGS if limits.careful else {})
+        settings = {"mu_min": _DEFAULT_MU_MIN} | self._tuning(limits)
         # Pyomo makes `time_limit` Ipopt's CPU limit, and ends the process just after it.
         seconds = None if limits.seconds is None else max(limits.seconds, 1e-9)
         if seconds is not None and self._limits_wall_time:

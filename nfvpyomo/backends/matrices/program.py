@@ -1,6 +1,6 @@
 """What every solver is given, and what it gives back."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
@@ -133,7 +133,26 @@ class Solution:
     bound: float = -np.inf  # proven: no feasible point has a lower objective
     duals: Array | None = None  # d(objective) / d(row's bound), for a continuous optimum
     seconds: float = 0.0  # inside the solver, loading aside
+    iterations: int | None = None  # the solver's own counts, where it gives them
+    nodes: int | None = None
+    adjustments: tuple[str, ...] = ()  # what it was given beyond the program and shared options
+    engine: str = ""  # what did the work, where the solver's name does not say
 
     @property
     def has_plan(self) -> bool:
         return self.outcome in (Outcome.OPTIMAL, Outcome.FEASIBLE)
+
+    def including(self, other: "Solution") -> "Solution":
+        """This answer, charged with the work of another solve that it took."""
+        return replace(
+            self,
+            seconds=self.seconds + other.seconds,
+            iterations=_total(self.iterations, other.iterations),
+            nodes=_total(self.nodes, other.nodes),
+            adjustments=tuple(dict.fromkeys(other.adjustments + self.adjustments)),
+            engine=self.engine or other.engine,
+        )
+
+
+def _total(one: int | None, other: int | None) -> int | None:
+    return other if one is None else one + (other or 0)
