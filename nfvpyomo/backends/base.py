@@ -1,5 +1,6 @@
 """The interface that each solver's file implements."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -28,6 +29,7 @@ class Limits:
     careful: bool = False  # the last try failed: use other, safer settings
     interior: bool = False  # a hint: a large LP, for which any optimal point will do
     near_start: bool = False  # a hint: the program's start is all but optimal
+    cutoff: float = math.inf  # a hint: an LP whose optimum is above this may be called infeasible
 
 
 class Backend(ABC):

@@ -86,6 +86,7 @@ class Highs(Backend):
             # After new columns the old basis is still feasible, which suits the primal method.
             "simplex_strategy": _PRIMAL if self._carried else _DUAL,
             "run_crossover": "off" if interior else "on",
+            "objective_bound": np.inf if whole else limits.cutoff,
         }
         self._set(
             {
@@ -180,7 +181,8 @@ class Highs(Backend):
         status = self._highs.getModelStatus()
         message = self._highs.modelStatusToString(status)
         self._has_basis = not whole and status == _Status.kOptimal and info.basis_validity == 1
-        if status == _Status.kInfeasible:
+        cut_off = status == _Status.kObjectiveBound and "objective_bound" not in self.options.native
+        if status == _Status.kInfeasible or cut_off:
             return Solution(Outcome.INFEASIBLE, message)
         if status != _Status.kOptimal and status not in _STOPPED:
             return Solution(Outcome.FAILED, message)

@@ -8,18 +8,25 @@ from pyomo.core.base.param import IndexedParam
 
 from nfvpyomo import sizes
 from nfvpyomo.building.assembly.lazy import is_deferred
-from nfvpyomo.building.compact import left_out
+from nfvpyomo.building.compact import Compact, left_out
 from nfvpyomo.building.instance import Instance
 from nfvpyomo.model.problems import Problem
 
 _HOOKS = ("_validate_index", "_getitem_when_not_present", "_setitem_when_not_present")
 
 
-def concrete_model(instance: Instance, problem: Problem) -> Any:
-    """It can be cloned, pickled and given to any solver. The instance is used up."""
+def concrete_model(instance: Instance, problem: Problem, lean: bool = False) -> Any:
+    """It can be cloned, pickled and given to any solver. The instance is used up.
+
+    With `lean`, launches that nothing reads are left out. An interior-point solver would let them
+    drift without end.
+    """
     built, model, edits = instance.built, instance.model, instance.edits
     sizes.check_full_model(instance.graph.full_size)
-    unused = {id(model.part(name)) for name in left_out(edits, problem)}
+    names = left_out(edits, problem)
+    if lean and "launches" in Compact(instance, problem, full=False).idle:
+        names |= {"launching", "removal"}
+    unused = {id(model.part(name)) for name in names}
     parts = {id(model.part(name)) for name in built.record.base}
     for part in list(model.component_map().values()):
         replaced = built.is_retired(part) and id(part) not in parts

@@ -30,10 +30,11 @@ def export(
     """Write one of the four problems as a file for any solver."""
     options = a.options_among(locals())
     from nfvpyomo.backends.writing import check_target, write_instance
-    from nfvpyomo.driver.export import build_instance
+    from nfvpyomo.building.concrete import concrete_model
+    from nfvpyomo.driver.export import posed
 
     check_target(out, force)
-    instance = build_instance(scenario, problem, slots=slots, slot=slot, **options)
+    instance = concrete_model(*posed(scenario, problem, slots, slot, options), lean=True)
     claim_folder(out.parent, force=True)
     write_instance(instance, out, force)
     show(f"Wrote {out}: {instance.nvariables()} variables, {instance.nconstraints()} constraints.")

@@ -48,8 +48,13 @@ class ColumnGeneration:
         on_bound: Callable[[float], None] | None = None,
         bound: float = -np.inf,
     ) -> Optimum:
-        """Go on until the gap closes, the time is up, or the pool has grown `rounds` times."""
+        """Go on until the gap closes, the time is up, or the pool has grown `rounds` times.
+
+        A cutoff, in the model's units, counts only where the pool may not grow.
+        """
         master, deadline, best = self.master, deadline_of(limits), None
+        cutoff = np.inf if rounds else float(limits.cutoff / master.scales.objective)
+        limits = replace(limits, cutoff=cutoff)
         artificials = counts is not None or "fixed_counts" in master.compact.rows
         artificials |= master.tolls is not None or self.branched is not None
         edited = master.compact.edited_rows.any() or master.tolls is not None

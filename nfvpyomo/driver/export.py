@@ -5,10 +5,11 @@ from typing import Any
 
 from nfvpyomo.backends.ipopt import plugin
 from nfvpyomo.building.concrete import concrete_model
+from nfvpyomo.building.instance import Instance
 from nfvpyomo.building.window import Past, Window
 from nfvpyomo.driver.controller import as_scenario
 from nfvpyomo.errors import InputError, suggestion
-from nfvpyomo.model.problems import PROBLEMS
+from nfvpyomo.model.problems import PROBLEMS, Problem
 from nfvpyomo.online.coa import Coa
 from nfvpyomo.online.context import Context
 from nfvpyomo.online.orfa import Orfa
@@ -28,6 +29,16 @@ def build_instance(
 
     `regularized` and `redirect` are posed for one slot, as ORFA and COA meet them there.
     """
+    return concrete_model(*posed(scenario, problem, slots, slot, options))
+
+
+def posed(
+    scenario: Scenario | str | Path,
+    problem: str,
+    slots: int | None,
+    slot: int | None,
+    options: dict[str, Any],
+) -> tuple[Instance, Problem]:
     if problem not in PROBLEMS:
         raise InputError(
             f"there is no problem '{problem}'.{suggestion(problem, PROBLEMS)} Choose from "
@@ -38,7 +49,7 @@ def build_instance(
     context = Context(scenario if slots is None else scenario.first(slots), Options.of(options))
     context.refuse_unread_settings()
     instance, _ = context.formulation.build(_window(context, problem, slot))
-    return concrete_model(instance, PROBLEMS[problem])
+    return instance, PROBLEMS[problem]
 
 
 def _window(context: Context, problem: str, slot: int | None) -> Window:

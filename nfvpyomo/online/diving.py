@@ -1,9 +1,11 @@
 """Making the first slot's counts whole, by re-solving an LP under ever tighter bounds."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
+from nfvpyomo.building.compact import Bounds
 from nfvpyomo.building.routes import Route
 from nfvpyomo.column_generation.generation import NotInPool
 from nfvpyomo.column_generation.plan import Optimum
@@ -16,6 +18,10 @@ _SPARE_ROUTES = 12  # through each stage, for the traffic that rounding displace
 _SPARE_COST = 3  # instances' worth; a route that is dearer by more is no way to save one
 # How far above the relaxation a plan must be for each kind of move to be worth its time.
 _WORTH_REMOVING, _WORTH_RELOCATING = 2e-4, 5e-3
+_CLOSE = 0.15  # to a whole number, for several counts to be rounded together
+_SLIGHT = 0.05  # of an instance's cost. A rounding that costs less is all but never the worse one
+
+Place = tuple[int, ...]  # a VNF and a datacenter
 
 
 class Diver:
@@ -24,6 +30,7 @@ class Diver:
     def __init__(self, path: ProblemSolver, after: Array | None = None) -> None:
         self.path, self.full, self.data = path, path.compact.full, path.compact.data
         self._sized = path.compact.edits.keeps("capacity")  # whether instances bound the traffic
+        self._instance_costs = self.data.run_costs[0] + self.data.deploy_costs / 2
         self.lower = np.zeros(self.data.run_costs.shape)
         self.upper = self.lower + np.inf
         if after is not None:
@@ -44,7 +51,7 @@ class Diver:
             self.path.remember(self.best)
             if self._sized:
                 generation = self.path.generation
-                margin = _SPARE_COST * (self.data.run_costs[0] + self.data.deploy_costs / 2).max()
+                margin = _SPARE_COST * self._instance_costs.max()
                 generation.master.needs_presence &= self.best.counts < 1 + TOLERANCE
                 generation.narrow(self.upper == 0, _SPARE_ROUTES, margin)
         if self._round_all():
@@ -55,36 +62,71 @@ class Diver:
     def _counts(self) -> Array:
         return np.clip(self.best.counts[0], self.lower[0], self.upper[0])
 
-    def _try(self, lower: Array, upper: Array, rounds: float = 0) -> Optimum | None:
+    def _try(
+        self, lower: Array, upper: Array, rounds: float = 0, below: float = np.inf
+    ) -> Optimum | None:
+        """None if there is no plan within these bounds that costs less than `below`."""
         if self._sized and self.data.short_of_capacity(np.minimum(upper[0], 1e15)).any():
             return None
         try:
             if self.full:
-                return self.path.solve_as_written((lower, upper), ROUGH, explain=False)
-            return self.path.generation.solve((lower, upper), ROUGH, rounds)
+                found = self.path.solve_as_written((lower, upper), ROUGH, explain=False)
+            else:
+                limits = replace(ROUGH, cutoff=below)
+                found = self.path.generation.solve((lower, upper), limits, rounds)
         except InfeasibleError:
             return None
+        return found if found.objective + 1e-9 * abs(found.objective) < below else None
 
     def _round_all(self) -> bool:
-        """Take the count nearest a whole number, try it both ways, and keep the cheaper."""
+        """Round the counts that are nearest a whole number first. False at a dead end."""
+        together = True
         while True:
             counts = self._counts()
             distance = np.abs(counts - np.rint(counts))
-            if (distance <= TOLERANCE).all():
+            distance[distance <= TOLERANCE] = np.inf
+            if np.isinf(distance).all():
                 return True
-            v, i = _first_least(np.where(distance > TOLERANCE, distance, np.inf))
-            raised, lowered = self.lower.copy(), self.upper.copy()
-            raised[0, v, i], lowered[0, v, i] = np.ceil(counts[v, i]), np.floor(counts[v, i])
-            branches = (raised, self.upper), (self.lower, lowered)
-            for rounds in (0, np.inf):
-                tried = [(found, *b) for b in branches if (found := self._try(*b, rounds))]
-                if tried:
-                    break
+            # VNFs hardly compete with each other, so each can have a count rounded in one solve.
+            nearest = [(v, *_first_least(row)) for v, row in enumerate(distance)]
+            close = [place for place in nearest if distance[place] < _CLOSE]
+            if together and close[1:]:
+                bounds = self._rounding(counts, close, to_nearest=True)
+                together = self._take(bounds, below=self._slightly_dearer(close))
+            elif self._branch(counts, tuple(_first_least(distance))):
+                together = True
             else:
                 return False
-            self.best, self.lower, self.upper = tried[
-                -1 if _cheaper(tried[-1][0], tried[0][0]) else 0
-            ]
+
+    def _branch(self, counts: Array, place: Place) -> bool:
+        """Round one count to the nearest whole number, or the other way if that is cheaper."""
+        near, far = (self._rounding(counts, [place], to_nearest) for to_nearest in (True, False))
+        enough = self._slightly_dearer([place])
+        for rounds in (0, np.inf):
+            if self._take(near, rounds):
+                if self.best.objective > enough:
+                    self._take(far, rounds, below=self.best.objective)
+                return True
+            if self._take(far, rounds):
+                return True
+        return False
+
+    def _rounding(self, counts: Array, places: list[Place], to_nearest: bool) -> Bounds:
+        lower, upper = self.lower.copy(), self.upper.copy()
+        for place in places:
+            if (counts[place] % 1 >= 0.5) == to_nearest:
+                lower[0][place] = np.ceil(counts[place])
+            else:
+                upper[0][place] = np.floor(counts[place])
+        return lower, upper
+
+    def _slightly_dearer(self, places: list[Place]) -> float:
+        return self.best.objective + _SLIGHT * sum(self._instance_costs[p] for p in places)
+
+    def _take(self, bounds: Bounds, rounds: float = 0, below: float = np.inf) -> bool:
+        if (found := self._try(*bounds, rounds, below)) is not None:
+            self.best, (self.lower, self.upper) = found, bounds
+        return found is not None
 
     def _improve(self) -> None:
         """Try each place with one instance fewer, and then with one moved elsewhere."""
@@ -108,31 +150,20 @@ class Diver:
             lower[0, v, i] = upper[0, v, i] = lower[0, v, i] + change
         return lower, upper
 
-    def _take_if_cheaper(self, lower: Array, upper: Array) -> bool:
-        found = self._try(lower, upper)
-        if found is None or not _cheaper(found, self.best):
-            return False
-        self.best, self.lower, self.upper = found, lower, upper
-        return True
-
     def _remove(self, v: int, i: int) -> bool:
-        return self._take_if_cheaper(*self._with(v, {i: -1}))
+        return self._take(self._with(v, {i: -1}), below=self.best.objective)
 
     def _relocate(self, v: int, i: int) -> bool:
         """The instance goes to where the LP would most like to make up for it."""
         lower, upper = self._with(v, {i: -1})
         upper[0, v] = np.where(self._open[v], np.inf, 0)
         upper[0, v, i] = lower[0, v, i]
-        relaxed = self._try(lower, upper)
-        if relaxed is None or not _cheaper(relaxed, self.best):
+        if (relaxed := self._try(lower, upper, below=self.best.objective)) is None:
             return False
         added = relaxed.counts[0, v] - lower[0, v]
         (j,) = _first_least(-added)
-        return added[j] > TOLERANCE and self._take_if_cheaper(*self._with(v, {i: -1, j: 1}))
-
-
-def _cheaper(one: Optimum, other: Optimum) -> bool:
-    return one.objective < other.objective - 1e-9 * abs(other.objective)
+        moved = self._with(v, {i: -1, j: 1})
+        return added[j] > TOLERANCE and self._take(moved, below=self.best.objective)
 
 
 def _first_least(numbers: Array) -> list[int]:

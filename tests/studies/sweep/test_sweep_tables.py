@@ -29,7 +29,7 @@ def grid(tmp_path_factory):
     folder, solved, decide = tmp_path_factory.mktemp("grid"), [], Orfa.decide
 
     def counting(self, seen, before):
-        solved.append((self.workbench.options.epsilon, seen.slot))
+        solved.append((self.context.options.epsilon, seen.slot))
         return decide(self, seen, before)
 
     with pytest.MonkeyPatch.context() as patch:
