@@ -13,6 +13,7 @@ import highspy
 import numpy as np
 
 from nfvpyomo.backends.base import Backend, Limits, SolverOptions, spelt_out
+from nfvpyomo.backends.matrices.basis import by_id
 from nfvpyomo.backends.matrices.program import Array, Outcome, Program, Solution
 from nfvpyomo.errors import InputError
 
@@ -160,20 +161,18 @@ class Highs(Backend):
         if not pass_model(highs, program):
             return False
         if old is not None and basic is not None:
-            self._carry_over(*basic, old, program)
+            columns, known = by_id(basic[0], old.column_ids, program.column_ids, False)
+            self._set_basis(columns, by_id(basic[1], old.row_ids, program.row_ids, True)[0])
             # The dual method puts columns with two bounds at the right one without a pivot.
-            spans = (program.upper - program.lower)[~np.isin(program.column_ids, old.column_ids)]
+            spans = (program.upper - program.lower)[~known]
             boxed = ((spans > 0) & (spans < np.inf)).any()
             self._carried = len(program.row_ids) == len(old.row_ids) and not boxed
         return True
 
-    def _carry_over(self, columns: Array, rows: Array, old: Program, new: Program) -> None:
-        """`columns` and `rows` say which of the old program's were basic."""
-        columns = np.isin(new.column_ids, old.column_ids[columns])
-        rows = ~np.isin(new.row_ids, old.row_ids[~rows])
-        basis, statuses = highspy.HighsBasis(), (_Basis.kNonbasic, _Basis.kBasic)
-        basis.col_status = [statuses[is_basic] for is_basic in columns.tolist()]
-        basis.row_status = [statuses[is_basic] for is_basic in rows.tolist()]
+    def _set_basis(self, columns: Array, rows: Array) -> None:
+        """They say which are basic."""
+        basis, statuses = highspy.HighsBasis(), np.array([_Basis.kNonbasic, _Basis.kBasic], object)
+        basis.col_status, basis.row_status = (statuses[1 * x].tolist() for x in (columns, rows))
         basis.alien = True  # HiGHS mends it if it is singular or of the wrong size
         self._highs.setBasis(basis)
 

@@ -56,10 +56,10 @@ def certify(
         return paying[:, None, None] - ShortestPaths(commodities, prices).through()
 
     if master.tolls is not None:
-        waiting = master.tolls.waiting_duals(~master.active, reduced, None)
-        if waiting is None:
-            waiting = master.tolls.waiting_duals(~master.active, reduced, savings(*priced(of_base)))
-        of_base = of_base + waiting
+        more = master.tolls.entry_duals(reduced, None)
+        if more is None:
+            more = master.tolls.entry_duals(reduced, savings(*priced(of_base)))
+        of_base = of_base + more
     prices, paying = priced(of_base)
     if compact.presence and unspent.any():
         shares = shared_out(commodities, unspent, savings(prices, paying))

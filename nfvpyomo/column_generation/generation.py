@@ -11,7 +11,6 @@ from nfvpyomo.backends.base import Limits
 from nfvpyomo.backends.matrices.program import Outcome, Program, Solution
 from nfvpyomo.building.compact import Bounds
 from nfvpyomo.column_generation.certificate import Certificate, certify
-from nfvpyomo.column_generation.commodities import Prices
 from nfvpyomo.column_generation.elastic import FEASIBLE, blame, elastic
 from nfvpyomo.column_generation.master import RestrictedMaster
 from nfvpyomo.column_generation.plan import Optimum
@@ -23,6 +22,8 @@ from nfvpyomo.scenario.data import Array
 from nfvpyomo.stopwatch import timed
 
 ROUTES_PER_STAGE = 4
+# An interior-point solver starts every round afresh, so more routes a round are worth their cost.
+NONLINEAR_ROUTES_PER_STAGE = 8
 
 
 class NotInPool(InfeasibleError):
@@ -35,7 +36,7 @@ class ColumnGeneration:
     def __init__(self, master: RestrictedMaster, pool: Pool, runner: Runner, closed: Array) -> None:
         self.master, self._runner, self._closed = master, runner, closed
         self._edits = master.compact.edits
-        self.prices: Prices | None = None  # the last that were certified
+        self.certificate: Certificate | None = None  # the last one
         # What branching has decided, on the columns of `master.base`.
         self.branched: Bounds | None = None
         master.load(pool)
@@ -61,6 +62,8 @@ class ColumnGeneration:
         if master.program.nonlinear is not None and edited and np.isinf(rounds):
             self._reach_feasibility(counts, deadline)  # an NLP solver is slow to give up
             artificials = False
+        linear = master.program.nonlinear is None
+        per_stage = ROUTES_PER_STAGE if linear else NONLINEAR_ROUTES_PER_STAGE
         while True:
             program, closed = self._bounded(counts, artificials)
             try:
@@ -77,12 +80,12 @@ class ColumnGeneration:
                 tolerance = limits.gap * abs(objective) + 1e-9 * money
                 with timed("pricing"):
                     certificate = certify(master, program, solution.values, solution.duals, closed)
-                self.prices = certificate.prices
+                self.certificate = certificate
                 bound = max(bound, min(objective, solution.bound * money) - certificate.gap)
                 if on_bound is not None:
                     on_bound(bound)
                 wanted = objective - bound > tolerance and perf_counter() < deadline
-                if wanted and self._grow(certificate, tolerance, ROUTES_PER_STAGE):
+                if wanted and self._grow(certificate, tolerance, per_stage):
                     rounds -= 1
                     continue
             if best is not None and (routed or perf_counter() >= deadline):
@@ -111,7 +114,10 @@ class ColumnGeneration:
         commodities, pool = self.master.commodities, self.master.pool
         self._closed = self._closed | closed
         with timed("pricing"):
-            prices = self.prices or self.master.with_own_tolls(commodities.prices())
+            if self.certificate is not None:
+                prices = self.certificate.prices
+            else:
+                prices = self.master.with_own_tolls(commodities.prices())
             prices = replace(prices, usage=np.where(self._closed, np.inf, prices.usage))
             cheapest = ShortestPaths(commodities, prices)
             found = cheapest.below(cheapest.cost + margin, per_stage)

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from nfvpyomo.building.routes import Route
-from nfvpyomo.column_generation.commodities import Commodities, Prices
-from nfvpyomo.column_generation.generation import ROUTES_PER_STAGE
+from nfvpyomo.column_generation.certificate import Certificate
+from nfvpyomo.column_generation.commodities import Commodities
+from nfvpyomo.column_generation.generation import NONLINEAR_ROUTES_PER_STAGE, ROUTES_PER_STAGE
 from nfvpyomo.column_generation.master import RestrictedMaster
 from nfvpyomo.column_generation.plan import Optimum
 from nfvpyomo.column_generation.pool import Pool
@@ -55,7 +56,7 @@ class RouteMemory:
         commodity = commodities.number[rows[:, 1], rows[:, 2]]
         return commodity[commodity >= 0], rows[commodity >= 0, 0], rows[commodity >= 0, 3:]
 
-    def remember(self, optimum: Optimum, prices: Prices | None) -> None:
+    def remember(self, optimum: Optimum, certificate: Certificate | None) -> None:
         used = optimum.in_use()[0]
         commodity, age, paths = self._recalled(used.commodities)
         recent = age + 1 < KEPT_SLOTS
@@ -63,8 +64,13 @@ class RouteMemory:
             (used.commodity, 0 * used.commodity, used.paths),
             (commodity[recent], age[recent] + 1, paths[recent]),
         ]
-        if prices is not None and optimum.pool is not None:
-            spares = optimum.pool.best(prices, SPARES)
+        if certificate is not None and optimum.pool is not None:
+            spares, count = optimum.pool, SPARES
+            if optimum.compact.program.nonlinear is not None:
+                every = np.full(len(used.commodities), np.inf)
+                more = certificate.cheapest.below(every, NONLINEAR_ROUTES_PER_STAGE)
+                spares, count = spares.joined(*more), 2 * SPARES
+            spares = spares.best(certificate.prices, count)
             parts.append((spares.commodity, np.full(len(spares.paths), KEPT_SLOTS), spares.paths))
         commodity, age, paths = map(np.concatenate, zip(*parts, strict=True))
         pool, origin = Pool.of(used.commodities, commodity, paths)

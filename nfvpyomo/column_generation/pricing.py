@@ -39,22 +39,24 @@ class ShortestPaths:
 
     def _cross(self, costs: Array, stage: int, forward: bool) -> Array:
         """The cheapest of `costs` plus one hop, over the hop that leaves `stage`."""
-        (n, sites), crossed = costs.shape, np.full(costs.shape, np.inf)
-        near = np.flatnonzero(np.isfinite(costs).any(axis=0))  # the others can't win
-        if not len(near):
+        n, crossed = len(costs), np.full(costs.shape, np.inf)
+        ends = self._stay[:n, stage + forward]
+        # The other datacenters can't win.
+        near, far = (np.flatnonzero(np.isfinite(x).any(axis=0)) for x in (costs, ends))
+        if not len(near) * len(far):
             return crossed
-        links = (self._links if forward else self._links.transpose(0, 2, 1))[:, near].reshape(2, -1)
+        links = self._links if forward else self._links.transpose(0, 2, 1)
+        links = links[:, near[:, None], far].reshape(2, -1)
         step = max(1, _CHUNK // links.shape[1])
         for first in range(0, n, step):
-            chunk = np.arange(first, min(first + step, n))
-            hops = (self._weights[chunk, stage] @ links).reshape(len(chunk), len(near), sites)
-            hops += costs[chunk][:, near, None]
+            chunk = slice(first, min(first + step, n))
+            hops = (self._weights[chunk, stage] @ links).reshape(-1, len(near), len(far))
+            hops += costs[chunk, near, None]
             if self._arc_tolls is not None:
-                tolls = self._tolls(
-                    np.repeat(chunk, len(near)), stage, np.tile(near, len(chunk)), forward
-                )
-                hops += tolls.reshape(hops.shape)
-            crossed[chunk] = hops.min(axis=1)
+                flows = np.r_[chunk]
+                leaving = np.repeat(flows, len(near)), stage, np.tile(near, len(flows))
+                hops += self._tolls(*leaving, forward)[:, far].reshape(hops.shape)
+            crossed[chunk, far] = hops.min(axis=1)
         return crossed
 
     def _tolls(self, commodity: Array, stage: int, site: Array, forward: bool) -> Array:

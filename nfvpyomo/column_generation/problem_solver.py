@@ -171,7 +171,7 @@ class ProblemSolver:
 
     def remember(self, optimum: Optimum) -> None:
         with timed("pricing"):
-            self._memory.remember(optimum, self.generation.prices)
+            self._memory.remember(optimum, self.generation.certificate)
 
     def solve_as_written(
         self,

@@ -96,21 +96,21 @@ class Tolls:
             prices = replace(prices, arc_tolls=(forward, backward))
         return prices
 
-    def waiting_duals(self, waiting: Array, reduced: Array, savings: Array | None) -> Array | None:
-        """Duals for waiting rows that charge a route what it would cost to enter them.
+    def entry_duals(self, reduced: Array, savings: Array | None) -> Array | None:
+        """More duals for rows with no traffic, which charge a route what it would cost to enter.
 
         They come out of the reduced costs of the variables that would pay, so the master's optimum
         stays as it is. Rows that share one split it by `savings` [commodity, stage, datacenter].
         Without those, the answer is None if any do.
         """
-        rows, columns, numbers = (part[waiting[self._paid[0]]] for part in self._paid)
+        rows, columns, numbers = self._paid
         weights = np.ones(len(rows))
         if len(np.unique(columns)) < len(columns):
             if savings is None:
                 return None
             gains = np.maximum(savings.ravel()[self._node * self._present], 0) * self._present
             weights = (gains @ abs(self._matrix))[rows] + 1e-30
-        duals = np.zeros(len(waiting))
+        duals = np.zeros(len(self.can_wait))
         share = weights / np.bincount(columns, weights)[columns]
         duals[rows] = np.maximum(reduced[columns], 0) * share / numbers
         return duals

@@ -32,6 +32,8 @@ _QUICK_SETTINGS: dict[str, Any] = {
     "mumps_permuting_scaling": 0,
     "mumps_mem_percent": 100,
 }
+# Mehrotra's steps save a third of the iterations. They have no line search, so they may fail.
+_CONVEX_SETTINGS: dict[str, Any] = {"mehrotra_algorithm": "yes", "max_iter": 80}
 # Ipopt would otherwise push a start well into the interior, and lose it.
 _NEAR_START_SETTINGS: dict[str, Any] = {
     **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-11),
@@ -68,7 +70,11 @@ class BundledIpopt(Backend):
         common.note_what_is_not_used(self)
 
     def solve(self, program: Program, limits: Limits) -> Solution:
-        usual = _QUICK_SETTINGS | (_NEAR_START_SETTINGS if limits.near_start else {})
+        # Ipopt refuses Mehrotra's method beside several options that a user might set.
+        convex = program.nonlinear is not None and program.nonlinear.convex and not self._native
+        usual = _QUICK_SETTINGS | (
+            _NEAR_START_SETTINGS if limits.near_start else _CONVEX_SETTINGS if convex else {}
+        )
         tuning = self.tuned(common.SETTINGS | (_CAREFUL_SETTINGS if limits.careful else usual))
         settings = tuning | {"print_level": 5 if self.options.verbose else 0}
         if limits.seconds is not None:

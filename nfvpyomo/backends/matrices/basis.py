@@ -1,6 +1,7 @@
 """A simplex basis that outlives its program, so that the next solve can start from it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.sparse.csgraph import structural_rank
@@ -20,8 +21,8 @@ class Basis:
 
     def carried_to(self, new: Program) -> "Basis | None":
         """New columns start at a bound and new rows slack. None if that does not make a basis."""
-        columns = _by_id(self.columns, self.program.column_ids, new.column_ids, LOWER)
-        rows = _by_id(self.rows, self.program.row_ids, new.row_ids, BASIC)
+        columns, _ = by_id(self.columns, self.program.column_ids, new.column_ids, LOWER)
+        rows, _ = by_id(self.rows, self.program.row_ids, new.row_ids, BASIC)
         if (columns == BASIC).sum() + (rows == BASIC).sum() != len(rows):
             return None
         if new.matrix is not self.program.matrix and _is_singular(new, columns, rows):
@@ -39,13 +40,15 @@ def _is_singular(program: Program, columns: Array, rows: Array) -> bool:
     return bool(kernel.shape[0] and structural_rank(kernel) < kernel.shape[0])
 
 
-def _by_id(statuses: Array, old_ids: Array, new_ids: Array, default: int) -> Array:
-    if old_ids is new_ids:
-        return statuses
-    carried = np.full(len(new_ids), default)
-    _, old, new = np.intersect1d(old_ids, new_ids, return_indices=True)
-    carried[new] = statuses[old]
-    return carried
+def by_id(statuses: Array, old_ids: Array, new_ids: Array, default: Any) -> tuple[Array, Array]:
+    """The statuses in the order of the new ids, and which of those ids are among the old."""
+    if old_ids is new_ids or not len(old_ids):
+        known = np.full(len(new_ids), old_ids is new_ids)
+        return statuses if old_ids is new_ids else np.full(len(new_ids), default), known
+    order = np.argsort(old_ids, kind="stable")
+    found = order[np.minimum(np.searchsorted(old_ids[order], new_ids), len(order) - 1)]
+    known = old_ids[found] == new_ids
+    return np.where(known, statuses[found], default), known
 
 
 def _at_finite_bounds(statuses: Array, lower: Array, upper: Array) -> Array:

@@ -35,7 +35,8 @@ def scale(program: Program, units: Array) -> tuple[Program, Scales]:
     height, width = matrix.shape
     row_of = np.repeat(np.arange(height), np.diff(matrix.indptr))
     columns = np.where(program.integer, 1.0, units)
-    for _ in range(2):  # the second pass reaches variables that only meet other unknown ones
+    # The second pass reaches variables that only meet other unknown ones.
+    for _ in range(2 * np.isnan(columns).any()):
         beside = _typical(matrix.data * columns[matrix.indices], row_of, height)
         implied = _typical(beside[row_of] / matrix.data, matrix.indices, width)
         columns = np.where(np.isnan(columns), implied, columns)
