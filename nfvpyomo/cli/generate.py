@@ -1,9 +1,42 @@
 """nfvpyomo generate"""
 
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+from nfvpyomo.cli.printing import progress_display, say
+
+
+class _Account(logging.Handler):
+    """Prints what was taken from each file, and the progress through a long one."""
+
+    def __init__(self, displays: ExitStack) -> None:
+        super().__init__()
+        self._displays = displays
+        self._advance: Callable[[str, float, str], None] | None = None
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno > logging.DEBUG:
+            say(f"Read {record.getMessage()}")
+            return
+        self._advance = self._advance or self._displays.enter_context(progress_display())
+        self._advance(vars(record)["task"], vars(record)["share"], record.getMessage())
+
+
+@contextmanager
+def _showing_what_is_read() -> Iterator[None]:
+    from nfvpyomo.scenario.notes import INPUTS
+
+    with ExitStack() as stack:
+        stack.callback(INPUTS.setLevel, INPUTS.level)
+        stack.callback(INPUTS.removeHandler, handler := _Account(stack))
+        INPUTS.setLevel(logging.DEBUG)
+        INPUTS.addHandler(handler)
+        yield
 
 
 def _option(panel: str, description: str, *names: str, metavar: str | None = None) -> Any:
@@ -19,13 +52,14 @@ def generate(
         Path | None, _option("Costs", "A table of VNFs, in place of the built-in four.")
     ] = None,
     prices: Annotated[
-        Path | None, _option("Costs", "A table of hourly prices by instance type and region.")
+        Path | None,
+        _option("Costs", "Hourly prices by instance type and region, or a spot-price history."),
     ] = None,
     topology: Annotated[
         str | None,
         _option(
             "Network",
-            "A GraphML or GML file, a delay matrix in CSV, or a topohub name. "
+            "A GraphML, GML or SNDlib file, a table of delays, or a topohub name. "
             "Default: backbone/atlantica.",
             metavar="FILE|NAME",
         ),
@@ -37,12 +71,13 @@ def generate(
         str | None,
         _option(
             "Network",
-            "From the great-circle distance (the default), or from shortest paths over the links.",
+            "From the great-circle distance, or from shortest paths over the links. "
+            "Default: paths if the links carry delays, or else distance.",
             metavar="distance|paths",
         ),
     ] = None,
     round_trip: Annotated[
-        bool, _option("Network", "The delay matrix holds round trips: halve them.", "--round-trip")
+        bool, _option("Network", "The measured delays are round trips: halve them.", "--round-trip")
     ] = False,
     weights: Annotated[
         Path | None,
@@ -52,12 +87,12 @@ def generate(
         Path | None,
         _option(
             "Traffic",
-            "A table of time and load, or of measured rates with a column for each "
-            "source->destination. Default: Wikipedia's mean week.",
+            "A table of time and load, a table of measured rates, or a folder or archive of "
+            "SNDlib demand matrices. Default: Wikipedia's mean week.",
         ),
     ] = None,
     trace_column: Annotated[
-        str | None, _option("Traffic", "The column of load, if the trace has several.")
+        str | None, _option("Traffic", "The column of load or rate, if the trace has several.")
     ] = None,
     flows: Annotated[
         int | None, _option("Traffic", "How many. Default: 30, or every measured pair.")
@@ -82,6 +117,40 @@ def generate(
     day_first: Annotated[
         bool | None, _option("Ambiguous files", "Whether 01/02/2024 is the first of February.")
     ] = None,
+    time_column: Annotated[
+        str | None,
+        _option("Ambiguous files", "The column of times, or of times of day.", metavar="NAME"),
+    ] = None,
+    delay_column: Annotated[
+        str | None,
+        _option(
+            "Ambiguous files", "The column of delays, or the links' attribute.", metavar="NAME"
+        ),
+    ] = None,
+    price_column: Annotated[
+        str | None, _option("Ambiguous files", "The column of prices.", metavar="NAME")
+    ] = None,
+    weight_column: Annotated[
+        str | None, _option("Ambiguous files", "The column of weights.", metavar="NAME")
+    ] = None,
+    pair_columns: Annotated[
+        str | None,
+        _option("Ambiguous files", "The columns of source and destination.", metavar="FROM,TO"),
+    ] = None,
+    timezone: Annotated[
+        str | None,
+        _option(
+            "Ambiguous files", "Of times with no UTC offset, such as Europe/Berlin.", metavar="ZONE"
+        ),
+    ] = None,
+    product: Annotated[
+        str | None,
+        _option("Ambiguous files", "Of a price history. Default: Linux/UNIX.", metavar="NAME"),
+    ] = None,
+    year: Annotated[
+        int | None,
+        _option("Ambiguous files", "Of the weights. Default: the latest.", metavar="YEAR"),
+    ] = None,
     seed: Annotated[int, typer.Option(help="The same seed writes the same bytes.")] = 0,
     name: Annotated[str | None, typer.Option(help="The scenario's name in results.")] = None,
     force: Annotated[
@@ -94,7 +163,8 @@ def generate(
 
     from nfvpyomo import scenario
 
-    drawn = scenario.generate(**arguments)
+    with _showing_what_is_read():
+        drawn = scenario.generate(**arguments)
     scenario.write_scenario(drawn, out, force)
     typer.echo(
         f"Wrote {out} (datacenters: {len(drawn.datacenters)}, VNFs: {len(drawn.vnfs)}, "

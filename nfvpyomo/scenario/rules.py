@@ -35,6 +35,13 @@ class Range:
         except OverflowError:
             return False
 
+    def read(self, text: str) -> float | None:
+        """The number in a text that a program wrote, if it is one and in range."""
+        try:
+            return float(text) if self.accepts(float(text)) else None
+        except ValueError:
+            return None
+
 
 FINITE = Range("a finite number")
 NON_NEGATIVE = Range("a finite number, 0 or more", 0)

@@ -129,7 +129,7 @@ def test_half_a_matrix_is_mirrored_and_regions_are_located(tmp_path, caplog):
         ("n,a,b\na,0,\nb,,0\n", "row 2, column 'b': is empty, and so is the delay back"),
         ("n,a,b\na,0,-1\nb,1,0\n", "row 2, column 'b': must be a finite number, 0 or more"),
         ("n,a\na,0\nb,1\n", "has no column for node 'b'"),
-        ("from,to,ms\na,b,1\n", "is not a delay matrix"),
+        ("n,x,y\na,1,2\n", "is not a delay matrix"),
     ],
 )
 def test_a_bad_delay_matrix(tmp_path, table, expected):

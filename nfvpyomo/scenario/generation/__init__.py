@@ -7,9 +7,10 @@ import numpy as np
 from nfvpyomo.errors import InputError
 from nfvpyomo.scenario.data import Array, Flow, Scenario
 from nfvpyomo.scenario.generation import calibration
-from nfvpyomo.scenario.generation.catalog import draw_chain, hourly_prices, read_catalog
+from nfvpyomo.scenario.generation.catalog import draw_chain, read_catalog
 from nfvpyomo.scenario.generation.network import Network, draw_datacenters
 from nfvpyomo.scenario.generation.options import Options
+from nfvpyomo.scenario.generation.prices import hourly_prices
 from nfvpyomo.scenario.generation.streams import significant
 from nfvpyomo.scenario.generation.topology import read_topology
 from nfvpyomo.scenario.generation.traffic import draw_demand
@@ -43,6 +44,14 @@ def generate(
     encoding: str | None = None,
     decimal: str | None = None,
     day_first: bool | None = None,
+    time_column: str | None = None,
+    delay_column: str | None = None,
+    price_column: str | None = None,
+    weight_column: str | None = None,
+    pair_columns: str | None = None,
+    timezone: str | None = None,
+    product: str | None = None,
+    year: int | None = None,
 ) -> Scenario:
     """Draw a scenario. The same arguments give the same one; docs/generating.md explains each.
 
@@ -58,7 +67,9 @@ def generate(
     check_cells("The table of delays", len(nodes) * len(sites))
 
     catalog = read_catalog(options)
-    hourly = hourly_prices(catalog, network, sites, options)
+    by_slot = hourly_prices(catalog, network, sites, demand, options)
+    varies = (significant(by_slot) != significant(by_slot[0])).any()
+    hourly = by_slot.mean(axis=0)
     costs, hours = calibration.REGIMES[regime], slot_minutes / 60
     launch_costs = [
         costs.launch_hours * row if vnf.deploy_cost is None else np.full(len(row), vnf.deploy_cost)
@@ -88,6 +99,7 @@ def generate(
         deploy_cost=significant(np.array(launch_costs)),
         delays=network.delay_table(nodes, len(sites), seed),
         traffic=demand.rates,
+        slot_run_costs=significant(by_slot * hours) if varies else None,
         timestamps=demand.timestamps,
         coordinates=None if np.isnan(network.coordinates).all() else network.coordinates[sites],
     )

@@ -1,14 +1,15 @@
 """The places that a scenario is drawn from, and the delays between them."""
 
-import logging
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from nfvpyomo.scenario.data import Array
-from nfvpyomo.scenario.generation.calibration import DELAY_FACTOR, KM_PER_MS
+from nfvpyomo.scenario.generation.calibration import DELAY_FACTOR, KM_PER_MS, REGION_COORDINATES
 from nfvpyomo.scenario.generation.streams import significant, stream
+from nfvpyomo.scenario.notes import warn
 from nfvpyomo.scenario.rules import listed
 
 EARTH_RADIUS_KM = 6371.0
@@ -45,9 +46,22 @@ class Network:
 
 def report_left_out(label: str, nodes: Sequence[str], reason: str) -> None:
     count = "1 node is" if len(nodes) == 1 else f"{len(nodes)} nodes are"
-    logging.getLogger("nfvpyomo").warning(
-        f"{label}: {count} left out ({reason}): {listed(nodes, 20)}."
-    )
+    warn(label, f"{count} left out ({reason}): {listed(nodes, 20)}.")
+
+
+def region_of(name: str) -> str:
+    """The region of a zone like us-east-1a, use1-az4 or us-central1-a. Other names stay."""
+    plain = name.lower()
+    if zone := re.fullmatch(r"([a-z]+(?:-[a-z]+)+-\d+)[a-z]|([a-z]+-[a-z]+\d+)-[a-z]", plain):
+        return zone[1] or zone[2]
+    for region in REGION_COORDINATES:
+        area, direction, number = region.split("-")
+        initials = "".join(
+            word[0] for word in re.findall("north|south|east|west|central", direction)
+        )
+        if plain == region or plain.startswith(f"{area}{initials}{number}-az"):
+            return region
+    return name
 
 
 def great_circle_km(start: Array, end: Array) -> Array:

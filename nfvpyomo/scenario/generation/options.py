@@ -5,6 +5,7 @@ from functools import cached_property
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
+from zoneinfo import available_timezones
 
 from nfvpyomo.scenario.generation.calibration import MINUTES_A_DAY, REGIMES
 from nfvpyomo.scenario.problems import Problems
@@ -13,6 +14,14 @@ from nfvpyomo.scenario.tables import Spelling
 
 _SHOCK = Range("a finite number, 1 or more", 1)
 _DELAYS = ("distance", "paths")
+_COLUMNS = ("trace_column", "time_column", "delay_column", "price_column", "weight_column")
+_NEEDS = {
+    "trace_column": "trace",
+    "price_column": "prices",
+    "product": "prices",
+    "weight_column": "weights",
+    "year": "weights",
+}
 
 
 @dataclass(frozen=True)
@@ -37,6 +46,14 @@ class Options:
     encoding: str | None
     decimal: str | None
     day_first: bool | None
+    time_column: str | None
+    delay_column: str | None
+    price_column: str | None
+    weight_column: str | None
+    pair_columns: str | None
+    timezone: str | None
+    product: str | None
+    year: int | None
 
     def __post_init__(self) -> None:
         problems = Problems("The request")
@@ -60,7 +77,7 @@ class Options:
         for option, allowed in (("shock", _SHOCK), ("mean_rate", POSITIVE)):
             value = getattr(self, option)
             require(option, value is None or allowed.accepts(value), allowed.wording)
-        for option in ("name", "trace_column"):
+        for option in ("name", "pair_columns", "timezone", "product", *_COLUMNS):
             require(option, isinstance(getattr(self, option), str | None), "text")
         require("seed", _is_whole(self.seed, 0), "a whole number, 0 or more")
         require("round_trip", isinstance(self.round_trip, bool), "true or false")
@@ -69,8 +86,14 @@ class Options:
             _is_whole(self.slot_minutes, 1) and MINUTES_A_DAY % self.slot_minutes == 0,
             "a whole number that divides a day, such as 5, 15 or 60",
         )
-        if self.trace_column is not None and self.trace is None:
-            problems.add("trace_column names a column of the trace, and no trace is given.")
+        require("year", self.year is None or _is_whole(self.year, 1), "a year, such as 2016")
+        if isinstance(self.timezone, str) and self.timezone not in (zones := available_timezones()):
+            require("timezone", False, "a name like Europe/Berlin", nearest(self.timezone, zones))
+        if isinstance(self.pair_columns, str):
+            require("pair_columns", self.pair_columns.count(",") == 1, "like 'from,to'")
+        for option, file in _NEEDS.items():
+            if getattr(self, option) is not None and getattr(self, file) is None:
+                problems.add(f"{option} applies to the file of {file}, and none is given.")
         for fault in self.spelling.faults():
             problems.add(fault)
         problems.raise_if_any()

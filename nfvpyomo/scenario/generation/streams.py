@@ -19,5 +19,5 @@ def stream(seed: int, concern: str, index: int = 0) -> np.random.Generator:
 
 def significant(values: Array | float, digits: int = 6) -> Array:
     """Round to significant digits, which keeps files short and hides the platform's round-off."""
-    rounded = [float(f"{value:.{digits}g}") for value in np.ravel(values).tolist()]
-    return np.reshape(rounded, np.shape(values))
+    rounded = (float(f"{value:.{digits}g}") for value in np.ravel(values))
+    return np.fromiter(rounded, float, np.size(values)).reshape(np.shape(values))

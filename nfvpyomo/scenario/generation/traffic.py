@@ -1,6 +1,5 @@
 """The flows' ends and rates: drawn around a load curve, or measured. Both get flash crowds."""
 
-import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +12,7 @@ from nfvpyomo.scenario.generation.network import Network, draw_endpoints
 from nfvpyomo.scenario.generation.options import Options
 from nfvpyomo.scenario.generation.streams import significant, stream
 from nfvpyomo.scenario.generation.traces import Trace, read_trace
+from nfvpyomo.scenario.notes import took, warn
 from nfvpyomo.scenario.tables.limits import check_cells
 
 
@@ -61,9 +61,7 @@ def _repeatable(trace: Trace, slots: int, day: int) -> Array:
     if not load.any():
         raise InputError(f"{trace.where}: its load is 0 throughout.")
     if slots > len(load):
-        logging.getLogger("nfvpyomo").warning(
-            f"{trace.where}: gives {len(load)} slots, and is repeated to fill {slots}."
-        )
+        warn(trace.where, f"gives {len(load)} slots, and is repeated to fill {slots}.")
     return load
 
 
@@ -100,6 +98,11 @@ def _measured(trace: Trace, network: Network, options: Options) -> Demand:
                 "asked for."
             )
     kept = sorted(np.argsort(-trace.values.mean(axis=0), kind="stable")[:flows].tolist())
+    if (flows, slots) != (count, length):
+        took(
+            trace.where,
+            f"kept the {flows} busiest of {count} pairs, and {slots} of {length} slots.",
+        )
     rates = trace.values[:, kept]
     if options.mean_rate and rates.any():
         rates = rates * (options.mean_rate / rates.mean())

@@ -1,5 +1,6 @@
 """How likely each node is to be drawn as a datacenter, a source or a destination."""
 
+import re
 from collections import Counter
 from pathlib import Path
 
@@ -11,9 +12,13 @@ from nfvpyomo.scenario.generation.calibration import MID_ATLANTIC, TOPOLOGY
 from nfvpyomo.scenario.generation.network import Network, report_left_out
 from nfvpyomo.scenario.generation.options import Options
 from nfvpyomo.scenario.problems import Problems
+from nfvpyomo.scenario.published.columns import choose_column, report_taken
+from nfvpyomo.scenario.published.quantities import read_quantities
 from nfvpyomo.scenario.rules import listed, nearest, shown, snake_case
 from nfvpyomo.scenario.tables import Table, open_table
+from nfvpyomo.scenario.tables.units import OTHER
 
+_YEAR = re.compile(r"(?<!\d)[12]\d{3}(?!\d)")
 # Countries that the Topology Zoo and the usual statistics name differently.
 _SAME_COUNTRY = {
     "czech_republic": "czechia",
@@ -48,7 +53,7 @@ def _read_weights(path: Path, network: Network, options: Options) -> Array:
     problems = Problems(str(path))
     table = open_table(path, options.spelling, problems)
     by_node = table.find("node") is not None
-    key_column, weight_column = _columns(table)
+    key_column = _key_column(table)
     if not by_node and not any(network.countries):
         raise InputError(
             f"{network.label}: does not say which country a node is in, so the weights in "
@@ -56,15 +61,14 @@ def _read_weights(path: Path, network: Network, options: Options) -> Array:
         )
     groups, key_of = (network.names, str) if by_node else (network.countries, _country)
     names = table.names(key_column)
-    rows = table.rows_by(map(key_of, names), key_column)
-    values = table.numbers(weight_column)
+    values = _values(table, [key_of(name) for name in names], key_column, options)
     if by_node:
         table.references(key_column, network.names, f"the usable nodes of {network.label}")
     problems.raise_if_any()
 
     keys = [key_of(group) for group in groups]
     sizes = Counter(keys)
-    weights = np.array([values[rows[key]] / sizes[key] if key in rows else 0.0 for key in keys])
+    weights = np.array([values.get(key, 0.0) / sizes[key] for key in keys])
     if not weights.any():
         raise InputError(
             f"{path}: gives no node of {network.label} a weight above 0. It needs rows for "
@@ -73,8 +77,10 @@ def _read_weights(path: Path, network: Network, options: Options) -> Array:
     left_out: dict[str, list[str]] = {}
     for node in np.flatnonzero(weights == 0):
         reason = f"no weight in {path}"
-        if not by_node and keys[node] not in rows:
-            hint = nearest(groups[node], names).replace(" Did you mean", "; is it")
+        if not by_node and keys[node] not in values:
+            hint = nearest(groups[node], (n for n in names if key_of(n) in values)).replace(
+                " Did you mean", "; is it"
+            )
             reason += f" for the country {shown(groups[node])}{hint}"
         left_out.setdefault(reason, []).append(network.names[node])
     for reason, nodes in left_out.items():
@@ -82,18 +88,59 @@ def _read_weights(path: Path, network: Network, options: Options) -> Array:
     return weights / weights.max()
 
 
-def _columns(table: Table) -> tuple[int, int]:
-    key = table.find("node", "country", "country_name", "entity")
-    weight = table.find("weight", "users", "internet_users", "number_of_internet_users")
-    if key is not None and weight is None and len(table.header) == 2:
-        weight = 1 - key
-    if key is None or weight is None:
+def _key_column(table: Table) -> int:
+    key = table.find("node", "country", "country_name", "entity", "country_or_area", "location")
+    if key is None:
         raise InputError(
             f"{table.where}: needs a column 'country' or 'node', and a column 'weight' or "
             f"'users'. Its header reads {shown(', '.join(table.header))}."
         )
+    table.required["node" if key == table.find("node") else "country"] = key
     table.text_columns.add(key)
-    return key, weight
+    return key
+
+
+def _values(table: Table, keys: list[str], key_column: int, options: Options) -> dict[str, float]:
+    """Each key's weight. Where there is a row or a column a year, its latest or the chosen one."""
+    yearly = {c: int(m[0]) for c in table.others if (m := _YEAR.match(table.header[c]))}
+    year_column = table.find("year", "date", "time", "time_period")
+    if len(yearly) > 1 and options.weight_column is None:
+        columns = list(yearly)
+        years = np.tile(list(yearly.values()), (len(table), 1))
+        table.rows_by(keys, key_column)
+    else:
+        years = np.zeros((len(table), 1), int)
+        if year_column is not None and (options.year or len(set(keys)) < len(keys)):
+            table.required["year"] = year_column
+            years[:, 0] = [_year(table, row, year_column) for row in range(len(table))]
+        table.rows_by(
+            zip(keys, years[:, 0].tolist(), strict=True) if years.any() else keys, key_column
+        )
+        named = table.find("weight", "users", "internet_users", "number_of_internet_users")
+        table.ignored |= {year_column} if year_column is not None else set()
+        chosen = options.weight_column or (None if named is None else table.header[named])
+        columns = [choose_column(table, "weight", "--weight-column", chosen)]
+    numbers, _ = read_quantities(table, dict.fromkeys(columns), OTHER)
+    table.problems.raise_if_any()
+
+    usable = ~np.isnan(numbers) & (years == options.year if options.year else True)
+    if options.year and not usable.any():
+        raise InputError(f"{table.where}: has no weights for the year {options.year}.")
+    cells = sorted(zip(*np.nonzero(usable), strict=True), key=lambda cell: years[cell])
+    latest = {keys[cell[0]]: cell for cell in cells}
+    used = sorted({int(years[cell]) for cell in latest.values()} - {0})
+    account = f"the year {options.year}" if options.year else ""
+    if used and not options.year:
+        span = f"{used[0]} to {used[-1]}" if len(used) > 1 else used[0]
+        account = f"the latest year of each ({span}), unless --year chooses one"
+    report_taken(table, len(table), account, also=columns)
+    return {key: float(numbers[cell]) for key, cell in latest.items()}
+
+
+def _year(table: Table, row: int, column: int) -> int:
+    if not (year := _YEAR.search(cell := table.columns[column][row])):
+        table.complain(row, column, f"must be a year, not {shown(cell)}.")
+    return int(year[0]) if year else 0
 
 
 def _country(name: str) -> str:

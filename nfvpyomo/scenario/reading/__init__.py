@@ -53,13 +53,12 @@ def read_scenario(source: str | Path) -> Scenario:
 
 
 def _read_tables(tables: Tables, draft: network.Draft) -> None:
-    for name, read in (
-        ("datacenters", network.read_datacenters),
-        ("vnfs", network.read_vnfs),
-        ("delays", network.read_delays),
-    ):
-        if name in tables:
-            read(tables[name], draft)
+    if "datacenters" in tables:
+        network.read_datacenters(tables["datacenters"], draft)
+    if "vnfs" in tables:
+        network.read_vnfs(tables["vnfs"], tables.get("chains"), draft)
+    if "delays" in tables:
+        network.read_delays(tables["delays"], draft)
     if "flows" in tables:
         network.read_flows(tables["flows"], tables.get("chains"), draft)
     elif "chains" in tables:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from nfvpyomo.scenario.data import Flow, Stage
+from nfvpyomo.scenario.notes import warn
 from nfvpyomo.scenario.rules import (
     EVERYWHERE,
     FINITE,
@@ -34,6 +35,7 @@ class Draft:
     vnfs: tuple[str, ...] | None = None
     nodes: tuple[str, ...] | None = None
     flows: dict[str, Flow] | None = None
+    aliases: dict[str, str] = field(default_factory=dict)  # other spellings of VNFs
     columns: dict[str, dict[str, dict[Any, float | str]]] = field(default_factory=dict)
 
 
@@ -76,10 +78,42 @@ def offer_rows(
     return everywhere | {offer: row for offer, row in rows.items() if offer[1] != EVERYWHERE}
 
 
-def read_vnfs(table: Table, draft: Draft) -> None:
+def _aliases(table: Table, names: list[str], places: list[str], used: set[str]) -> dict[str, str]:
+    """The names that no chain uses and that differ from a used one only in case or spacing."""
+
+    def plain(name: str) -> str:
+        return "".join(name.casefold().split())
+
+    alike: dict[str, list[str]] = {}
+    for name in sorted(used):
+        alike.setdefault(plain(name), []).append(name)
+    offered: dict[str, set[str]] = {}
+    for name, place in zip(names, places, strict=True):
+        offered.setdefault(name, set()).add(place)
+    aliases = {}
+    for name in [name for name in offered if name not in used and plain(name) in alike]:
+        meant, *more = alike[plain(name)]
+        if more or (offered[name] & offered.setdefault(meant, set())):
+            cause = (
+                f"it may mean {listed([meant, *more])}"
+                if more
+                else f"{shown(meant)} has its own row for the same datacenter"
+            )
+            warn(table.where, f"no chain uses {shown(name)}, and it is kept apart: {cause}.")
+        else:
+            aliases[name] = meant
+            offered[meant] |= offered[name]
+            warn(table.where, f"no chain uses {shown(name)}, so it is read as {shown(meant)}.")
+    return aliases
+
+
+def read_vnfs(table: Table, chains: Table | None, draft: Draft) -> None:
     names = table.names("vnf")
     known = None if draft.datacenters is None else (*draft.datacenters, EVERYWHERE)
     places = table.references("datacenter", known, "the datacenters table")
+    used = set(chains.names("vnf")) if chains else set()
+    draft.aliases = _aliases(table, names, places, used - {""})
+    names = [draft.aliases.get(name, name) for name in names]
     terms = {
         "capacity": table.numbers("capacity", POSITIVE),
         "run_cost": table.numbers("run_cost"),
@@ -157,6 +191,12 @@ def _keep_extra(
     """Keep the user's own columns for model files: as numbers if all their cells are numbers."""
     for header, column in columns.items():
         cells = table.columns[column]
+        if table.holds_remarks(column):
+            warn(
+                table.where,
+                f"column {shown(table.header[column])} holds remarks, which only "
+                "model files can read.",
+            )
         filled = [cell for cell in cells if cell]
         values: list[Any]
         if all(is_number(cell) and not looks_like_a_name(cell) for cell in filled):

@@ -12,6 +12,7 @@ from nfvpyomo.scenario.tables.limits import check_values
 def read_traffic(table: Table, draft: Draft) -> Horizon | None:
     horizon, order = read_horizon(table) or (None, [])
     if draft.flows is None:
+        table.ignore_remarks((), by_header_only=True)
         for column in table.others:
             table.numbers(column)
         return horizon
@@ -40,6 +41,7 @@ def read_slot_settings(table: Table, horizon: Horizon | None, draft: Draft) -> N
     order = _row_of_each_slot(table, horizon)
     # A column overrides the setting of the same name, in whatever case it is typed.
     declared = {snake_case(name): name for name in draft.fields["settings"]}
+    table.ignore_remarks(declared)
     draft.fields["slot_settings"] = {
         declared.get(header, header): table.numbers(column, FINITE)[order]
         for header, column in table.named_others().items()
@@ -48,11 +50,13 @@ def read_slot_settings(table: Table, horizon: Horizon | None, draft: Draft) -> N
 
 def read_run_costs(table: Table, horizon: Horizon | None, draft: Draft) -> None:
     slots = slot_numbers(table, horizon, complete=False)
-    vnfs = table.references("vnf", draft.vnfs, "the vnfs table")
+    spellings = None if draft.vnfs is None else (*draft.vnfs, *draft.aliases)
+    vnfs = table.references("vnf", spellings, "the vnfs table")
     known = None if draft.datacenters is None else (*draft.datacenters, EVERYWHERE)
     places = table.references("datacenter", known, "the datacenters table")
     prices = table.numbers("run_cost")
-    table.named_others()  # reports a repeated header
+    for column in table.named_others().values():
+        table.ignore(column)
     rows = table.rows_by(zip(slots, vnfs, places, strict=True), "slot")
     if not (horizon and draft.vnfs and draft.datacenters):
         return
@@ -61,8 +65,9 @@ def read_run_costs(table: Table, horizon: Horizon | None, draft: Draft) -> None:
     costs = np.repeat(usual[None], horizon.slots, axis=0)
     vnf_index = {name: m for m, name in enumerate(draft.vnfs)}
     datacenter_index = {name: i for i, name in enumerate(draft.datacenters)}
-    for slot, vnf, place in sorted(rows, key=lambda key: key[2] != EVERYWHERE):
-        row, m = rows[slot, vnf, place], vnf_index[vnf]
+    # A named datacenter overrides `*`, and then a VNF's own spelling overrides another.
+    for slot, vnf, place in sorted(rows, key=lambda k: (k[2] != EVERYWHERE, k[1] in vnf_index)):
+        row, m = rows[slot, vnf, place], vnf_index[draft.aliases.get(vnf, vnf)]
         if place == EVERYWHERE:
             costs[slot - 1, m, offered[m]] = prices[row]
         elif offered[m, datacenter_index[place]]:

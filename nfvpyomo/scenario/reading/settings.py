@@ -12,9 +12,10 @@ from nfvpyomo.scenario.layout import FORMAT
 from nfvpyomo.scenario.problems import Problems
 from nfvpyomo.scenario.rules import composed, nearest, shown, snake_case
 from nfvpyomo.scenario.tables import Spelling, Table
-from nfvpyomo.scenario.tables.decoding import decode, read_bytes
+from nfvpyomo.scenario.tables.decoding import decode
 from nfvpyomo.scenario.tables.numbers import Exact, is_number
 from nfvpyomo.scenario.tables.table import as_name
+from nfvpyomo.scenario.tables.unpacking import read_bytes
 
 _KINDS = {
     "format": (int, "a whole number"),

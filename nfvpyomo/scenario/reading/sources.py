@@ -1,18 +1,18 @@
 """Finding a scenario's settings and tables in a folder or a workbook."""
 
-import logging
 from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 from pathlib import Path
 
 from nfvpyomo.errors import InputError
 from nfvpyomo.scenario.layout import COLUMNS, FORMAT, OPTIONAL_TABLES, SETTINGS_FILE
+from nfvpyomo.scenario.notes import warn
 from nfvpyomo.scenario.problems import Problems
 from nfvpyomo.scenario.reading.settings import Settings, check_settings, parse_sheet, parse_toml
 from nfvpyomo.scenario.rules import shown, snake_case
 from nfvpyomo.scenario.tables import Spelling, Table, open_table
-from nfvpyomo.scenario.tables.decoding import read_bytes
 from nfvpyomo.scenario.tables.opening import build_table
+from nfvpyomo.scenario.tables.unpacking import read_bytes
 from nfvpyomo.scenario.tables.workbook import is_workbook, read_sheets
 
 Tables = dict[str, Table]  # a table that is missing or broken has been reported, and is left out
@@ -99,9 +99,7 @@ def _match(entries: Iterable[str], suffix: str, where: str, problems: Problems) 
         stem = snake_case(entry).partition(".")[0]
         is_table = not suffix or entry.lower().endswith((".csv", ".tsv", ".txt", ".xlsx"))
         if is_table and (near := get_close_matches(stem, absent, n=1, cutoff=0.85)):
-            logging.getLogger("nfvpyomo").warning(
-                f"{where}: {shown(entry)} is ignored. To use it, name it '{near[0]}{suffix}'."
-            )
+            warn(where, f"{shown(entry)} is ignored. To use it, name it '{near[0]}{suffix}'.")
     return found
 
 

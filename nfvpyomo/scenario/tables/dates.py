@@ -12,11 +12,33 @@ from nfvpyomo.scenario.tables.table import Table
 _YEAR_LAST = re.compile(r"(?<![\d:/.-])(\d\d?)([/.-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d:])")
 _UNIX_TIME = re.compile(r"\d{9,10}(\.\d+)?|(?P<milliseconds>\d{13})", re.ASCII)
 _COMPACT = re.compile(r"(19[7-9]|20\d)\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d){0,2})?", re.ASCII)
+# After a date, 13-05-00 and 13.05 are times of day. Parsers would see an offset or a date.
+_ODD_CLOCK = re.compile(
+    r"(\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|\d{8}|[^\W\d]{3}.{1,9}\d{4}),?[ T_-]+"
+    r"(\d\d?)([-._h])(\d\d)(?:\3(\d\d))?(?![\d:])"
+)
 _NO_YEAR = 4  # a leap year that no data has, to notice a date without one
 
 
 def is_time(cell: str) -> bool:
     return bool(_parse(cell, True) or _parse(cell, False))
+
+
+def unambiguous_time(cell: str) -> datetime | None:
+    time = _parse(cell, True)
+    return time if not _YEAR_LAST.search(_tidied(cell)) or time == _parse(cell, False) else None
+
+
+def is_date(cell: str) -> bool:
+    """Whether a cell names a day and no time of day but midnight."""
+    time = _parse(cell, True) or _parse(cell, False)
+    return time is None or not (time.hour or time.minute or time.second)
+
+
+def _tidied(cell: str) -> str:
+    return _ODD_CLOCK.sub(
+        lambda m: f"{m[1]} {m[2]:0>2}:{m[4]}:{m[5] or '00'}", " ".join(cell[:99].split()), count=1
+    )
 
 
 def holds_times(table: Table, column: int) -> bool:
@@ -28,7 +50,7 @@ def read_times(table: Table, column: int) -> list[datetime] | None:
     """A column's times, in UTC if they have an offset. None once a problem is reported."""
     cells = table.columns[column]
     times = [_parse(cell, True) for cell in cells]
-    if any(match and match[2] != "." for match in map(_YEAR_LAST.search, cells)):
+    if any(match and match[2] != "." for match in map(_YEAR_LAST.search, map(_tidied, cells))):
         month_first = [_parse(cell, False) for cell in cells]
         day_first = _is_day_first(table, column, times, month_first)
         if day_first is None:
@@ -75,7 +97,7 @@ def _runs_on(times: Sequence[datetime | None]) -> bool:
 
 def _parse(cell: str, day_first: bool) -> datetime | None:
     try:
-        time = _parse_as_written(" ".join(cell.split()), day_first)
+        time = _parse_as_written(_tidied(cell), day_first)
         return time.astimezone(UTC) if time and time.tzinfo else time
     except (ValueError, ArithmeticError, OSError):
         return None

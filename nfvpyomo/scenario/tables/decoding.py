@@ -1,14 +1,18 @@
 """From a file to its text, whatever encoding it was saved in."""
 
 import codecs
-import logging
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from nfvpyomo.errors import InputError
+from nfvpyomo.scenario.notes import counted, progress, warn
 from nfvpyomo.scenario.rules import shown
 from nfvpyomo.scenario.tables.limits import check_bytes
 from nfvpyomo.scenario.tables.spelling import Spelling
+from nfvpyomo.scenario.tables.unpacking import opened
+
+BLOCK_BYTES = 8_000_000
 
 # UTF-32 comes first, because its little-endian mark starts with UTF-16's.
 _MARKS = {
@@ -23,19 +27,24 @@ _CODE_PAGES = [*(f"cp{number}" for number in (*range(1250, 1259), 874, 932, 949,
 _GARBLED = re.compile(r"[À-ÿ]{3}|[£¥¦¨¯¹¼-¾×÷ƒ†‡ˆ‰Ÿ]\w|\w[£¥¦¨¯¹¼-¾×÷ƒ†‡ˆ‰Ÿ]|[³¿][a-z]")
 
 
-def read_bytes(path: Path) -> bytes:
-    try:
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path}: is not a file.")
-        check_bytes(path, path.stat().st_size)
-        return path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: can't be read: {error.strerror}.") from error
+def decode_blocks(path: Path, spelling: Spelling) -> Iterator[str]:
+    """The text of a file that is too large to hold, a few megabytes of whole lines at a time."""
+    rest, lines = b"", 0
+    with opened(path) as source:
+        while block := rest + (fresh := source.read(BLOCK_BYTES)):
+            end = (block.rfind(b"\n") + 1 or block.rfind(b"\r") + 1) if fresh else len(block)
+            check_bytes(f"{path}, row {lines + 1}", len(block) - end, BLOCK_BYTES)
+            where = f"{path}, counting from row {lines + 1}" if lines else path
+            text, rest = decode(block[:end], where, spelling), block[end:]
+            yield text
+            lines += text.count("\n")
+            if fresh:
+                progress(path, source.share, counted(lines, "row"))
 
 
 def decode(content: bytes, where: object, spelling: Spelling) -> str:
     """The text of a file, with every line ending in a line feed."""
-    encoding = _marked_encoding(content)
+    encoding = marked_encoding(content)
     if encoding is None and b"\0" in content:
         raise _not_text(where)
     try:
@@ -48,14 +57,15 @@ def decode(content: bytes, where: object, spelling: Spelling) -> str:
         text = _decode_code_page(content, where, spelling)
     if "\0" in text:
         raise _not_text(where)
-    return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").removesuffix("\x1a"))
+    text = text.lstrip("\ufeff").removesuffix("\x1a")
+    return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
 
 
 def _not_text(where: object) -> InputError:
     return InputError(f"{where}: is not a text file. Save tables as CSV or .xlsx.")
 
 
-def _marked_encoding(content: bytes) -> str | None:
+def marked_encoding(content: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):
             return encoding
@@ -81,10 +91,11 @@ def _decode_code_page(content: bytes, where: object, spelling: Spelling) -> str:
     if not spelling.code_page or not (text := _decoded(content, spelling.code_page)):
         raise InputError(f"{where}: is not UTF-8, and its code page is unclear. {remedy}")
     example = re.search(r"\w{0,30}[^\x00-\x7f]\w{0,30}", text)
-    logging.getLogger("nfvpyomo").warning(
-        f"{where}: is not UTF-8, and does not say which code page it is in. Read as "
+    warn(
+        where,
+        "is not UTF-8, and does not say which code page it is in. Read as "
         f"{spelling.code_page}, it has {shown(example[0] if example else text)}; is that right? "
-        f"{remedy}"
+        f"{remedy}",
     )
     return text
 

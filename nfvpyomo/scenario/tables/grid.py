@@ -2,21 +2,24 @@
 
 import csv
 import io
+import json
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
+from typing import Any
 
 from nfvpyomo.errors import InputError
 from nfvpyomo.scenario.rules import snake_case
 from nfvpyomo.scenario.tables.limits import check_cells
-from nfvpyomo.scenario.tables.numbers import is_number
+from nfvpyomo.scenario.tables.units import NOT_MEASURED, is_quantity
 
 Row = tuple[int, list[str]]  # its number in the file, and its cells
 
 # A comma comes last and so loses ties: beside another separator it is a decimal mark.
 _SEPARATORS = "\t;|,"
+_NOT_SPACE = re.compile(r"\S")
 HEADER_SEARCH_ROWS = 100
 
 
@@ -34,18 +37,43 @@ def folded(header: str) -> str:
     return snake_case(header).replace("_", "")
 
 
-def split_text(text: str, where: str, expected: Sequence[str]) -> Grid:
+def split_text(text: str, where: str, expected: Sequence[str], more: Iterable[str] = ()) -> Grid:
+    """`more` is the rest of a text that is read in blocks."""
     if declared := re.match(r'"?sep=([^"\n])"?[,;\t]*\n', text, re.IGNORECASE):
         separator, text = declared[1], text[declared.end() - 1 :]
     else:
-        separator = max(_SEPARATORS, key=lambda mark: _fit(text[:1_000_000], mark, expected))
+        fits = {mark: _fit(text[:1_000_000], mark, expected) for mark in _SEPARATORS}
+        separator = max(fits, key=fits.__getitem__)
+        # Spaces separate only where nothing else does, as in a matrix that NumPy saved.
+        last_line = text.rstrip()[-100_000:].rpartition("\n")[2]
+        if not expected and fits[separator][1] < 2 and not set(_SEPARATORS) & set(last_line):
+            separator = " "
     check_cells(where, text.count(separator))
-    return Grid(where, separator, _rows(text, where, separator))
+    return Grid(where, separator, _rows(chain([text], more), where, separator))
 
 
-def _rows(text: str, where: str, separator: str, strict: bool = True) -> Iterator[Row]:
+def split_json(text: str, where: str) -> Grid:
+    """A list of records, bare or inside an object as clouds give it, or one record a line."""
+    records: list[Any] = []
+    decoder, end = json.JSONDecoder(parse_float=str, parse_int=str), 0
+    try:
+        while start := _NOT_SPACE.search(text, end):
+            value, end = decoder.raw_decode(text, start.start())
+            inner = value.values() if isinstance(value, dict) else [value]
+            records += next((v for v in inner if isinstance(v, list)), [value])
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{where}: is not valid JSON: {error}.") from error
+    if not all(isinstance(record, dict) for record in records):
+        raise InputError(f"{where}: is not a list of records, each with named values.")
+    header = list(dict.fromkeys(key for record in records for key in record))
+    cells = ([str(record.get(key) or "").strip() for key in header] for record in records)
+    return Grid(where, ",", enumerate(chain([header] if header else [], cells)))
+
+
+def _rows(blocks: Iterable[str], where: str, separator: str, strict: bool = True) -> Iterator[Row]:
     # Lines come from bytes, because a StringIO would take four bytes a character.
-    lines = map(bytes.decode, io.BytesIO(text.encode(errors="replace")))
+    files = (io.BytesIO(text.encode(errors="replace")) for text in blocks)
+    lines = map(bytes.decode, chain.from_iterable(files))
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
     number = 1
     try:
@@ -63,7 +91,7 @@ def _rows(text: str, where: str, separator: str, strict: bool = True) -> Iterato
 
 def _fit(text: str, separator: str, expected: Sequence[str]) -> tuple[int, int]:
     """How many expected headers a separator reveals, and how many rows it makes equally wide."""
-    sample = [cells for _, cells in islice(_rows(text, "", separator, False), HEADER_SEARCH_ROWS)]
+    sample = [cells for _, cells in islice(_rows([text], "", separator, False), HEADER_SEARCH_ROWS)]
     widths = Counter(len(cells) for cells in sample if len(cells) > 1)
     named = max((_matches(cells, expected) for cells in sample), default=0)
     return named, max(widths.values(), default=0)
@@ -74,9 +102,11 @@ def _matches(cells: Sequence[str], expected: Sequence[str]) -> int:
     return len(words & set(map(folded, expected)))
 
 
-def _is_data(cell: str) -> bool:
-    """A number, or something with the digits of a date or a time of day."""
-    return is_number(cell) or bool(re.search(r"^\d+[-/.]\d+[-/.]\d+|\d:\d\d:\d", cell))
+def _is_data(cells: Sequence[str]) -> bool:
+    """Whether a row has a number or the digits of a time, or only dashes after its name."""
+    return all(cell.lower() in NOT_MEASURED for cell in cells[1:] if cell) or any(
+        is_quantity(cell) or re.search(r"^\d+[-/.]\d+[-/.]\d+|\d:\d\d:\d", cell) for cell in cells
+    )
 
 
 def header_position(rows: Sequence[list[str]], expected: Sequence[str]) -> int:
@@ -88,6 +118,6 @@ def header_position(rows: Sequence[list[str]], expected: Sequence[str]) -> int:
     # Unknown headers: of the rows that are wide enough, the last before the numbers start.
     usual = Counter(reversed(filled)).most_common(1)[0][0]
     wide = [row for row, count in enumerate(filled) if count >= max(2, usual - 1)] or [0]
-    words = [row for row in wide if not any(map(_is_data, rows[row]))]
+    words = [row for row in wide if not _is_data(rows[row])]
     numbers = [row for row in wide if row not in words]
     return max((row for row in words if numbers and row < numbers[0]), default=wide[0])

@@ -6,23 +6,42 @@ MAX_BYTES = 250_000_000  # of a file, or of a workbook once unpacked
 MAX_CELLS = 20_000_000  # of a table
 MAX_VALUES = 100_000_000  # of an array that the tables describe
 MAX_OFFERS = 2_000_000  # VNFs times datacenters
+MAX_UNPACKED = 4_000_000_000  # of an archive or a long table, which are read a piece at a time
+MAX_GROWTH = 500  # how many times its own size an archive may hold, once past MAX_BYTES
+MAX_FILES = 500_000  # in a folder or an archive
+MAX_ROWS = 30_000_000  # of a long table
+MAX_DISTINCT = 2_000_000  # times, or pairs, in a long table
+MAX_TAGS = 4_000_000  # in an XML file
+MAX_DEPTH = 50  # of its nesting
 
 _WAY_OUT = "Split it, or use fewer or longer slots."
 
 
-def check_bytes(where: object, size: int) -> None:
-    if size > MAX_BYTES:
+def check_bytes(where: object, size: int, limit: int | None = None) -> None:
+    if size > (limit := limit or MAX_BYTES):
         raise InputError(
-            f"{where}: holds {size / 1e6:,.0f} MB, and the limit is {MAX_BYTES / 1e6:,.0f} MB. "
-            f"{_WAY_OUT}"
+            f"{where}: holds at least {size / 1e6:,.0f} MB, and the limit is "
+            f"{limit / 1e6:,.0f} MB. {_WAY_OUT}"
         )
+
+
+def check_unpacked(where: object, size: int, packed: int) -> None:
+    check_bytes(where, size, min(MAX_UNPACKED, max(MAX_BYTES, MAX_GROWTH * packed)))
+
+
+def check_count(where: object, count: int, limit: int, things: str) -> None:
+    if count > limit:
+        raise InputError(
+            f"{where}: has {count:,} {things} or more, and the limit is {limit:,}. {_WAY_OUT}"
+        )
+
+
+def check_files(where: object, files: int) -> None:
+    check_count(where, files, MAX_FILES, "files")
 
 
 def check_cells(where: object, cells: int) -> None:
-    if cells > MAX_CELLS:
-        raise InputError(
-            f"{where}: has {cells:,} cells or more, and the limit is {MAX_CELLS:,}. {_WAY_OUT}"
-        )
+    check_count(where, cells, MAX_CELLS, "cells")
 
 
 def check_values(where: object, meaning: str, values: int) -> None:

@@ -1,31 +1,31 @@
 """From a file to a table: the header, the required columns, and what to leave out."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
 
 from nfvpyomo.errors import InputError
 from nfvpyomo.scenario.problems import Problems
 from nfvpyomo.scenario.rules import shown
-from nfvpyomo.scenario.tables.decoding import decode, read_bytes
+from nfvpyomo.scenario.tables.decoding import decode
 from nfvpyomo.scenario.tables.grid import (
     HEADER_SEARCH_ROWS,
     Grid,
     Row,
     folded,
     header_position,
+    split_json,
     split_text,
 )
 from nfvpyomo.scenario.tables.limits import check_cells
 from nfvpyomo.scenario.tables.spelling import Spelling
 from nfvpyomo.scenario.tables.table import Table, as_name
+from nfvpyomo.scenario.tables.units import is_quantity
+from nfvpyomo.scenario.tables.unpacking import read_bytes
 from nfvpyomo.scenario.tables.workbook import is_workbook, read_sheets
 
-_ALSO_CALLED = {
-    "slot": ("time", "timestamp", "datetime", "date"),
-    "price": ("usdperhour", "priceperhour", "runcost"),
-}
+_ALSO_CALLED = {"slot": ("time", "timestamp", "datetime", "date")}
 _BATCH = 500  # rows; few enough to be freed before the garbage collector has to visit them
 
 
@@ -37,44 +37,70 @@ def open_table(
     text: Collection[str] = (),
 ) -> Table:
     """Open a CSV file, or a workbook's first sheet. `text` names the required columns of names."""
+    return build_table(open_grid(path, spelling, required), spelling, problems, required, text)
+
+
+def open_grid(path: Path, spelling: Spelling, expected: Sequence[str] = ()) -> Grid:
     content = read_bytes(path)
     if is_workbook(content):
         sheets = read_sheets(content, str(path), lambda title: True)
-        grid = next(iter(sheets.values()), Grid(str(path), ",", iter(())))
-    else:
-        grid = split_text(decode(content, path, spelling), str(path), required)
-    return build_table(grid, spelling, problems, required, text)
+        return next(iter(sheets.values()), Grid(str(path), ",", iter(())))
+    text = decode(content, path, spelling)
+    return split_json(text, str(path)) if is_json(path) else split_text(text, str(path), expected)
+
+
+def is_json(path: Path) -> bool:
+    return bool({".json", ".jsonl"} & {suffix.lower() for suffix in path.suffixes[-2:]})
 
 
 def build_table(
     grid: Grid,
     spelling: Spelling,
     problems: Problems,
-    required: Sequence[str],
-    text: Collection[str],
+    required: Sequence[str] = (),
+    text: Collection[str] = (),
 ) -> Table:
     """Raise if the table can't be read at all. Lesser faults go to `problems`."""
-    start = list(islice(grid.rows, HEADER_SEARCH_ROWS))
-    if not start:
-        needs = f" It needs the columns {', '.join(required)}." if required else ""
-        raise InputError(f"{grid.where}: is empty.{needs}")
-    top = header_position([cells for _, cells in start], required)
-    header_row, header = start[top]
-    header = ["" if re.fullmatch(r"Unnamed: \d+", cell) else as_name(cell) for cell in header]
-    numbers, columns = _transposed(grid.where, chain(start[top + 1 :], grid.rows), len(header))
-    header += [""] * (len(columns) - len(header))
-    kept = [c for c, cells in enumerate(columns) if header[c] or any(cells)]
-    while len(kept) > 1 and not header[kept[0]] and _is_index(columns[kept[0]], header, required):
-        kept.pop(0)
-    header, columns = [header[c] for c in kept], [columns[c] for c in kept]
-
-    table = Table(
-        grid.where, grid.separator, header, columns, header_row, numbers, spelling, problems
-    )
+    table = next(build_parts(grid, spelling, problems, required))
     _find_required(table, required)
     table.text_columns = {table.required[name] for name in required if name in text}
-    _report_unnamed(table)
+    report_unnamed(table)
     return table
+
+
+def build_parts(
+    grid: Grid,
+    spelling: Spelling,
+    problems: Problems,
+    expected: Sequence[str],
+    size: int | None = None,
+) -> Iterator[Table]:
+    """The table in parts of `size` rows, each with the same columns in the same places."""
+    start = list(islice(grid.rows, HEADER_SEARCH_ROWS))
+    if not start:
+        needs = f" It needs the columns {', '.join(expected)}." if expected else ""
+        raise InputError(f"{grid.where}: is empty.{needs}")
+    top = header_position([cells for _, cells in start], expected)
+    header_row, header = start[top]
+    header = ["" if re.fullmatch(r"Unnamed: \d+", cell) else as_name(cell) for cell in header]
+    rows = chain(start[top + 1 :], grid.rows)
+    kept: list[int] = []
+    indexes: set[int] = set()
+    while True:
+        numbers, columns = _transposed(grid.where, islice(rows, size), len(header))
+        header += [""] * (len(columns) - len(header))
+        filled = [c for c, cells in enumerate(columns) if header[c] or any(cells)]
+        if not kept:
+            kept = filled.copy()
+            while len(kept) > 1 and _is_index(kept[0], columns, header, expected):
+                indexes.add(kept.pop(0))
+        elif not numbers:
+            return
+        kept += sorted({*filled} - {*kept} - indexes)
+        names, cells = [header[c] for c in kept], [columns[c] for c in kept]
+        yield Table(
+            grid.where, grid.separator, names, cells, header_row, numbers, spelling, problems
+        )
 
 
 def _transposed(where: str, rows: Iterable[Row], width: int) -> tuple[list[int], list[list[str]]]:
@@ -99,13 +125,15 @@ def _position(header: Sequence[str], name: str) -> int | None:
     return next((plain.index(spelling) for spelling in spellings if spelling in plain), None)
 
 
-def _is_index(cells: Sequence[str], header: Sequence[str], required: Sequence[str]) -> bool:
+def _is_index(
+    column: int, columns: Sequence[Sequence[str]], header: Sequence[str], required: Sequence[str]
+) -> bool:
     """Whether an unnamed first column only counts rows, as pandas and R write it."""
-    if not all(cell.isdigit() for cell in cells):
+    if header[column] or not all(cell.isdigit() for cell in columns[column]):
         return False
     if required:
         return _position(header, required[0]) is not None
-    return not set(cells) <= set(header)  # else it names the rows of a square matrix
+    return not set(columns[column]) <= set(header)  # else it names the rows of a square matrix
 
 
 def _find_required(table: Table, required: Sequence[str]) -> None:
@@ -125,16 +153,24 @@ def _find_required(table: Table, required: Sequence[str]) -> None:
         )
 
 
-def _report_unnamed(table: Table) -> None:
+def report_unnamed(table: Table) -> None:
     """Report cells under no header: most often a separator in a cell has shifted its row."""
     first = 0 if table.required else 1  # with no required columns, the first may be a key
     unnamed = [column for column in table.others if column >= first and not table.header[column]]
     for column in unnamed[:5]:
-        row = next(row for row, cell in enumerate(table.columns[column]) if cell)
+        cells = table.columns[column]
+        if not any(cells):
+            continue
+        # A shift would have pushed a number here, so words after numbers are remarks.
+        after_numbers = column and all(map(is_quantity, table.columns[column - 1]))
+        if after_numbers and not any(re.match(r"[-+]?\d\S*$", c) or is_quantity(c) for c in cells):
+            table.ignore(column)
+            continue
+        row = next(row for row, cell in enumerate(cells) if cell)
         table.complain(
             row,
             None,
             f"{shown(table.columns[column][row])} is under no header. Name its column, or if a "
             f"cell in this row holds a {table.separator!r}, put that cell in quotation marks.",
         )
-    table.ignored = set(unnamed)
+    table.ignored.update(unnamed)

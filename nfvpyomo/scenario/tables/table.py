@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 from typing import TypeVar
@@ -13,14 +13,18 @@ import numpy as np
 from nfvpyomo.errors import InputError
 from nfvpyomo.files import unprotect
 from nfvpyomo.scenario.data import Array
+from nfvpyomo.scenario.notes import warn
 from nfvpyomo.scenario.problems import Problems
 from nfvpyomo.scenario.rules import NON_NEGATIVE, Range, composed, nearest, shown, snake_case
 from nfvpyomo.scenario.tables.grid import folded
 from nfvpyomo.scenario.tables.numbers import CURRENCIES, Exact, only_mark, readings
 from nfvpyomo.scenario.tables.spelling import Spelling
+from nfvpyomo.scenario.tables.units import is_quantity
 
 Key = TypeVar("Key", bound=Hashable)
 Column = int | str  # a position, or the name of a required column
+
+_REMARKS = re.compile(r"(?<![a-z])(note|comment|remark|description|annotation)s?(?![a-z])", re.I)
 
 
 def as_name(cell: str) -> str:
@@ -39,7 +43,7 @@ class Table:
     problems: Problems
     required: dict[str, int] = field(default_factory=dict)  # the position of each such column
     text_columns: set[int] = field(default_factory=set)  # no evidence of how numbers are spelled
-    ignored: set[int] = field(default_factory=set)  # reported for having no header
+    ignored: set[int] = field(default_factory=set)  # remarks, or reported for having no header
     siblings: Sequence["Table"] = field(default=(), repr=False)  # the scenario's other tables
     doubt_reported: bool = False
 
@@ -55,6 +59,10 @@ class Table:
     def require_rows(self) -> None:
         if not len(self):
             raise InputError(f"{self.where}: has a header but no rows.")
+
+    def only(self, rows: Sequence[int]) -> "Table":
+        columns = [[cells[row] for row in rows] for cells in self.columns]
+        return replace(self, columns=columns, row_numbers=[self.row_numbers[row] for row in rows])
 
     def position(self, column: Column) -> int:
         return self.required[column] if isinstance(column, str) else column
@@ -124,9 +132,34 @@ class Table:
                 rows[key] = row
         return rows
 
+    def holds_remarks(self, column: int) -> bool:
+        """Whether a column's header says so, and it is not all numbers."""
+        cells = self.columns[column]
+        is_named = _REMARKS.search(self.header[column])
+        return bool(is_named) and not (any(cells) and all(map(readings, filter(None, cells))))
+
+    def ignore_remarks(self, known: Iterable[str], by_header_only: bool = False) -> None:
+        """Set aside the columns of words, unless their header is a known name or nearly one."""
+        known = list(known)
+        names = set(map(snake_case, known))
+        for column in self.others:
+            header, cells = self.header[column], self.columns[column]
+            if snake_case(header) not in names and (
+                self.holds_remarks(column)
+                or not (by_header_only or any(map(is_quantity, cells)) or nearest(header, known))
+            ):
+                self.ignore(column)
+
+    def ignore(self, column: int) -> None:
+        self.ignored.add(column)
+        self.text_columns.add(column)
+        header = shown(self.header[column]) if self.header[column] else column + 1
+        warn(self.where, f"column {header} is taken for remarks, and ignored.")
+
     def columns_for(self, names: Iterable[str], source: str) -> dict[str, int]:
         """Match the other columns to names: exactly, or else in any case if only one fits."""
         known = dict.fromkeys(names)
+        self.ignore_remarks(known)
         alike: dict[str, list[str]] = {}
         for name in known:
             alike.setdefault(snake_case(name), []).append(name)

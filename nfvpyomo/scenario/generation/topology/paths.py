@@ -7,8 +7,8 @@ import numpy as np
 
 from nfvpyomo.errors import InputError
 from nfvpyomo.scenario.data import Array
-from nfvpyomo.scenario.generation.graphs import Graph
 from nfvpyomo.scenario.generation.network import great_circle_km
+from nfvpyomo.scenario.generation.topology.graphs import Graph
 from nfvpyomo.scenario.tables.limits import check_values
 
 
@@ -24,24 +24,30 @@ def path_lengths(graph: Graph, usable: Sequence[int]) -> tuple[list[int], Array]
     _, parts = csgraph.connected_components(links, directed=False)
     largest = np.bincount(parts[usable]).argmax()
     kept = [node for node in usable if parts[node] == largest]
-    distances = csgraph.dijkstra(links, directed=False, indices=kept)[:, kept]
+    distances = csgraph.dijkstra(links, directed=True, indices=kept)[:, kept]
+    if graph.directed and graph.measured:
+        return kept, distances
     return kept, np.minimum(distances, distances.T)  # the two directions differ by round-off
 
 
 def _link_lengths(graph: Graph) -> dict[tuple[int, int], float]:
-    """Km by pair of nodes. Nodes without coordinates join their neighbours in a straight line."""
+    """Km from node to node. Nodes without coordinates join their neighbours in a straight line."""
     import networkx
 
     placed = {n for n, node in enumerate(graph.nodes) if node.place or graph.planar}
-    whole = networkx.Graph((start, end) for start, end, _ in graph.links)
-    links = [link for link in graph.links if placed.issuperset(link[:2])]
-    for junction in networkx.connected_components(whole.subgraph(set(whole) - placed)):
-        neighbours = sorted(networkx.node_boundary(whole, junction))
+    links = [link for link in graph.links if link[2] is not None or placed.issuperset(link[:2])]
+    unknown = networkx.Graph((start, end) for start, end, km in graph.links if km is None)
+    for junction in networkx.connected_components(unknown.subgraph(set(unknown) - placed)):
+        neighbours = sorted(networkx.node_boundary(unknown, junction))
         links += [(start, end, None) for start, end in combinations(neighbours, 2)]
 
     places = np.array([node.place or (np.nan, np.nan) for node in graph.nodes])
-    lengths: dict[tuple[int, int], float] = {}
+    stated: dict[tuple[int, int], float] = {}
+    estimated: dict[tuple[int, int], float] = {}
     for start, end, km in links:
+        lengths = estimated if km is None else stated
         length = float(great_circle_km(places[start], places[end])) if km is None else km
-        lengths[start, end] = min(length, lengths.get((start, end), length))
-    return lengths
+        for pair in [(start, end), (end, start)][: 1 if km is not None and graph.directed else 2]:
+            lengths[pair] = min(length, lengths.get(pair, length))
+    # A stated delay wins over a parallel link's estimate, and serves the way back if that has none.
+    return estimated | {(end, start): km for (start, end), km in stated.items()} | stated

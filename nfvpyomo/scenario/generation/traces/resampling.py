@@ -1,6 +1,5 @@
 """From measurements at any times to a mean for each slot, with gaps filled and reported."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -9,12 +8,14 @@ import numpy as np
 
 from nfvpyomo.errors import InputError
 from nfvpyomo.scenario.data import Array
+from nfvpyomo.scenario.notes import warn
 from nfvpyomo.scenario.rules import shown
+from nfvpyomo.scenario.tables.clocks import usual_wait
 from nfvpyomo.scenario.tables.limits import check_cells
 
-_LOG = logging.getLogger("nfvpyomo")
-_WEEK = 7 * 24 * 3600
-_GAP = 1.5  # times the usual interval; a shorter wait is only an unsteady clock
+WEEK = 7 * 24 * 3600
+GAP = 1.5  # times the usual interval; a shorter wait is only an unsteady clock
+REPEATS_REMEDY = " If the clocks changed, --timezone keeps the hours apart."
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,8 @@ def resample(
     starts, first_row, time_of_row = np.unique(seconds, return_index=True, return_inverse=True)
     if repeats := len(seconds) - len(starts):
         example = clock.when(np.delete(seconds, first_row)[0])
-        _LOG.warning(f"{where}: rows with the same time are averaged ({repeats}, as at {example}).")
+        cause = f"rows with the same time are averaged ({repeats}, as at {example})."
+        warn(where, cause + REPEATS_REMEDY)
     ends = _ends(starts, clock, where)
     slots = int(np.ceil(ends[-1] / clock.step - 1e-9))
     check_cells(f"{where}, once resampled", slots * len(headers))
@@ -54,13 +56,15 @@ def resample(
     time = np.searchsorted(starts, cuts[:-1], side="right") - 1
     slot = np.minimum(cuts[:-1] // clock.step, slots - 1).astype(int)
     covered = cuts[:-1] < ends[time]
-    means, gaps = np.empty((slots, len(headers))), []
+    means = np.empty((slots, len(headers)))
+    gaps: dict[str, list[str]] = {}  # the columns that have each
     for header, column, by_slot in zip(headers, values.T, means.T, strict=True):
-        pieces = np.where(covered, _means(time_of_row, column, len(starts))[time], np.nan)
-        by_slot[:] = _means(slot, pieces, slots, np.diff(cuts))
+        pieces = np.where(covered, group_means(time_of_row, column, len(starts))[time], np.nan)
+        by_slot[:] = group_means(slot, pieces, slots, np.diff(cuts))
         if (missing := np.isnan(pieces)).any():
             place = f"{where}, column {shown(header)}"
-            gaps.append(_fill(by_slot, f"{place}: {_describe_gaps(missing, cuts, clock)}"))
+            outcome = _fill(by_slot, place, _describe_gaps(missing, cuts, clock))
+            gaps.setdefault(outcome, []).append(place)
     _report(gaps, means, clock, where)
     return means
 
@@ -68,11 +72,11 @@ def resample(
 def _ends(starts: Array, clock: Clock, where: str) -> Array:
     """When each measurement stops holding."""
     waits = np.diff(starts)
-    usual = np.quantile(waits, 0.5, method="lower") if len(waits) else clock.step
-    ends = np.where(waits > _GAP * usual, starts[:-1] + usual, starts[1:])
+    usual = usual_wait(starts, clock.step)
+    ends = np.where(waits > GAP * usual, starts[:-1] + usual, starts[1:])
     ends = np.append(ends, starts[-1] + usual)
     # A mistyped year would otherwise be spread over millions of slots.
-    if usual > _WEEK or waits.max(initial=0) > max(_WEEK, ends[-1] / 4):
+    if usual > WEEK or waits.max(initial=0) > max(WEEK, ends[-1] / 4):
         before = int(np.argmax(waits))
         raise InputError(
             f"{where}: has no time between {clock.when(starts[before])} and "
@@ -81,7 +85,7 @@ def _ends(starts: Array, clock: Clock, where: str) -> Array:
     return ends
 
 
-def _means(groups: Array, values: Array, count: int, weights: Array | float = 1.0) -> Array:
+def group_means(groups: Array, values: Array, count: int, weights: Array | float = 1.0) -> Array:
     """The weighted mean of each group's values that are not NaN; NaN if there are none."""
     weights = np.where(np.isnan(values), 0.0, weights)
     totals = np.bincount(groups, weights, count)
@@ -99,26 +103,27 @@ def _describe_gaps(missing: Array, cuts: Array, clock: Clock) -> str:
     )
 
 
-def _fill(by_slot: Array, gaps: str) -> str:
+def _fill(by_slot: Array, place: str, gaps: str) -> str:
     """Interpolate the slots that have no measurement, and add that to the words on the gaps."""
     unknown = np.isnan(by_slot)
     if not unknown.any():
         return f"{gaps} Each slot takes the mean of its measured part."
     if unknown.mean() > 0.5:
-        raise InputError(f"{gaps} Over half of its slots have no measurement.")
+        raise InputError(f"{place}: {gaps} Over half of its slots have no measurement.")
     known = np.flatnonzero(~unknown)
     by_slot[unknown] = np.interp(np.flatnonzero(unknown), known, by_slot[known])
     return f"{gaps} Slots with no measurement ({unknown.sum()}) are interpolated."
 
 
-def _report(gaps: Sequence[str], means: Array, clock: Clock, where: str) -> None:
-    for message in gaps[:3]:
-        _LOG.warning(message)
-    if len(gaps) > 3:
-        _LOG.warning(f"{where}: {len(gaps) - 3} more columns have gaps, filled in the same way.")
+def _report(gaps: dict[str, list[str]], means: Array, clock: Clock, where: str) -> None:
+    for outcome, places in list(gaps.items())[:3]:
+        warn(where if len(places) == means.shape[1] > 1 else places[0], outcome)
+    if len(gaps) > 1 or 1 < sum(map(len, gaps.values())) < means.shape[1]:
+        warn(where, f"{sum(map(len, gaps.values()))} columns have gaps, filled in the same way.")
     if len(idle := np.flatnonzero(~means.any(axis=1))):
-        _LOG.warning(
-            f"{where}: the load is 0 in {len(idle)} of {len(means)} slots, first at "
+        warn(
+            where,
+            f"the load is 0 in {len(idle)} of {len(means)} slots, first at "
             f"{clock.when(idle[0] * clock.step)}. They have no traffic. If nothing was measured "
-            "then, empty those cells to have them interpolated."
+            "then, empty those cells to have them interpolated.",
         )

@@ -1,0 +1,147 @@
+"""What an instance costs in each datacenter and slot."""
+
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from nfvpyomo.errors import InputError
+from nfvpyomo.scenario.data import Array
+from nfvpyomo.scenario.generation import calibration
+from nfvpyomo.scenario.generation.calibration import REGION_COORDINATES
+from nfvpyomo.scenario.generation.catalog import Vnf
+from nfvpyomo.scenario.generation.network import Network, great_circle_km, region_of
+from nfvpyomo.scenario.generation.options import Options
+from nfvpyomo.scenario.generation.price_tables import Events, PriceTable, fixed, read_prices
+from nfvpyomo.scenario.generation.traces.resampling import WEEK, Clock, group_means
+from nfvpyomo.scenario.generation.traffic import Demand
+from nfvpyomo.scenario.notes import took, warn
+from nfvpyomo.scenario.rules import listed, nearest, shown
+from nfvpyomo.scenario.tables.limits import check_cells
+
+
+def hourly_prices(
+    catalog: Sequence[Vnf], network: Network, sites: Sequence[int], demand: Demand, options: Options
+) -> Array:
+    """[slot - 1, vnf, datacenter], with one slot for all if there is no history."""
+    table = _price_table(catalog, options)
+    edges = _slot_edges(table, demand, 60 * options.slot_minutes)
+    shape = len(edges) - 1, len(catalog), len(sites)
+    check_cells("The table of run costs", 4 * int(np.prod(shape)))
+    values = np.empty(shape)
+    notes: dict[str, None] = {}
+    for m, vnf in enumerate(catalog):
+        if not isinstance(vnf.price, str):
+            values[:, m] = vnf.price
+            continue
+        if not (regions := table.offers.get(vnf.price)):
+            others = [name for name in table.offers if name != vnf.price]
+            raise InputError(
+                f"{table.where}: has no price for {shown(vnf.price)}, the instance type of VNF "
+                f"{shown(vnf.name)}.{nearest(vnf.price, others)} It has {listed(others)}."
+            )
+        chosen = [_region(network, site, regions) for site in sites]
+        notes |= dict.fromkeys(_doubts(network, sites, chosen, list(regions)))
+        means: dict[tuple[str, ...], Array] = {}
+        for i, (site, region) in enumerate(zip(sites, chosen, strict=True)):
+            zones = regions[region := region or next(iter(regions))]
+            own = [zone for zone in zones if zone.lower() == network.names[site].lower()]
+            paid = own or ([""] if "" in zones else list(zones))
+            if (key := (region, *paid)) not in means:
+                means[key] = _slot_means([zones[zone] for zone in paid], edges)
+                if len(paid) > 1:
+                    notes["a region's price is the mean over its zones."] = None
+                if min(zones[zone].seconds[0] for zone in paid) >= edges[1]:
+                    late = f"{vnf.price} in {region} has no price in the first slot"
+                    notes[f"{late}, so its first price holds until then."] = None
+            values[:, m, i] = means[key]
+    for note in notes:
+        warn(table.where, note)
+    return values
+
+
+def _price_table(catalog: Sequence[Vnf], options: Options) -> PriceTable:
+    if options.prices is not None:
+        instances = {vnf.price for vnf in catalog if isinstance(vnf.price, str)}
+        return read_prices(Path(options.prices), instances, options)
+    factors = calibration.REGION_FACTORS.items()
+    offers = {
+        instance: {region: {"": fixed(base * factor)} for region, factor in factors}
+        for instance, base in calibration.INSTANCE_PRICES.items()
+    }
+    return PriceTable("the built-in price list", offers)
+
+
+def _slot_edges(table: PriceTable, demand: Demand, step: int) -> Array:
+    """When the slots start and end on the history's clock: at the traffic's times, if any."""
+    if (times := table.times) is None:
+        return np.array([0.0, 1.0])
+    first, last, slots = times.seconds.min(), times.seconds.max(), len(demand.rates)
+    start = first // step * step
+    if demand.timestamps and times.midnight:
+        began = datetime.fromisoformat(demand.timestamps[0])
+        own = (began.replace(tzinfo=UTC) - times.midnight.replace(tzinfo=UTC)).total_seconds()
+        if first - slots * step < own <= last + WEEK:
+            start = own
+            if began.tzinfo != times.midnight.tzinfo:
+                warn(table.where, "times with no offset are taken as UTC. If not, use --timezone.")
+        else:
+            warn(
+                table.where, f"does not cover the traffic's times (from {began}), so it is shifted."
+            )
+    clock = Clock(step, times.at(start) if times.midnight else None)
+    took(table.where, f"slot 1 has the prices of {clock.when(0)}.")
+    if (late := slots - 1 - int((last - start) // step)) > 0:
+        ending = f"ends at {clock.when(last - start)}"
+        warn(
+            table.where,
+            f"{ending}, and its last prices hold for the {min(late, slots)} later slots.",
+        )
+    return start + step * np.arange(slots + 1.0)
+
+
+def _slot_means(zones: Sequence[Events], edges: Array) -> Array:
+    """Each slot's mean over its time, of the mean over the zones that have a price by then."""
+    events = np.concatenate([zone.seconds for zone in zones])
+    cuts = np.unique(np.concatenate([edges, events.clip(edges[0], edges[-1])]))
+    starts = np.maximum(cuts[:-1], events.min())
+    latest = [np.searchsorted(zone.seconds, starts, side="right") - 1 for zone in zones]
+    prices = [np.where(n >= 0, z.prices[n], np.nan) for z, n in zip(zones, latest, strict=True)]
+    pieces = np.nanmean(prices, axis=0)
+    slot = np.searchsorted(edges, cuts[:-1], side="right") - 1
+    means = group_means(
+        slot, np.where(starts > cuts[:-1], np.nan, pieces), len(edges) - 1, np.diff(cuts)
+    )
+    return np.where(np.isnan(means), pieces[0], means)
+
+
+def _region(network: Network, site: int, regions: Mapping[str, Mapping[str, Events]]) -> str | None:
+    """The region that has the datacenter's name or a zone of that name, or else the nearest."""
+    name = network.names[site]
+    for region in (name, region_of(name), *(r for r in regions if r.lower() == name.lower())):
+        if region in regions:
+            return region
+    place, located = network.coordinates[site], [r for r in regions if r in REGION_COORDINATES]
+    if np.isnan(place).any() or not located:
+        return next((region for region, zones in regions.items() if name in zones), None)
+    distances = great_circle_km(place, np.array([REGION_COORDINATES[name] for name in located]))
+    return located[int(np.argmin(distances))]
+
+
+def _doubts(
+    network: Network, sites: Sequence[int], chosen: Sequence[str | None], regions: Sequence[str]
+) -> list[str]:
+    notes = []
+    lost = [network.names[site] for site, region in zip(sites, chosen, strict=True) if not region]
+    if lost and len(regions) > 1:
+        notes.append(
+            f"no region is known to be near {listed(lost)}: they pay {regions[0]}'s price."
+        )
+    known = {*map(region_of, network.names), *chosen}
+    unused = [r for r in regions if r not in REGION_COORDINATES and r not in known]
+    if unused and len(regions) > 1:
+        notes.append(
+            f"{listed(unused)} is not used: no node has that name, nor is its place known."
+        )
+    return notes

@@ -1,0 +1,143 @@
+"""A network given as measured delays: a matrix, or a row for each pair."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from nfvpyomo.errors import InputError
+from nfvpyomo.scenario.data import Array
+from nfvpyomo.scenario.generation.calibration import REGION_COORDINATES
+from nfvpyomo.scenario.generation.network import Network, region_of
+from nfvpyomo.scenario.generation.options import Options
+from nfvpyomo.scenario.generation.streams import significant
+from nfvpyomo.scenario.generation.topology.graphs import DELAY_WORDS, round_trip_share
+from nfvpyomo.scenario.generation.topology.unnamed import with_names
+from nfvpyomo.scenario.notes import counted, took, warn
+from nfvpyomo.scenario.problems import Problems
+from nfvpyomo.scenario.published.columns import (
+    choose_column,
+    find_ends,
+    find_unit_column,
+    holds_numbers,
+    report_taken,
+)
+from nfvpyomo.scenario.published.quantities import read_quantities, unit_note
+from nfvpyomo.scenario.published.time_columns import set_clocks_aside
+from nfvpyomo.scenario.rules import listed, shown, snake_case
+from nfvpyomo.scenario.tables import Table
+from nfvpyomo.scenario.tables.dates import holds_times
+from nfvpyomo.scenario.tables.limits import check_cells
+from nfvpyomo.scenario.tables.opening import build_table, open_grid
+from nfvpyomo.scenario.tables.table import as_name
+from nfvpyomo.scenario.tables.units import DELAY, split_header
+
+_USUAL_NAMES = ("delay", "latency", "rtt", "ping", "one way delay", "owd", "")
+
+
+def read_delay_table(path: Path, options: Options) -> Network:
+    grid = with_names(open_grid(path, options.spelling))
+    table = build_table(grid, options.spelling, Problems(str(path)))
+    table.require_rows()
+    names_header = {*map(as_name, table.columns[0])} & {*table.header[1:]}
+    names, delays = (_matrix if names_header else _pairs)(table, options)
+    np.fill_diagonal(delays, np.nan_to_num(delays.diagonal()))
+    one_way = np.isnan(delays) & ~np.isnan(delays.T)
+    delays[one_way] = delays.T[one_way]
+    if one_way.any():
+        count = counted(one_way.sum(), "pair")
+        warn(path, f"those with no delay ({count}) take the delay of the opposite direction.")
+    if options.delay == "paths":
+        delays = _shortest_paths(delays)
+    for start, end in np.argwhere(np.triu(np.isnan(delays)))[:100].tolist():
+        if options.delay == "paths":
+            table.complain(None, None, f"no path joins {listed([names[start], names[end]])}.")
+        elif names_header:
+            column = table.find(names[end])
+            table.complain(
+                start, column, f"is empty, and so is the delay back to {shown(names[start])}."
+            )
+        else:
+            cause = f"has no delay between {shown(names[start])} and {shown(names[end])}."
+            table.complain(None, None, f"{cause} If its rows are links, use --delay paths.")
+    table.problems.raise_if_any()
+    if len(zeros := np.argwhere((delays == 0) & ~np.eye(len(names), dtype=bool))):
+        warn(
+            path,
+            f"the delay is 0 for {counted(len(zeros), 'pair')} off the diagonal, such as "
+            f"{listed(names[node] for node in zeros[0])}. If it was not measured, empty the cell.",
+        )
+    places = [REGION_COORDINATES.get(region_of(name), (np.nan, np.nan)) for name in names]
+    return Network(str(path), tuple(names), ("",) * len(names), np.array(places), delays)
+
+
+def _matrix(table: Table, options: Options) -> tuple[Sequence[str], Array]:
+    """The first column names the node that a delay starts from, and the header where it ends."""
+    table.required["node"] = 0
+    table.text_columns.add(0)
+    rows = table.rows_by(table.names(0), 0)
+    columns = table.columns_for(rows, "the first column")
+    if missing := [name for name in rows if name not in columns]:
+        table.complain(None, None, f"has no column for node {listed(missing)}.")
+    table.problems.raise_if_any()
+    corner = table.header[0]
+    unit = split_header(corner, DELAY)[1]
+    # A corner such as 'US regions' names no unit.
+    if unit and len(unit.name) < 3 and not (DELAY_WORDS.search(corner) or corner[-1] in ")]"):
+        unit = unit if unit.name.lower() in ("ms", "µs", "μs") else None
+    delays, units = read_quantities(table, {columns[name]: unit for name in rows}, DELAY)
+    table.problems.raise_if_any()
+    took(table.where, f"a matrix of delays between {len(rows):,} nodes, {unit_note(units, DELAY)}.")
+
+    measured = (delays > 0) & ~np.eye(len(rows), dtype=bool)
+    if not (measured & measured.T).any():  # one triangle, whose other side is padded with zeros
+        delays[(delays == 0) & measured.T] = np.nan
+    delays = significant(delays, 12) if units else delays
+    return list(rows), delays * round_trip_share(table.where, corner, options)
+
+
+def _pairs(table: Table, options: Options) -> tuple[Sequence[str], Array]:
+    find_unit_column(table)
+    text = [c for c in table.others if not holds_numbers(table, c) and not holds_times(table, c)]
+    text = [c for c in text if all(table.columns[c]) and not table.holds_remarks(c)]
+    short = [c for c in table.others[:2] if c not in text and len(table.header[c]) == 1]
+    ends = find_ends(table, options.pair_columns, short + text, text)
+    if not ends:
+        raise InputError(
+            f"{table.where}: is not a delay matrix, whose header repeats the names in its first "
+            "column, nor does it have the columns source, destination and delay."
+        )
+    set_clocks_aside(table, but=options.delay_column)
+    column = choose_column(
+        table, "delay", "--delay-column", options.delay_column, _USUAL_NAMES, DELAY
+    )
+    header = table.header[column]
+    values, units = read_quantities(table, {column: split_header(header, DELAY)[1]}, DELAY)
+    sources, destinations = map(table.names, ends)
+    table.problems.raise_if_any()
+
+    names = list(dict.fromkeys([*sources, *destinations]))
+    if len(alike := {snake_case(name): name for name in names}) < len(names):
+        name = next(name for name in names if alike[snake_case(name)] != name)
+        warn(table.where, f"{listed([name, alike[snake_case(name)]])} are taken for two nodes.")
+    size, position = len(names), {name: n for n, name in enumerate(names)}
+    check_cells(f"{table.where}, as a matrix", size * size)
+    cells = np.array(
+        [position[a] * size + position[b] for a, b in zip(sources, destinations, strict=True)]
+    )
+    known = ~np.isnan(values[:, 0])
+    counts = np.bincount(cells[known], minlength=size * size)
+    sums = np.bincount(cells[known], values[known, 0], size * size)
+    if repeated := np.count_nonzero(counts > 1):
+        warn(table.where, f"the rows of one pair are averaged ({counted(repeated, 'pair')}).")
+    delays = np.divide(sums, counts, out=np.full(size * size, np.nan), where=counts > 0)
+    report_taken(table, len(table), counted(size, "node"), unit_note(units, DELAY))
+    share = round_trip_share(table.where, header, options)
+    return names, significant(delays.reshape(size, size), 12) * share
+
+
+def _shortest_paths(links: Array) -> Array:
+    from scipy.sparse import csgraph
+
+    paths = csgraph.dijkstra(csgraph.csgraph_from_dense(links, null_value=np.nan))
+    return significant(np.where(np.isinf(paths), np.nan, paths), 12)

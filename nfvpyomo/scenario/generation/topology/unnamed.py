@@ -1,0 +1,90 @@
+"""Delay tables that lack a header, a column of names, or both."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from nfvpyomo.errors import InputError
+from nfvpyomo.scenario.notes import warn
+from nfvpyomo.scenario.tables.grid import Grid, Row
+from nfvpyomo.scenario.tables.numbers import readings
+from nfvpyomo.scenario.tables.units import NOT_MEASURED, is_quantity, split_cell
+
+
+def with_names(grid: Grid) -> Grid:
+    """The grid with the names that it lacks: those on its other side, or else node1, node2, ..."""
+    rows = list(grid.rows)
+    margin = min((next(c for c, cell in enumerate(cells) if cell) for _, cells in rows), default=0)
+    rows = [(number, cells[margin:]) for number, cells in rows]
+    top = next((n for n, (_, cells) in enumerate(rows) if _are_delays(cells[1:] or cells)), None)
+    if top is not None:
+        rows = _named(grid.where, rows[:top], rows[top:]) or rows
+    elif rows and all(_is_pair(cells) for _, cells in rows):
+        rows.insert(0, (0, ["source", "destination", "delay"]))
+    return replace(grid, rows=iter(rows))
+
+
+def _is_blank(cell: str) -> bool:
+    return not cell or cell.lower() in NOT_MEASURED
+
+
+def _are_delays(cells: Sequence[str]) -> bool:
+    return all(_is_blank(cell) or is_quantity(cell) for cell in cells) and any(cells)
+
+
+def _is_pair(cells: Sequence[str]) -> bool:
+    return len(cells) == 3 and is_quantity(cells[2])
+
+
+def _width(cells: Sequence[str]) -> int:
+    return max(c + 1 for c, cell in enumerate(cells) if cell)
+
+
+def _named(where: str, above: list[Row], body: list[Row]) -> list[Row] | None:
+    """None if the table has its names, or is no matrix."""
+    size, width = len(body), max(_width(cells) for _, cells in body)
+    first, labels = body[0][1][:width], [cells[0] for _, cells in body]
+    header = [cell for cell in above[-1][1] if cell] if above else []
+    if not all(_are_delays(cells) for _, cells in body):
+        # Names down the side only. A corner's text would be followed by names, not delays.
+        is_square = width == size + 1 and not any(map(is_quantity, labels))
+        return [(0, ["", *labels]), *body] if is_square and len(header) < size else None
+    if len(header) == width == size and _has_diagonal(body):
+        names = header
+    elif len(header) >= max(width - 1, 2):
+        return None
+    elif size == width + 1 and _counts(first):  # as pandas writes an array without its index
+        names, body = first, body[1:]
+    elif not first[0] and (_counts(first[1:]) or not _is_blank(_cell(body, 1))):
+        return None  # a corner, and nodes whose names are numbers
+    elif (
+        size == width
+        and _has_diagonal(body)
+        and not (_counts(first[1:]) and first[1:] == labels[1:])
+    ):
+        names = [f"node{n}" for n in range(1, size + 1)]
+        warn(where, f"has no names, so its rows and columns are called node1 to node{size}.")
+    else:
+        raise InputError(
+            f"{where}: holds only numbers, and does not show whether its first row and column "
+            "are names or delays. Give it a header, such as 'node,A,B' for a matrix (with the "
+            "same names in its first column) or 'source,destination,delay' for pairs."
+        )
+    named = [(number, [name, *cells]) for name, (number, cells) in zip(names, body, strict=True)]
+    return [(0, ["node", *names]), *named]
+
+
+def _cell(body: Sequence[Row], index: int) -> str:
+    return "".join(cells[index] for _, cells in body[index : index + 1] if index < len(cells))
+
+
+def _counts(cells: Sequence[str]) -> bool:
+    return any(list(cells) == [str(n + base) for n in range(len(cells))] for base in (0, 1))
+
+
+def _has_diagonal(body: Sequence[Row]) -> bool:
+    """Whether no node is farther from itself than from another, as in any matrix of delays."""
+    for index, (_, cells) in enumerate(body):
+        values = [min(readings(split_cell(cell)[0]).values(), default=0) for cell in cells]
+        if index < len(values) and values[index] > min(filter(None, values), default=0):
+            return False
+    return True

@@ -1,0 +1,146 @@
+"""SNDlib's demand matrices: a file for each time, in a folder or an archive."""
+
+import re
+from collections.abc import Iterable
+from datetime import datetime
+from pathlib import Path, PurePosixPath
+
+import numpy as np
+
+from nfvpyomo.errors import InputError
+from nfvpyomo.scenario.data import Array
+from nfvpyomo.scenario.generation.options import Options
+from nfvpyomo.scenario.generation.traces.measurements import Measurements, Nodes, Pair
+from nfvpyomo.scenario.notes import counted, progress, took, warn
+from nfvpyomo.scenario.published.quantities import unit_fault, unit_note
+from nfvpyomo.scenario.published.sndlib import Sndlib, is_sndlib, parse_sndlib
+from nfvpyomo.scenario.rules import NON_NEGATIVE, listed, shown
+from nfvpyomo.scenario.tables.clocks import Times
+from nfvpyomo.scenario.tables.dates import unambiguous_time
+from nfvpyomo.scenario.tables.limits import check_cells
+from nfvpyomo.scenario.tables.units import RATE, USUAL, VOLUME, Unit, unit_named
+from nfvpyomo.scenario.tables.unpacking import Member
+
+_TIME_IN_NAME = re.compile(
+    r"(?<!\d)(\d{4})-?(\d\d)-?(\d\d)(?:[-_T ]?(\d\d)[-:_]?(\d\d)[-:_]?(\d\d)?)?(?!\d)"
+)
+_FILES_BETWEEN_REPORTS = 500
+
+
+class _Rates:
+    """Turns each file's demands into a row, with a column for each pair seen so far."""
+
+    def __init__(self, nodes: Nodes) -> None:
+        self.nodes = nodes
+        self.columns: dict[Pair, int] = {}
+        self.units: set[Unit] = set()
+        self._by_names: dict[tuple[str, str], int] = {}
+
+    def row(self, file: Sndlib, where: str) -> Array:
+        unit = unit_named(name) if (name := file.meta.get("unit")) else USUAL[RATE]
+        if fault := unit_fault(unit, RATE):
+            raise InputError(f"{where}, unit: {fault}")
+        self.units |= {unit} if name else set()
+        known = self._by_names
+        columns = [
+            known[d[:2]] if d[:2] in known else self._add(*d[:2], where) for d in file.demands
+        ]
+        try:
+            values = np.array([float(value) for _, _, value in file.demands])
+        except ValueError:
+            values = np.array([np.nan])
+        if not NON_NEGATIVE.holds(values).all():
+            source, target, value = next(d for d in file.demands if NON_NEGATIVE.read(d[2]) is None)
+            raise InputError(
+                f"{where}, demand {shown(source)} to {shown(target)}: its value must be "
+                f"{NON_NEGATIVE.wording}, not {shown(value.strip())}."
+            )
+        # Two demands of one pair add up.
+        return np.bincount(np.array(columns, int), values * unit.factor)
+
+    def _add(self, source: str, target: str, where: str) -> int:
+        start, end = self.nodes.find(source), self.nodes.find(target)
+        if start is None or end is None:
+            raise InputError(f"{where}: {self.nodes.unknown(source if start is None else target)}")
+        self._by_names[source, target] = self.columns.setdefault((start, end), len(self.columns))
+        return self._by_names[source, target]
+
+
+def read_matrices(
+    path: Path, files: Iterable[Member], nodes: Nodes, options: Options
+) -> Measurements:
+    rates, left_out = _Rates(nodes), []
+    timed: list[tuple[datetime, str, Array]] = []
+    untimed: dict[str, Sndlib] = {}
+    for count, (name, content, share) in enumerate(files, 1):
+        where = f"{path}, {name}" if name else str(path)
+        if not _is_matrix(name, content):
+            left_out.append(name)
+            continue
+        file = parse_sndlib(content, where, options.spelling)
+        if time := _time(file, name or path.name, where):
+            timed.append((time, name, rates.row(file, where)))
+            check_cells(f"{path}, by time and pair", len(timed) * len(rates.columns))
+        else:
+            untimed[where] = file
+        # Beside the matrices there may be the network, whose own demands have no time.
+        if not time and (len(untimed) > 1 or (timed and not file.links)):
+            raise _no_time(where)
+        if count % _FILES_BETWEEN_REPORTS == 0:
+            progress(path, share, counted(count, "file"))
+    for where, file in untimed.items():
+        if timed and not file.links:
+            raise _no_time(where)
+        left_out += [where.removeprefix(f"{path}, ")] if timed else []
+
+    if len({time.tzinfo for time, _, _ in timed}) > 1:
+        raise InputError(f"{path}: its times must all have a UTC offset, or all have none.")
+    timed.sort(key=lambda entry: entry[:2])
+    rows = [row for _, _, row in timed] or [rates.row(f, where) for where, f in untimed.items()]
+    if not rates.columns:
+        found = f" It holds {listed(left_out)}. Unpack a table or an inner archive first."
+        raise InputError(f"{path}: has no SNDlib demands.{found if left_out else ''}")
+    if len({unit.kind for unit in rates.units}) > 1:
+        raise InputError(f"{path}: mixes rates and amounts of data.")
+    values, pairs = np.zeros((len(rows), len(rates.columns))), sorted(rates.columns)
+    for full, row in zip(values, rows, strict=True):
+        full[: len(row)] = row
+    times = Times.of([time for time, _, _ in timed]) if timed else Times(np.zeros(1))
+    took(
+        path,
+        f"{counted(len(rows), 'SNDlib demand file')}"
+        + (f" from {timed[0][0]} to {timed[-1][0]}" if timed else " with no time, as one slot")
+        + f"; {counted(len(pairs), 'pair')}, {unit_note(rates.units, RATE)}.",
+    )
+    if left_out:
+        warn(path, f"files that are no demand matrices are left out: {listed(left_out)}.")
+    return Measurements(
+        str(path),
+        times.in_utc(options.timezone, path),
+        values[:, [rates.columns[pair] for pair in pairs]],
+        [nodes.name(pair) for pair in pairs],
+        pairs,
+        volumes=any(unit.kind == VOLUME for unit in rates.units),
+    )
+
+
+def _is_matrix(name: str, content: bytes) -> bool:
+    """By its content, or by its name, so that a damaged one is not passed over."""
+    file = PurePosixPath(name)
+    if file.name.startswith("."):  # macOS adds such a twin of each file to an archive
+        return False
+    return is_sndlib(content) or bool(
+        file.suffix in (".xml", ".txt") and _TIME_IN_NAME.search(file.name)
+    )
+
+
+def _time(file: Sndlib, name: str, where: str) -> datetime | None:
+    stated, in_name = file.meta.get("time", ""), _TIME_IN_NAME.search(PurePosixPath(name).name)
+    time = unambiguous_time(stated) or (in_name and unambiguous_time("".join(in_name.groups(""))))
+    if not time and stated and not file.links:  # a network may state only its year
+        raise InputError(f"{where}: its time {shown(stated)} is not like 20040301-1305.")
+    return time or None
+
+
+def _no_time(where: str) -> InputError:
+    return InputError(f"{where}: has no time like 20040301-1305, in its meta section or its name.")

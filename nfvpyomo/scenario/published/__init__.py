@@ -1,0 +1,1 @@
+"""Files as others publish them, whose columns, units and times have to be recognized."""

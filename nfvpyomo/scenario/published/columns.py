@@ -1,0 +1,126 @@
+"""Which column of a published table holds what, and the account of what was taken."""
+
+import re
+from collections.abc import Collection, Iterable
+from itertools import islice
+
+from nfvpyomo.errors import InputError
+from nfvpyomo.scenario.notes import counted, took, warn
+from nfvpyomo.scenario.rules import listed, nearest, shown
+from nfvpyomo.scenario.tables.numbers import is_number
+from nfvpyomo.scenario.tables.table import Table
+from nfvpyomo.scenario.tables.units import OTHER, split_cell, split_header, words
+
+_PLACE = "node|name|id|region|city|site|pop|router|host|dc|datacenter|location|zone|end|point|az"
+_ENDS = {
+    "source": r"source|src|from|origin|orig|ingress|sender|start|client|[soaiu]|(?<=[a-z])1",
+    "destination": r"destination|de?st|to|target|egress|receiver|sink|end|server|[dtbjv]|(?<=[a-z])2",
+}
+
+
+def headed(table: Table, pattern: str) -> list[int]:
+    """The free columns whose whole header fits, in lower case and without its spaces."""
+    return [
+        c for c in table.others if re.fullmatch(pattern, "".join(words(table.header[c])).lower())
+    ]
+
+
+def named_by_option(table: Table, name: str, option: str) -> int:
+    if (column := table.find(name)) is None:
+        hint = nearest(name, (table.header[column] for column in table.others))
+        raise InputError(f"{table.where}: has no column {shown(name)} for {option}.{hint}")
+    return column
+
+
+def holds_numbers(table: Table, column: int) -> bool:
+    """Also where they can't be read, so that another column is never taken in their place."""
+    cells = table.columns[column]
+    if table.holds_remarks(column):
+        return False
+    sample = list(islice(filter(None, cells), 100))
+    numbers = sum(is_number(split_cell(cell.lstrip("<>~≈ "))[0]) for cell in sample)
+    return 2 * numbers > len(sample) or any(map(is_number, set(cells)))
+
+
+def choose_column(
+    table: Table,
+    role: str,
+    option: str,
+    chosen: str | None,
+    usual_names: Collection[str] = (),
+    kind: str = OTHER,
+    advice: str = "",
+) -> int:
+    """The column of numbers for a role: the chosen one, the only one, or the only one so named."""
+    if chosen is not None:
+        found = [named_by_option(table, chosen, option)]
+    else:
+        found = [column for column in table.others if holds_numbers(table, column)]
+        names = {column: split_header(table.header[column], kind)[0] for column in table.others}
+        usual = [c for c, name in names.items() if name in usual_names]
+        found = usual if len(usual) == 1 else found
+    if not found:
+        raise InputError(
+            f"{table.where}: has no column of numbers for the {role}. Its header reads "
+            f"{shown(', '.join(table.header))}. Name the column with {option}."
+        )
+    if len(found) > 1:
+        raise InputError(
+            f"{table.where}: has several columns of numbers: "
+            f"{listed(table.header[column] for column in found)}. Choose the {role} with "
+            f"{option}.{advice}"
+        )
+    table.required[role] = found[0]
+    return found[0]
+
+
+def find_ends(
+    table: Table, chosen: str | None, holding_nodes: Collection[int], guess_among: Collection[int]
+) -> list[int]:
+    """The columns of source and destination, or none if the table does not list pairs."""
+    names = [name.strip() for name in (chosen or "").split(",")]
+    if any(table.find(name) is not None for name in names if name):
+        ends = [named_by_option(table, name, "--pair-columns") for name in names]
+    else:
+        found = [headed(table, f"(?:{_PLACE})*(?:{end})(?:{_PLACE})*") for end in _ENDS.values()]
+        # A header as short as 'a' may stand over anything.
+        found = [
+            [c for c in columns if c in holding_nodes]
+            or [c for c in columns if len(table.header[c]) > 1]
+            for columns in found
+        ]
+        ends = [column for columns in found for column in columns]
+        if not all(found):
+            ends = [column for column in holding_nodes if column in guess_among]
+            if len(ends) < 2:
+                return []
+            if found[0] == ends[1:] or found[1] == ends[:1]:
+                ends.reverse()
+            elif len(ends) == 2 and not any(found):
+                source, destination = (shown(table.header[column]) for column in ends)
+                doubt = f"column {source} is taken for the source, and {destination} for the "
+                warn(table.where, f"{doubt}destination. If not, use --pair-columns.")
+    if len(set(ends)) != 2 or len(ends) != 2:
+        raise InputError(
+            f"{table.where}: the source and the destination may be in any of "
+            f"{listed(table.header[column] for column in ends)}. Choose them with "
+            "--pair-columns SOURCE,DESTINATION."
+        )
+    table.required |= zip(_ENDS, ends, strict=True)
+    table.text_columns.update(ends)
+    return ends
+
+
+def find_unit_column(table: Table) -> None:
+    if (column := table.find("unit", "units")) is not None:
+        table.required["unit"] = column
+
+
+def report_taken(table: Table, rows: int, *more: str, also: Iterable[int] = ()) -> None:
+    """Say which columns were taken for what. The columns in `also` are described by `more`."""
+    roles = [f"{role} from {shown(table.header[c])}" for role, c in table.required.items()]
+    used = {*table.required.values(), *also}
+    text = f"{counted(rows, 'row')}; {'; '.join(filter(None, [', '.join(roles), *more]))}."
+    if spare := [header for column, header in enumerate(table.header) if column not in used]:
+        text += f" Columns left out: {listed(spare, 10)}."
+    took(table.where, text)

@@ -1,0 +1,90 @@
+"""Columns of measurements, whose unit is in their cells or their header."""
+
+import re
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from nfvpyomo.scenario.data import Array
+from nfvpyomo.scenario.rules import shown
+from nfvpyomo.scenario.tables.numbers import readings
+from nfvpyomo.scenario.tables.table import Table
+from nfvpyomo.scenario.tables.units import (
+    DELAY,
+    NOT_MEASURED,
+    OTHER,
+    RATE,
+    USUAL,
+    VOLUME,
+    Unit,
+    split_cell,
+    unit_named,
+)
+
+_EXAMPLES = {RATE: "Mb/s for bits or MB/s for bytes", DELAY: "ms, µs or s"}
+
+
+def read_quantities(
+    table: Table, stated: Mapping[int, Unit | None], kind: str
+) -> tuple[Array, set[Unit]]:
+    """[row, column] in Mbit/s (or Mbit) or ms, NaN where not measured, and the units that occur.
+
+    `stated` has each column's unit by its header. Of the kind OTHER only the shape matters.
+    """
+    named = {column: _take_off_units(table, column) for column in stated}
+    in_cells = {unit_named(name) for names in named.values() for name in set(names) if name}
+    units = in_cells | {unit for unit in stated.values() if unit}
+    if kind == OTHER and len(units) < 2:
+        usual = next(iter(units), None)
+    elif len({(unit.kind, unit.kind == OTHER and unit.name) for unit in units}) > 1:
+        table.complain(None, None, f"mixes units that can't be converted: {unit_names(units)}.")
+        usual = None
+    else:
+        usual = USUAL.get(kind)
+    # Beside '2 Gb/s', a bare 400 may be in either unit.
+    if usual and any(unit.factor != usual.factor for unit in units):
+        usual = None
+    values = np.column_stack([table.numbers(column, optional=True) for column in stated])
+    for (column, unit), numbers in zip(stated.items(), values.T, strict=True):
+        names = np.array(named[column] or [""])
+        for name in np.unique(names).tolist():
+            rows = np.broadcast_to(names == name, len(table)) & (numbers > 0)
+            found = unit_named(name) if name else unit or usual
+            if units and rows.any() and (cause := unit_fault(found, kind)):
+                table.complain(int(rows.argmax()), column, cause)
+            elif found:
+                numbers[rows] *= found.factor
+    return values, units
+
+
+def unit_fault(unit: Unit | None, kind: str) -> str | None:
+    if unit is None:
+        return "has no unit, unlike other cells. Give it one."
+    if kind in (OTHER, unit.kind) or (kind, unit.kind) == (RATE, VOLUME):
+        return None
+    return f"{shown(unit.name)} is not clearly a unit of {kind}. Write one like {_EXAMPLES[kind]}."
+
+
+def _take_off_units(table: Table, column: int) -> list[str]:
+    """Leave the bare numbers in a column, and return each row's unit, or none if all are bare."""
+    cells = table.columns[column]
+    names: list[str] = []
+    if re.search(r"[^\d.,]|\.\.", "".join(cells)):
+        split = [("", "") if cell.lower() in NOT_MEASURED else split_cell(cell) for cell in cells]
+        cells[:] = [number for number, _ in split]
+        names = [name for _, name in split]
+    if (beside := table.required.get("unit")) is not None:
+        own = names or [""] * len(cells)
+        names = [name or cell for name, cell in zip(own, table.columns[beside], strict=True)]
+    for row, name in enumerate(names):
+        if name and unit_named(name).kind == OTHER and not readings(cells[row]):
+            cells[row], names[row] = f"{cells[row]} {name}", ""  # words, to be quoted whole
+    return names
+
+
+def unit_names(units: Collection[Unit]) -> str:
+    return ", ".join(sorted({unit.name for unit in units})[:5])
+
+
+def unit_note(units: Collection[Unit], kind: str) -> str:
+    return f"in {unit_names(units)}" if units else f"in {USUAL[kind].name}, as no unit is stated"

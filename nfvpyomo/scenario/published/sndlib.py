@@ -1,0 +1,113 @@
+"""SNDlib's networks and demand matrices, in XML and in its native text format."""
+
+import re
+from dataclasses import dataclass, field
+
+from nfvpyomo.errors import InputError
+from nfvpyomo.scenario.published.markup import namespace, parse_xml
+from nfvpyomo.scenario.rules import shown
+from nfvpyomo.scenario.tables import Spelling
+from nfvpyomo.scenario.tables.decoding import decode
+
+_NATIVE = re.compile(rb"\?SNDlib|^\s*(?:META|NODES|DEMANDS)\s*\(\s*$", re.MULTILINE)
+_RECORDS = {
+    "NODES": "NAME ( LONGITUDE LATITUDE )",
+    "LINKS": "NAME ( SOURCE TARGET ) ...",
+    "DEMANDS": "NAME ( SOURCE TARGET ) ROUTING_UNIT VALUE MAX_PATH_LENGTH",
+}
+
+
+@dataclass
+class Sndlib:
+    meta: dict[str, str] = field(default_factory=dict)
+    nodes: list[tuple[str, str, str]] = field(default_factory=list)  # name, x and y
+    links: list[tuple[str, str]] = field(default_factory=list)
+    demands: list[tuple[str, str, str]] = field(default_factory=list)  # source, target and value
+    in_pixels: bool = False
+
+
+def _start(content: bytes) -> bytes:
+    return content[:8000].replace(b"\0", b"")  # without the zeros of UTF-16
+
+
+def _is_xml(start: bytes) -> bool:
+    return bool(re.match(rb"[^\w?#]*<", start))
+
+
+def is_sndlib(content: bytes) -> bool:
+    start = _start(content)
+    if _is_xml(start):
+        root = re.search(rb"<(?:\w+:)?(\w+)", re.sub(rb"(?s)<!--.*?-->", b"", start))
+        return bool(root and root[1] == b"network")
+    return bool(_NATIVE.search(start))
+
+
+def parse_sndlib(content: bytes, where: str, spelling: Spelling) -> Sndlib:
+    if not is_sndlib(content):
+        raise InputError(f"{where}: is not in SNDlib's XML or native format.")
+    if _is_xml(_start(content)):
+        return _from_xml(content, where)
+    return _from_native(decode(content, where, spelling), where)
+
+
+def _from_xml(content: bytes, where: str) -> Sndlib:
+    root = parse_xml(content, where, "XML")
+    prefix = namespace(root)
+    source, target, value = (prefix + tag for tag in ("source", "target", "demandValue"))
+    file = Sndlib(
+        meta={
+            entry.tag.removeprefix(prefix): (entry.text or "").strip()
+            for meta in root.findall(f"{prefix}meta")
+            for entry in meta
+        },
+        links=[
+            (link.findtext(source, "").strip(), link.findtext(target, "").strip())
+            for link in root.iter(f"{prefix}link")
+        ],
+        demands=[
+            (d.findtext(source, "").strip(), d.findtext(target, "").strip(), d.findtext(value, ""))
+            for d in root.iter(f"{prefix}demand")
+        ],
+    )
+    for nodes in root.iter(f"{prefix}nodes"):
+        file.in_pixels |= nodes.get("coordinatesType", "").lower() == "pixel"
+        for node in nodes:
+            place = {part.tag: part.text or "" for part in node.iter()}
+            x, y = (place.get(prefix + axis, "").strip() for axis in "xy")
+            file.nodes.append((node.get("id", "").strip(), x, y))
+    return file
+
+
+def _from_native(text: str, where: str) -> Sndlib:
+    file, section, depth = Sndlib(), "", 0
+    for number, line in enumerate(text.split("\n"), 1):
+        line = line.partition("#")[0]
+        words = line.replace("(", " ( ").replace(")", " ) ").split()
+        match section, words:
+            case (_, []) | ("", ["?SNDlib", *_]):
+                pass
+            case "DEMANDS", [_, "(", source, target, ")", _, value, _]:
+                file.demands.append((source, target, value))
+            case "", [_, "(", ")"]:
+                pass
+            case "", [name, "("]:
+                section, depth = name, 1
+            case _, [")"] if depth == 1:
+                section, depth = "", 0
+            case "META", _:
+                key, _, value = line.partition("=")
+                file.meta[key.strip().lower()] = value.strip()
+            case "NODES", [name] | [name, "(", ")"]:
+                file.nodes.append((name, "", ""))
+            case "NODES", [name, "(", x, y, ")"]:
+                file.nodes.append((name, x, y))
+            case "LINKS", [_, "(", source, target, ")", *_]:
+                file.links.append((source, target))
+            case _ if section and section not in _RECORDS:
+                depth += words.count("(") - words.count(")")
+            case _:
+                form = _RECORDS.get(section, "SECTION (")
+                raise InputError(f"{where}, row {number}: {shown(line.strip())} is not '{form}'.")
+    if section:
+        raise InputError(f"{where}: is cut short: its section {shown(section)} is never closed.")
+    return file

@@ -1,0 +1,182 @@
+"""The columns that say when a row was measured: a time, a date and a clock, or a count."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from nfvpyomo.errors import InputError
+from nfvpyomo.scenario.published.columns import headed, named_by_option
+from nfvpyomo.scenario.published.parts import Distinct
+from nfvpyomo.scenario.rules import listed, shown
+from nfvpyomo.scenario.tables.clocks import Times
+from nfvpyomo.scenario.tables.dates import holds_times, is_date, read_times
+from nfvpyomo.scenario.tables.numbers import is_number
+from nfvpyomo.scenario.tables.table import Table
+
+_ZONE = "(?:utc|gmt|local)?"
+_START = (
+    rf"{_ZONE}(?:(?:interval|period|slot|time|hour)?(?:start|begin|beginning|from)(?:time|hour)?"
+    rf"|time(?:stamp|ofday)?|datetime|clock|hhmm(?:ss)?|tod|ts|epoch|unix(?:time|timestamp)?){_ZONE}"
+)
+_OTHER_TIME = (
+    r"(?:interval|period|slot|time|hour)?(?:end|ending|stop|until)(?:time|hour)?"
+    r"|year|month|week|day|weekday|dayofweek|hour|hr|hourofday|minute|second|slot"
+)
+_COUNTS = {f"(?:hours?|hr|hh|hourofday){_ZONE}": 3600, "minutes?|minuteofday": 60, "seconds?": 1}
+_CLOCK = re.compile(r"\d\d?(?:[-:h]\d\d(?![-/.]\d{4})|h$| ?[ap]\.?m).{0,20}", re.IGNORECASE)
+_SPAN = re.compile(r"(\d\d?:\d\d(?::\d\d)?) ?(?:-|–|to) ?(\d\d?:\d\d(?::\d\d)?)")
+
+
+@dataclass
+class TimeColumns:
+    date: list[int]  # one column, or year, month and day, or none
+    clock: int | None = None
+    counts: dict[int, int] = field(default_factory=dict)  # the seconds in each such column's unit
+
+    @property
+    def all(self) -> list[int]:
+        return [*self.date, *([] if self.clock is None else [self.clock]), *self.counts]
+
+    def claim(self, table: Table) -> None:
+        for number, column in enumerate(self.all):
+            table.required["time" if number == 0 else f"time ({number + 1})"] = column
+        table.text_columns.update(set(self.all) - set(self.counts))
+
+    def read(self, distinct: Distinct) -> Times:
+        """The time of each row. Each spelling is parsed once, however often it occurs."""
+        table = distinct.table()
+        seconds, midnight = np.zeros(len(table)), None
+        for column, unit in self.counts.items():
+            counts = table.numbers(column)
+            seconds += (counts - (0 if self.date else counts.min())) * unit
+        if self.date:
+            cells = list(map("-".join, zip(*(table.columns[c] for c in self.date), strict=True)))
+            if self.clock is not None:
+                days = (re.sub(r"[T ]00:00(:00)?$", "", cell) for cell in cells)
+                clocks = _clock_times(table.columns[self.clock])
+                cells = [f"{day} {clock or '?'}" for day, clock in zip(days, clocks, strict=True)]
+            column = self.date[0] if self.clock is None else self.clock
+            table.columns[column] = cells
+            if times := read_times(table, column):
+                dated = Times.of(times)
+                seconds, midnight = seconds + dated.seconds, dated.midnight
+        table.problems.raise_if_any()
+        if seconds.max() > 1e10:
+            raise InputError(f"{table.where}: its times span centuries. One of them is mistyped.")
+        return Times(seconds[distinct.codes], midnight)
+
+
+def _clock_times(cells: Sequence[str]) -> list[str]:
+    """13, 1305 and 13:00-14:00 as times of day."""
+    if all(cell.isdigit() for cell in cells):
+        width = max(2, *(len(cell) + len(cell) % 2 for cell in cells))
+        return [":".join(re.findall("..", cell.zfill(width).ljust(4, "0"))) for cell in cells]
+    spans = [span for span in map(_SPAN.fullmatch, cells) if span]
+    # Unlike a UTC offset, the end of a span changes whenever its start does.
+    if len(spans) == len(cells) and len({s[1] for s in spans}) == len({s[2] for s in spans}):
+        return [span[1] for span in spans]
+    return list(cells)
+
+
+def _holds_clocks(table: Table, column: int) -> bool:
+    sample = table.columns[column][:9]
+    return 2 * sum(bool(_CLOCK.fullmatch(cell)) for cell in sample) > len(sample)
+
+
+def _counts(table: Table, column: int) -> bool:
+    return any(map(is_number, table.columns[column][:9]))
+
+
+def find_times(table: Table, chosen: str | None, slot_seconds: int) -> TimeColumns | None:
+    choice = None if chosen is None else named_by_option(table, chosen, "--time-column")
+    date = _date_columns(table, choice)
+    if not date:
+        return _elapsed(table, choice, slot_seconds)
+    if len(date) == 1 and not all(map(is_date, dict.fromkeys(table.columns[date[0]]))):
+        return TimeColumns(date)
+    counts = {
+        column: unit
+        for name, unit in _COUNTS.items()
+        for column in headed(table, name)[:1]
+        if _counts(table, column) and not _holds_clocks(table, column)
+    }
+    if choice is not None and choice not in (*date, *counts):
+        return TimeColumns(date, choice)
+    clocks = [c for c in table.others if c not in date and _holds_clocks(table, c)]
+    named = [c for c in headed(table, _START) if c not in date]
+    if whole := [c for c in named if c not in clocks and holds_times(table, c)]:
+        return TimeColumns(whole[:1])
+    if counts and not clocks and (3600 in counts.values() or not named):
+        # Hours 0000, 0100, ... are a clock, not a count.
+        long = [c for c in counts if counts[c] == 3600 and max(map(len, table.columns[c])) == 4]
+        if long and all(cell.isdigit() for cell in table.columns[long[0]]):
+            return TimeColumns(date, long[0])
+        if 3600 in counts.values() or all(table.header[c][-1] not in "sS" for c in counts):
+            return TimeColumns(date, None, counts)
+    clocks = [c for c in clocks if c in named] or clocks or [c for c in named if _counts(table, c)]
+    if len(clocks) > 1:
+        raise InputError(
+            f"{table.where}: has several columns of times of day: "
+            f"{listed(table.header[c] for c in clocks)}. Choose one with --time-column."
+        )
+    return TimeColumns(date, clocks[0] if clocks else None)
+
+
+def _date_columns(table: Table, choice: int | None) -> list[int]:
+    """By its header, or else by its dates. A load may look like a Unix time, so those come last."""
+    named = [table.find(name) for name in ("time", "timestamp", "datetime", "date")]
+    spelled_out = [column for column in table.others if not _counts(table, column)]
+    starts = headed(table, _START)
+    candidates = (
+        choice,
+        *named,
+        *(c for c in starts if c in spelled_out),
+        *spelled_out,
+        *starts,
+        0,
+    )
+    dated = [c for c in dict.fromkeys(candidates) if c in table.others and holds_times(table, c)]
+    # 01-05-00 may be a date or a time of day.
+    days = headed(table, "date|day")
+    dated.sort(key=lambda column: column not in days and _holds_clocks(table, column))
+    parts = [table.find(name) for name in ("year", "month", "day")]
+    return dated[:1] or [part for part in parts if part is not None and None not in parts]
+
+
+def _elapsed(table: Table, choice: int | None, slot_seconds: int) -> TimeColumns | None:
+    units = {"slots?": slot_seconds, "seconds?": 1, "minutes?": 60, "hours?": 3600}
+    found = {c: unit for name, unit in units.items() for c in headed(table, name)}
+    if choice is not None:
+        return TimeColumns([], None, {choice: found[choice]}) if choice in found else None
+    parts = {"day": 86_400, "hour": 3600, "minute": 60}
+    together = {c: unit for name, unit in parts.items() for c in headed(table, name)[:1]}
+    if (
+        len(together) > 1
+        and not headed(table, "slots?")
+        and all(_counts(table, c) for c in together)
+    ):
+        return TimeColumns([], None, together)
+    return TimeColumns([], None, dict([next(iter(found.items()))])) if found else None
+
+
+def require_times(table: Table, chosen: str | None, slot_seconds: int) -> TimeColumns:
+    if (times := find_times(table, chosen, slot_seconds)) is None:
+        raise InputError(
+            f"{table.where}: has no column of times like 2024-01-31 13:00. If its times are plain "
+            "numbers, name their column after the unit: slot, seconds, minutes or hours. Its "
+            f"header reads {shown(', '.join(table.header))}."
+        )
+    times.claim(table)
+    return times
+
+
+def set_clocks_aside(table: Table, but: str | None = None) -> None:
+    """Further columns of times are no measurements, unless the user says so."""
+    chosen = {table.find(but)} if but else set()
+    named = headed(table, f"(?!from$)(?:{_START}|{_OTHER_TIME})")
+    clocks = {
+        c for c in table.others if _holds_clocks(table, c) or (c in named and _counts(table, c))
+    }
+    table.ignored |= clocks - chosen

@@ -1,0 +1,75 @@
+"""Units of rate and delay, as they are written in cells and headers."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+from nfvpyomo.scenario.tables.numbers import is_number
+
+RATE, VOLUME, DELAY, UNCLEAR, OTHER = "rate", "volume", "delay", "unclear", "other"
+NOT_MEASURED = {"na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "–", "—", ".."}
+
+_DATA = re.compile(
+    r"(?:(?P<prefix>[kmgt])(?:(?P<binary>i)|ilo|ega|iga|era)? ?)?(?P<of>bits?|bytes?|octets?|b)"
+    r"(?P<rate>ps| ?(?:/|per|p/| ) ?(?P<time>s|secs?|second|min|minute|h|hr|hour|day))?",
+    re.IGNORECASE,
+)
+_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
+_DELAY = re.compile(r"(m|milli|[uµμ]|micro|n|nano|) ?(?:s|secs?|seconds?)|(milli|micro|nano)s")
+_MILLISECONDS = {"": 1e3, "m": 1, "milli": 1, "n": 1e-6, "nano": 1e-6}  # the rest are micro
+_WITH_UNIT = re.compile(r"(.*?\d\.?)\s*([^\W\d_](?:[^\W\d_]|[/ .])*)")
+_BETWEEN_WORDS = re.compile(r"[\s_()\[\],:.-]+|(?<=[a-z]{2})(?=[A-Z])")
+
+
+@dataclass(frozen=True)
+class Unit:
+    name: str
+    kind: str
+    factor: float = 1.0  # to Mbit/s, Mbit or ms
+
+
+USUAL = {RATE: Unit("Mbit/s", RATE), DELAY: Unit("ms", DELAY)}
+
+
+@lru_cache(maxsize=256)
+def unit_named(name: str) -> Unit:
+    if delay := _DELAY.fullmatch(name.lower()):
+        return Unit(name, DELAY, _MILLISECONDS.get(delay[1] or delay[2] or "", 1e-3))
+    if not (data := _DATA.fullmatch(name)):
+        return Unit(name, OTHER)
+    of, prefix = data["of"], (data["prefix"] or "").lower()
+    # MBPS is Mbps in capitals, but MB/S may be either.
+    in_bytes = of.lower().startswith(("by", "o")) or (of == "B" and data["rate"] != "PS")
+    if (of == "B" and (data["time"] or "").isupper()) or not (data["rate"] or in_bytes):
+        return Unit(name, UNCLEAR)
+    size = (1024 if data["binary"] else 1000) ** (" kmgt".index(prefix) if prefix else 0)
+    factor = size * (8 if in_bytes else 1) / 1e6 / _SECONDS[(data["time"] or "s")[0].lower()]
+    return Unit(name, RATE if data["rate"] else VOLUME, factor)
+
+
+def split_cell(cell: str) -> tuple[str, str]:
+    """The number and the unit of '40 ms'. A cell with no unit comes back whole."""
+    match = _WITH_UNIT.fullmatch(cell) if len(cell) < 60 else None
+    return (match[1], match[2]) if match else (cell, "")
+
+
+def is_quantity(cell: str) -> bool:
+    """A number, bare or with a unit of rate or delay."""
+    number, unit = split_cell(cell)
+    return is_number(number) and (not unit or unit_named(unit).kind != OTHER)
+
+
+def words(header: str) -> list[str]:
+    return [word for word in _BETWEEN_WORDS.split(header[:200]) if word]
+
+
+def split_header(header: str, kind: str) -> tuple[str, Unit | None]:
+    """The name in lower case and the unit of 'Rate (Gb/s)', 'latency_ms' or 'bytesIn'."""
+    parts, kinds = words(header), (RATE, VOLUME, UNCLEAR) if kind == RATE else (kind,)
+    for length in (4, 3, 2, 1):
+        for start in range(len(parts) - length, -1, -1):
+            unit = unit_named(" ".join(parts[start : start + length]))
+            if unit.kind in kinds and unit.name.lower() != "b":
+                name = " ".join(parts[:start] + parts[start + length :]).lower()
+                return name.removesuffix(" in"), unit
+    return " ".join(parts).lower(), None
