@@ -162,6 +162,10 @@ def test_too_much_xml(draw, monkeypatch):
         "a,b,value,unit|Oslo,Riga,40,ms|Riga,Bern,0.025,s|Oslo,Bern,55,msec",
         "from,to,loss,latency_ms,jitter_ms|Oslo,Riga,1,40,3|Riga,Bern,0,25,3|Oslo,Bern,0,55,3",
         "time,from,to,ms|1741000000,Oslo,Riga,30|1741000060,Oslo,Riga,50|1741000000,Riga,Bern,25|1741000000,Oslo,Bern,55",
+        "from,to,ms|Oslo,Riga,NaN|Oslo,Bern,55|Riga,Oslo,40|Riga,Bern,25",
+        "Oslo,Riga,40|Riga,Oslo,-|Riga,Bern,25|Oslo,Bern,55",
+        "Delays in µs|from,to,delay|Oslo,Riga,40000|Riga,Bern,25000|Oslo,Bern,55000",
+        "Delays in US cities|BERN,RIGA,OSLO,NODE|55,40,0,Oslo|25,0,40,Riga|0,25,55,Bern",
         "Oslo,Riga,40|Riga,Bern,25|Oslo,Bern,55",
         "Oslo Riga 40|Riga Bern 25|Oslo Bern 55",
         ",Oslo,Riga,Bern|Oslo,0,0,0|Riga,40,0,0|Bern,55,25,0",
@@ -185,6 +189,7 @@ def test_layouts_of_a_delay_table(draw, rows):
         ("0 40 55|40  0 25|55 25  0", UNNAMED),
         ("0.0e+00\t4.0e+01\t5.5e+01|4.0e+01\t0\t25|55\t25\t0", UNNAMED),
         ("Delays in ms|0;40,0;55|40,0;0;25|55;25;0", UNNAMED),
+        ("Delays (s)|0,0.04,0.055|0.04,0,0.025|0.055,0.025,0", UNNAMED),
         ("0|40,0|55,25,0", UNNAMED),
         ("0,40,55|0,0,25|0,0,0", UNNAMED),
         ("0,0,0|40,0,0|55,25,0", UNNAMED),
@@ -218,6 +223,18 @@ def test_options_choose_among_the_columns_of_delays(draw, caplog):
     assert delay(draw(text, **chosen), "a", "b") == 8
     assert "To halve it, use --round-trip" in caplog.text
     assert delay(draw(text, **chosen, round_trip=True), "b", "a") == 3
+
+
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [
+        ("?,40,55|40,0,25|55,25,0", "the numbers '40', '55' are taken for names"),
+        ("from,to,distance_km|a,b,900", "'distance_km' names no unit of delay"),
+    ],
+)
+def test_numbers_that_may_be_something_else_are_pointed_out(draw, caplog, rows, expected):
+    draw(rows.replace("|", "\n"))
+    assert expected in caplog.text
 
 
 def test_a_stray_zero_is_kept_and_pointed_out(draw, caplog):

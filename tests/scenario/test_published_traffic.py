@@ -60,6 +60,7 @@ def on_day(header, *rows, day="2025-03-03"):
         ("start,end,from,to,traffic", "2025-03-03 0{h}:00,2025-03-03 0{h}:59,{a},{b},{v}", 1),
         ("time,src,dst,bytes", "2025-03-03 0{h}:00,{a},{b},{v}", 3600 * 125_000),
         ("time,flow,rate", "2025-03-03 0{h}:00,{a}->{b},{v}", 1),
+        ("Rates in Gbit/s|time,src,dst,rate", "{u},{a},{b},{v}", 1e-3),
         ("Zeit,von,nach,Last", "03.03.2025 0{h}:00,{a},{b},{v}", 1),
         ("", "2025-03-03 0{h}:00,{a},{b},{v}", 1),
         ("", "{u} {a} {b} {v}", 1),
@@ -259,6 +260,27 @@ def test_native_matrices_with_their_own_times_units_and_pairs(tmp_path):
     scenario = generate(topology=NET, trace=tmp_path)
     assert rates(scenario) == {"Oslo->Riga": [3, 0, 500], "Bern->Oslo": [0, 7, 0]}
     assert scenario.timestamps[0] == "2025-03-03T00:00:00"
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (
+            "<demands>",
+            '<demands><!-- <demand id="x"><source>Oslo</source><target>Riga</target>'
+            "<demandValue>9</demandValue></demand> -->",
+        ),
+        (
+            "<source>Bern</source><target>Oslo</target>",
+            "<target>Oslo</target><source> Bern</source>",
+        ),
+        (">Oslo<", ">&#79;slo<"),
+    ],
+)
+def test_matrices_in_any_valid_xml(tmp_path, old, new):
+    for file in DEMANDS.iterdir():
+        save(tmp_path, file.read_text().replace(old, new), file.name)
+    assert rates(generate(topology=NET, trace=tmp_path)) == RATES
 
 
 def test_a_networks_own_demands_are_one_slot(tmp_path):

@@ -13,6 +13,7 @@ from nfvpyomo.scenario.notes import warn
 from nfvpyomo.scenario.rules import listed
 
 EARTH_RADIUS_KM = 6371.0
+_DIRECTIONS = {word[0]: word for word in ("north", "south", "east", "west", "central")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,14 +55,9 @@ def region_of(name: str) -> str:
     plain = name.lower()
     if zone := re.fullmatch(r"([a-z]+(?:-[a-z]+)+-\d+)[a-z]|([a-z]+-[a-z]+\d+)-[a-z]", plain):
         return zone[1] or zone[2]
-    for region in REGION_COORDINATES:
-        area, direction, number = region.split("-")
-        initials = "".join(
-            word[0] for word in re.findall("north|south|east|west|central", direction)
-        )
-        if plain == region or plain.startswith(f"{area}{initials}{number}-az"):
-            return region
-    return name
+    if zone := re.fullmatch(r"([a-z]{2})([nsewc]{1,2})(\d)-az\d+", plain):
+        return f"{zone[1]}-{''.join(_DIRECTIONS[initial] for initial in zone[2])}-{zone[3]}"
+    return plain if plain in REGION_COORDINATES else name
 
 
 def great_circle_km(start: Array, end: Array) -> Array:

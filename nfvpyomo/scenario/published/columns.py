@@ -9,12 +9,15 @@ from nfvpyomo.scenario.notes import counted, took, warn
 from nfvpyomo.scenario.rules import listed, nearest, shown
 from nfvpyomo.scenario.tables.numbers import is_number
 from nfvpyomo.scenario.tables.table import Table
-from nfvpyomo.scenario.tables.units import OTHER, split_cell, split_header, words
+from nfvpyomo.scenario.tables.units import OTHER, USUAL, split_cell, split_header, words
 
 _PLACE = "node|name|id|region|city|site|pop|router|host|dc|datacenter|location|zone|end|point|az"
+_NO_SUCH_UNIT = re.compile(
+    r"(?i)[(\[%]|pps|packets|pkts|requests|count|km|miles|hops|distance|cost"
+)
 _ENDS = {
-    "source": r"source|src|from|origin|orig|ingress|sender|start|client|[soaiu]|(?<=[a-z])1",
-    "destination": r"destination|de?st|to|target|egress|receiver|sink|end|server|[dtbjv]|(?<=[a-z])2",
+    "source": r"source|src|from|origin|orig|ingress|sender|start|[soaiu]|(?<=[a-z])1",
+    "destination": r"destination|de?st|to|target|egress|receiver|sink|end|[dtbjv]|(?<=[a-z])2",
 }
 
 
@@ -69,6 +72,12 @@ def choose_column(
             f"{table.where}: has several columns of numbers: "
             f"{listed(table.header[column] for column in found)}. Choose the {role} with "
             f"{option}.{advice}"
+        )
+    header = table.header[found[0]]
+    if kind in USUAL and not split_header(header, kind)[1] and _NO_SUCH_UNIT.search(header):
+        warn(
+            table.where,
+            f"{shown(header)} names no unit of {kind}, and is read as {USUAL[kind].name}.",
         )
     table.required[role] = found[0]
     return found[0]

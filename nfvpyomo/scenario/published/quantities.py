@@ -18,6 +18,7 @@ from nfvpyomo.scenario.tables.units import (
     VOLUME,
     Unit,
     split_cell,
+    unit_in_title,
     unit_named,
 )
 
@@ -31,6 +32,7 @@ def read_quantities(
 
     `stated` has each column's unit by its header. Of the kind OTHER only the shape matters.
     """
+    stated = {c: unit or unit_in_title(table.title, kind) for c, unit in stated.items()}
     named = {column: _take_off_units(table, column) for column in stated}
     in_cells = {unit_named(name) for names in named.values() for name in set(names) if name}
     units = in_cells | {unit for unit in stated.values() if unit}

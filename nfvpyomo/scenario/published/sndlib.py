@@ -10,6 +10,12 @@ from nfvpyomo.scenario.tables import Spelling
 from nfvpyomo.scenario.tables.decoding import decode
 
 _NATIVE = re.compile(rb"\?SNDlib|^\s*(?:META|NODES|DEMANDS)\s*\(\s*$", re.MULTILINE)
+# A demand exactly as SNDlib writes it, in plain ASCII.
+_PLAIN_DEMAND = re.compile(
+    r'<demand id="[\w.-]*">\s*<source>([\w.-]+)</source>\s*<target>([\w.-]+)</target>\s*'
+    r"<demandValue>([\w.+ -]*)</demandValue>\s*</demand>",
+    re.ASCII,
+)
 _RECORDS = {
     "NODES": "NAME ( LONGITUDE LATITUDE )",
     "LINKS": "NAME ( SOURCE TARGET ) ...",
@@ -46,8 +52,21 @@ def parse_sndlib(content: bytes, where: str, spelling: Spelling) -> Sndlib:
     if not is_sndlib(content):
         raise InputError(f"{where}: is not in SNDlib's XML or native format.")
     if _is_xml(_start(content)):
-        return _from_xml(content, where)
+        return _from_plain_xml(content, where) or _from_xml(content, where)
     return _from_native(decode(content, where, spelling), where)
+
+
+def _from_plain_xml(content: bytes, where: str) -> Sndlib | None:
+    """Three times as quick as a tree of all demands, which counts for 50,000 files."""
+    if b"<!" in content or len(content) > 1_000_000:  # a comment could hide a demand
+        return None
+    pieces = _PLAIN_DEMAND.split(content.decode("latin-1"))
+    try:
+        file = _from_xml("".join(pieces[::4]).encode("latin-1"), where)
+    except InputError:  # the whole file gives the right line number
+        return None
+    file.demands += zip(pieces[1::4], pieces[2::4], pieces[3::4], strict=True)
+    return file
 
 
 def _from_xml(content: bytes, where: str) -> Sndlib:

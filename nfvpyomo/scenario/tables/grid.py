@@ -30,6 +30,7 @@ class Grid:
     where: str
     separator: str
     rows: Iterator[Row]
+    title: str = ""  # of rows that were taken off its top
 
 
 def folded(header: str) -> str:
@@ -120,4 +121,7 @@ def header_position(rows: Sequence[list[str]], expected: Sequence[str]) -> int:
     wide = [row for row, count in enumerate(filled) if count >= max(2, usual - 1)] or [0]
     words = [row for row in wide if not _is_data(rows[row])]
     numbers = [row for row in wide if row not in words]
+    # A row with no number is data all the same if its first name comes again below.
+    names = {rows[row][0] for row in numbers} - {""}
+    words = [row for row in words if rows[row][0] not in names or row == wide[0]]
     return max((row for row in words if numbers and row < numbers[0]), default=wide[0])

@@ -84,6 +84,7 @@ def build_parts(
     header_row, header = start[top]
     header = ["" if re.fullmatch(r"Unnamed: \d+", cell) else as_name(cell) for cell in header]
     rows = chain(start[top + 1 :], grid.rows)
+    title = " ".join([grid.title, *(cell for _, cells in start[:top] for cell in cells)])
     kept: list[int] = []
     indexes: set[int] = set()
     while True:
@@ -99,7 +100,7 @@ def build_parts(
         kept += sorted({*filled} - {*kept} - indexes)
         names, cells = [header[c] for c in kept], [columns[c] for c in kept]
         yield Table(
-            grid.where, grid.separator, names, cells, header_row, numbers, spelling, problems
+            grid.where, grid.separator, names, cells, header_row, numbers, spelling, problems, title
         )
 
 

@@ -41,6 +41,7 @@ class Table:
     row_numbers: list[int]  # as a spreadsheet or an editor shows them
     spelling: Spelling
     problems: Problems
+    title: str = ""  # the text above the header
     required: dict[str, int] = field(default_factory=dict)  # the position of each such column
     text_columns: set[int] = field(default_factory=set)  # no evidence of how numbers are spelled
     ignored: set[int] = field(default_factory=set)  # remarks, or reported for having no header

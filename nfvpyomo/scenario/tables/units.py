@@ -59,6 +59,13 @@ def is_quantity(cell: str) -> bool:
     return is_number(number) and (not unit or unit_named(unit).kind != OTHER)
 
 
+def unit_in_title(title: str, kind: str) -> Unit | None:
+    """The unit of 'Rates in Gbit/s' or 'Delays (µs)', but none of 'Delays in US regions'."""
+    names = re.findall(r"(?:\b(?:[Ii]n|[Uu]nits?:?)\s|[(\[])\s*(?!US\b)([\w/]+)", title)
+    units = {unit for unit in map(unit_named, names) if unit.kind == kind != OTHER}
+    return units.pop() if len(units) == 1 else None
+
+
 def words(header: str) -> list[str]:
     return [word for word in _BETWEEN_WORDS.split(header[:200]) if word]
 

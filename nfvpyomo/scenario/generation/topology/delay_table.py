@@ -12,7 +12,7 @@ from nfvpyomo.scenario.generation.network import Network, region_of
 from nfvpyomo.scenario.generation.options import Options
 from nfvpyomo.scenario.generation.streams import significant
 from nfvpyomo.scenario.generation.topology.graphs import DELAY_WORDS, round_trip_share
-from nfvpyomo.scenario.generation.topology.unnamed import with_names
+from nfvpyomo.scenario.generation.topology.unnamed import counts_up, is_name, with_names
 from nfvpyomo.scenario.notes import counted, took, warn
 from nfvpyomo.scenario.problems import Problems
 from nfvpyomo.scenario.published.columns import (
@@ -30,7 +30,7 @@ from nfvpyomo.scenario.tables.dates import holds_times
 from nfvpyomo.scenario.tables.limits import check_cells
 from nfvpyomo.scenario.tables.opening import build_table, open_grid
 from nfvpyomo.scenario.tables.table import as_name
-from nfvpyomo.scenario.tables.units import DELAY, split_header
+from nfvpyomo.scenario.tables.units import DELAY, is_quantity, split_header
 
 _USUAL_NAMES = ("delay", "latency", "rtt", "ping", "one way delay", "owd", "")
 
@@ -39,8 +39,8 @@ def read_delay_table(path: Path, options: Options) -> Network:
     grid = with_names(open_grid(path, options.spelling))
     table = build_table(grid, options.spelling, Problems(str(path)))
     table.require_rows()
-    names_header = {*map(as_name, table.columns[0])} & {*table.header[1:]}
-    names, delays = (_matrix if names_header else _pairs)(table, options)
+    side = _names_column(table)
+    names, delays = _pairs(table, options) if side is None else _matrix(table, side, options)
     np.fill_diagonal(delays, np.nan_to_num(delays.diagonal()))
     one_way = np.isnan(delays) & ~np.isnan(delays.T)
     delays[one_way] = delays.T[one_way]
@@ -52,7 +52,7 @@ def read_delay_table(path: Path, options: Options) -> Network:
     for start, end in np.argwhere(np.triu(np.isnan(delays)))[:100].tolist():
         if options.delay == "paths":
             table.complain(None, None, f"no path joins {listed([names[start], names[end]])}.")
-        elif names_header:
+        elif side is not None:
             column = table.find(names[end])
             table.complain(
                 start, column, f"is empty, and so is the delay back to {shown(names[start])}."
@@ -71,16 +71,28 @@ def read_delay_table(path: Path, options: Options) -> Network:
     return Network(str(path), tuple(names), ("",) * len(names), np.array(places), delays)
 
 
-def _matrix(table: Table, options: Options) -> tuple[Sequence[str], Array]:
-    """The first column names the node that a delay starts from, and the header where it ends."""
-    table.required["node"] = 0
-    table.text_columns.add(0)
-    rows = table.rows_by(table.names(0), 0)
+def _names_column(table: Table) -> int | None:
+    """In a matrix, the column whose cells are the headers of columns of delays."""
+    of_delays = {snake_case(header): c for c, header in enumerate(table.header) if header}
+    for side, cells in enumerate(table.columns):
+        named = {of_delays.get(snake_case(as_name(cell)), side) for cell in set(cells)} - {side}
+        if named and not any(all(map(is_name, table.columns[column])) for column in named):
+            return side
+    return None
+
+
+def _matrix(table: Table, side: int, options: Options) -> tuple[Sequence[str], Array]:
+    """One column names the node that a delay starts from, and the header where it ends."""
+    table.required["node"] = side
+    table.text_columns.add(side)
+    rows = table.rows_by(table.names(side), side)
+    if all(map(is_quantity, rows)) and not counts_up(list(rows)):
+        warn(table.where, f"the numbers {listed(rows)} are taken for names, not for delays.")
     columns = table.columns_for(rows, "the first column")
     if missing := [name for name in rows if name not in columns]:
         table.complain(None, None, f"has no column for node {listed(missing)}.")
     table.problems.raise_if_any()
-    corner = table.header[0]
+    corner = table.header[side]
     unit = split_header(corner, DELAY)[1]
     # A corner such as 'US regions' names no unit.
     if unit and len(unit.name) < 3 and not (DELAY_WORDS.search(corner) or corner[-1] in ")]"):

@@ -16,11 +16,23 @@ def with_names(grid: Grid) -> Grid:
     margin = min((next(c for c, cell in enumerate(cells) if cell) for _, cells in rows), default=0)
     rows = [(number, cells[margin:]) for number, cells in rows]
     top = next((n for n, (_, cells) in enumerate(rows) if _are_delays(cells[1:] or cells)), None)
-    if top is not None:
-        rows = _named(grid.where, rows[:top], rows[top:]) or rows
-    elif rows and all(_is_pair(cells) for _, cells in rows):
-        rows.insert(0, (0, ["source", "destination", "delay"]))
+    if top is not None and (named := _named(grid.where, rows[:top], rows[top:])):
+        title = " ".join(cell for _, cells in rows[:top] for cell in cells)
+        return replace(grid, rows=iter(named), title=title)
+    first = next((n for n, (_, cells) in enumerate(rows) if len(cells) > 2 and cells[1]), None)
+    if (
+        top is None
+        and first is not None
+        and is_quantity(rows[first][1][2])
+        and all(map(is_name, rows[first][1][:2]))
+    ):
+        numbers = map(str, range(3, 1 + len(rows[first][1])))
+        rows.insert(first, (0, ["source", "destination", *numbers]))
     return replace(grid, rows=iter(rows))
+
+
+def is_name(cell: str) -> bool:
+    return not (_is_blank(cell) or is_quantity(cell))
 
 
 def _is_blank(cell: str) -> bool:
@@ -28,11 +40,7 @@ def _is_blank(cell: str) -> bool:
 
 
 def _are_delays(cells: Sequence[str]) -> bool:
-    return all(_is_blank(cell) or is_quantity(cell) for cell in cells) and any(cells)
-
-
-def _is_pair(cells: Sequence[str]) -> bool:
-    return len(cells) == 3 and is_quantity(cells[2])
+    return any(cells) and not any(map(is_name, cells))
 
 
 def _width(cells: Sequence[str]) -> int:
@@ -52,14 +60,14 @@ def _named(where: str, above: list[Row], body: list[Row]) -> list[Row] | None:
         names = header
     elif len(header) >= max(width - 1, 2):
         return None
-    elif size == width + 1 and _counts(first):  # as pandas writes an array without its index
+    elif size == width + 1 and counts_up(first):  # as pandas writes an array without its index
         names, body = first, body[1:]
-    elif not first[0] and (_counts(first[1:]) or not _is_blank(_cell(body, 1))):
+    elif not first[0] and (counts_up(first[1:]) or not _is_blank(_cell(body, 1))):
         return None  # a corner, and nodes whose names are numbers
     elif (
         size == width
         and _has_diagonal(body)
-        and not (_counts(first[1:]) and first[1:] == labels[1:])
+        and not (counts_up(first[1:]) and first[1:] == labels[1:])
     ):
         names = [f"node{n}" for n in range(1, size + 1)]
         warn(where, f"has no names, so its rows and columns are called node1 to node{size}.")
@@ -77,7 +85,7 @@ def _cell(body: Sequence[Row], index: int) -> str:
     return "".join(cells[index] for _, cells in body[index : index + 1] if index < len(cells))
 
 
-def _counts(cells: Sequence[str]) -> bool:
+def counts_up(cells: Sequence[str]) -> bool:
     return any(list(cells) == [str(n + base) for n in range(len(cells))] for base in (0, 1))
 
 
