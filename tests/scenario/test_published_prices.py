@@ -109,6 +109,12 @@ def test_prices_follow_the_times_of_measured_traffic(draw, tmp_path, caplog, day
     assert ("does not cover the traffic's times" in caplog.text) == day.startswith("2004")
 
 
+def test_a_plain_list_keeps_all_its_rows_and_a_missing_region_is_pointed_out(draw, caplog):
+    text = "instance_type,region,price,os\nc5.large,us-east-1,1,Linux\nc5.large,eu-west-2,2,BSD\n"
+    assert costs(draw(text, slots=1)) == {"us-east-1": [1], "eu-west-1": [2]}
+    assert "no price for c5.large in eu-west-1, so that of eu-west-2 is used" in caplog.text
+
+
 def test_options_choose_a_product_and_a_column(draw):
     text = history(("00:00", "a", 2, "SUSE Linux"), ("00:00", "a", 9, "Windows"))
     assert "'SUSE Linux', 'Windows'. Choose one with --product" in refusal(draw, text)

@@ -101,6 +101,10 @@ def read_prices(path: Path, instances: Collection[str], options: Options) -> Pri
     order = np.lexsort((seconds, codes))
     by_key = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
     cells = {role: list(map(as_name, table.columns[c])) for role, c in keys.items()}
+    # In a plain list with one row for each offer, a product is only a description.
+    plain = set(zip(*(cells[role] for role in cells if role != "product"), strict=True))
+    if not is_history and len(plain) == len(table) and options.product is None:
+        cells.pop("product", None)
     product = _product(path, cells.get("product", []), options)
     kept = np.zeros(len(codes), bool)
     for key, (place, rows) in enumerate(zip(places, by_key, strict=False)):

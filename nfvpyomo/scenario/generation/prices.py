@@ -16,7 +16,7 @@ from nfvpyomo.scenario.generation.options import Options
 from nfvpyomo.scenario.generation.price_tables import Events, PriceTable, fixed, read_prices
 from nfvpyomo.scenario.generation.traces.resampling import WEEK, Clock, group_means
 from nfvpyomo.scenario.generation.traffic import Demand
-from nfvpyomo.scenario.notes import took, warn
+from nfvpyomo.scenario.notes import counted, took, warn
 from nfvpyomo.scenario.rules import listed, nearest, shown
 from nfvpyomo.scenario.tables.limits import check_cells
 
@@ -46,6 +46,11 @@ def hourly_prices(
         means: dict[tuple[str, ...], Array] = {}
         for i, (site, region) in enumerate(zip(sites, chosen, strict=True)):
             zones = regions[region := region or next(iter(regions))]
+            home = region_of(network.names[site])
+            if options.prices and home in REGION_COORDINATES and home not in regions:
+                notes[f"has no price for {vnf.price} in {home}, so that of {region} is used."] = (
+                    None
+                )
             own = [zone for zone in zones if zone.lower() == network.names[site].lower()]
             paid = own or ([""] if "" in zones else list(zones))
             if (key := (region, *paid)) not in means:
@@ -96,7 +101,7 @@ def _slot_edges(table: PriceTable, demand: Demand, step: int) -> Array:
         ending = f"ends at {clock.when(last - start)}"
         warn(
             table.where,
-            f"{ending}, and its last prices hold for the {min(late, slots)} later slots.",
+            f"{ending}, and its last prices hold for {counted(min(late, slots), 'more slot')}.",
         )
     return start + step * np.arange(slots + 1.0)
 

@@ -59,8 +59,12 @@ def choose_column(
         found = [named_by_option(table, chosen, option)]
     else:
         found = [column for column in table.others if holds_numbers(table, column)]
-        names = {column: split_header(table.header[column], kind)[0] for column in table.others}
-        usual = [c for c, name in names.items() if name in usual_names]
+        names = {column: split_header(table.header[column], kind) for column in table.others}
+        usual = [
+            column
+            for column, (name, unit) in names.items()
+            if name in usual_names and (unit.kind == kind if unit else name)
+        ]
         found = usual if len(usual) == 1 else found
     if not found:
         raise InputError(
@@ -91,13 +95,7 @@ def find_ends(
     if any(table.find(name) is not None for name in names if name):
         ends = [named_by_option(table, name, "--pair-columns") for name in names]
     else:
-        found = [headed(table, f"(?:{_PLACE})*(?:{end})(?:{_PLACE})*") for end in _ENDS.values()]
-        # A header as short as 'a' may stand over anything.
-        found = [
-            [c for c in columns if c in holding_nodes]
-            or [c for c in columns if len(table.header[c]) > 1]
-            for columns in found
-        ]
+        found = [_headed_as_end(table, end, holding_nodes) for end in _ENDS.values()]
         ends = [column for columns in found for column in columns]
         if not all(found):
             ends = [column for column in holding_nodes if column in guess_among]
@@ -118,6 +116,20 @@ def find_ends(
     table.required |= zip(_ENDS, ends, strict=True)
     table.text_columns.update(ends)
     return ends
+
+
+def _headed_as_end(table: Table, end: str, holding_nodes: Collection[int]) -> list[int]:
+    """Over nodes, one word of a header tells. Over other cells, it takes a whole, longer header."""
+    whole = headed(table, f"(?:{_PLACE})*(?:{end})(?:{_PLACE})*")
+    return (
+        [c for c in whole if c in holding_nodes]
+        or [c for c in whole if len(table.header[c]) > 1]
+        or [
+            c
+            for c in holding_nodes
+            if any(re.fullmatch(end, w.lower()) for w in words(table.header[c]))
+        ]
+    )
 
 
 def find_unit_column(table: Table) -> None:

@@ -37,10 +37,7 @@ def open_parts(path: Path, spelling: Spelling, expected: Sequence[str] = ()) -> 
     first.require_rows()
     report_unnamed(first)
     yield first
-    rows = len(first)
     for part in parts:
-        rows += len(part)
-        limits.check_count(path, rows, limits.MAX_ROWS, "rows")
         part.header[: len(first.header)] = first.header
         part.required, part.text_columns = first.required, first.text_columns
         part.ignored, part.siblings = set(first.ignored), [first]

@@ -36,13 +36,9 @@ def read_quantities(
     named = {column: _take_off_units(table, column) for column in stated}
     in_cells = {unit_named(name) for names in named.values() for name in set(names) if name}
     units = in_cells | {unit for unit in stated.values() if unit}
-    if kind == OTHER and len(units) < 2:
-        usual = next(iter(units), None)
-    elif len({(unit.kind, unit.kind == OTHER and unit.name) for unit in units}) > 1:
+    if len({(unit.kind, unit.kind == OTHER and unit.name) for unit in units}) > 1:
         table.complain(None, None, f"mixes units that can't be converted: {unit_names(units)}.")
-        usual = None
-    else:
-        usual = USUAL.get(kind)
+    usual = USUAL.get(kind)
     # Beside '2 Gb/s', a bare 400 may be in either unit.
     if usual and any(unit.factor != usual.factor for unit in units):
         usual = None

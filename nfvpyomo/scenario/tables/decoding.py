@@ -8,7 +8,7 @@ from pathlib import Path
 from nfvpyomo.errors import InputError
 from nfvpyomo.scenario.notes import counted, progress, warn
 from nfvpyomo.scenario.rules import shown
-from nfvpyomo.scenario.tables.limits import check_bytes
+from nfvpyomo.scenario.tables.limits import MAX_ROWS, check_bytes, check_count
 from nfvpyomo.scenario.tables.spelling import Spelling
 from nfvpyomo.scenario.tables.unpacking import opened
 
@@ -36,8 +36,8 @@ def decode_blocks(path: Path, spelling: Spelling) -> Iterator[str]:
             check_bytes(f"{path}, row {lines + 1}", len(block) - end, BLOCK_BYTES)
             where = f"{path}, counting from row {lines + 1}" if lines else path
             text, rest = decode(block[:end], where, spelling), block[end:]
+            check_count(path, lines := lines + text.count("\n"), MAX_ROWS, "rows")
             yield text
-            lines += text.count("\n")
             if fresh:
                 progress(path, source.share, counted(lines, "row"))
 

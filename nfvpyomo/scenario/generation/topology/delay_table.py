@@ -128,11 +128,13 @@ def _pairs(table: Table, options: Options) -> tuple[Sequence[str], Array]:
     sources, destinations = map(table.names, ends)
     table.problems.raise_if_any()
 
-    names = list(dict.fromkeys([*sources, *destinations]))
-    if len(alike := {snake_case(name): name for name in names}) < len(names):
-        name = next(name for name in names if alike[snake_case(name)] != name)
-        warn(table.where, f"{listed([name, alike[snake_case(name)]])} are taken for two nodes.")
-    size, position = len(names), {name: n for n, name in enumerate(names)}
+    spellings: dict[str, str] = {}
+    meant = {
+        n: spellings.setdefault(snake_case(n), n) for n in dict.fromkeys(sources + destinations)
+    }
+    index = {name: n for n, name in enumerate(spellings.values())}
+    names, size = list(index), len(index)
+    position = {name: index[first] for name, first in meant.items()}
     check_cells(f"{table.where}, as a matrix", size * size)
     cells = np.array(
         [position[a] * size + position[b] for a, b in zip(sources, destinations, strict=True)]

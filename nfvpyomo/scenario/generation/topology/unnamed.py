@@ -53,6 +53,8 @@ def _named(where: str, above: list[Row], body: list[Row]) -> list[Row] | None:
     first, labels = body[0][1][:width], [cells[0] for _, cells in body]
     header = [cell for cell in above[-1][1] if cell] if above else []
     if not all(_are_delays(cells) for _, cells in body):
+        if padded := _with_diagonal(header[-size:], body):
+            return [(0, [" ".join(header[:-size]), *(cells[0] for _, cells in padded)]), *padded]
         # Names down the side only. A corner's text would be followed by names, not delays.
         is_square = width == size + 1 and not any(map(is_quantity, labels))
         return [(0, ["", *labels]), *body] if is_square and len(header) < size else None
@@ -79,6 +81,18 @@ def _named(where: str, above: list[Row], body: list[Row]) -> list[Row] | None:
         )
     named = [(number, [name, *cells]) for name, (number, cells) in zip(names, body, strict=True)]
     return [(0, ["node", *names]), *named]
+
+
+def _with_diagonal(header: list[str], body: list[Row]) -> list[Row] | None:
+    """A triangle with no diagonal lacks one node's row and another's column."""
+    labels = [cells[0] for _, cells in body]
+    if len(body) < 2 or len(header) != len(body) or {*header} == {*labels}:
+        return None
+    if header[1:] == labels[:-1]:
+        return [(0, header[:1]), *body]
+    if header[:-1] == labels[1:]:
+        return [*((n, [cells[0], "", *cells[1:]]) for n, cells in body), (0, header[-1:])]
+    return None
 
 
 def _cell(body: Sequence[Row], index: int) -> str:
