@@ -1,6 +1,7 @@
 """A network given as measured delays: a matrix, or a row for each pair."""
 
 from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -129,16 +130,13 @@ def _pairs(table: Table, options: Options) -> tuple[Sequence[str], Array]:
     table.problems.raise_if_any()
 
     spellings: dict[str, str] = {}
-    meant = {
-        n: spellings.setdefault(snake_case(n), n) for n in dict.fromkeys(sources + destinations)
-    }
+    pairs = list(zip(sources, destinations, strict=True))
+    meant = {n: spellings.setdefault(snake_case(n), n) for n in dict.fromkeys(chain(*pairs))}
     index = {name: n for n, name in enumerate(spellings.values())}
     names, size = list(index), len(index)
     position = {name: index[first] for name, first in meant.items()}
     check_cells(f"{table.where}, as a matrix", size * size)
-    cells = np.array(
-        [position[a] * size + position[b] for a, b in zip(sources, destinations, strict=True)]
-    )
+    cells = np.array([position[a] * size + position[b] for a, b in pairs])
     known = ~np.isnan(values[:, 0])
     counts = np.bincount(cells[known], minlength=size * size)
     sums = np.bincount(cells[known], values[known, 0], size * size)

@@ -53,8 +53,9 @@ def _named(where: str, above: list[Row], body: list[Row]) -> list[Row] | None:
     first, labels = body[0][1][:width], [cells[0] for _, cells in body]
     header = [cell for cell in above[-1][1] if cell] if above else []
     if not all(_are_delays(cells) for _, cells in body):
-        if padded := _with_diagonal(header[-size:], body):
-            return [(0, [" ".join(header[:-size]), *(cells[0] for _, cells in padded)]), *padded]
+        corner, *across = above[-1][1] if above else [""]
+        if padded := _with_diagonal(list(filter(None, across)), body):
+            return [(0, [corner, *(cells[0] for _, cells in padded)]), *padded]
         # Names down the side only. A corner's text would be followed by names, not delays.
         is_square = width == size + 1 and not any(map(is_quantity, labels))
         return [(0, ["", *labels]), *body] if is_square and len(header) < size else None
