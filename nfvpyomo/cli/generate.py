@@ -34,6 +34,8 @@ def _showing_what_is_read() -> Iterator[None]:
     with ExitStack() as stack:
         stack.callback(INPUTS.setLevel, INPUTS.level)
         stack.callback(INPUTS.removeHandler, handler := _Account(stack))
+        stack.callback(setattr, INPUTS, "propagate", INPUTS.propagate)
+        INPUTS.propagate = False  # the handler of warnings would print each line again
         INPUTS.setLevel(logging.DEBUG)
         INPUTS.addHandler(handler)
         yield

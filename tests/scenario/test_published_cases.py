@@ -52,6 +52,8 @@ def test_a_generated_scenario_holds_the_files_values(tmp_path, case):
     assert measure(read_scenario(tmp_path)) == expected
     for name in arguments.split():
         assert f"Read {name}: " in finished.stderr or not (PUBLISHED / case / name).exists()
+    lines = [line.removeprefix("Read ") for line in finished.stderr.splitlines()]
+    assert len(lines) == len(set(lines))
 
 
 def test_a_choice_among_columns_is_left_to_the_user(tmp_path):

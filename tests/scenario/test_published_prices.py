@@ -63,6 +63,8 @@ def test_a_history_as_the_clouds_command_writes_it(draw):
     ("events", "expected"),
     [
         ([("00:00", "a", 4), ("00:15", "a", 8), ("02:45", "a", 4)], [7, 8, 7]),
+        ([("00:00", "a", 2), ("02:00", "b", 4)], [2, 2, 3]),
+        ([("00:00", "a", 2), ("01:00", "A", 4)], [2, 4, 4]),
         ([("00:30", "a", 2), ("00:45", "a", 4)], [3, 4, 4]),
         ([("00:00", "a", 2), ("00:00", "b", 4), ("01:30", "b", 8)], [3, 4, 5]),
         ([("00:00", "a", 2), ("02:00", "a", 2), ("01:00", "b", 4)], [2, 3, 3]),
@@ -72,6 +74,11 @@ def test_a_history_as_the_clouds_command_writes_it(draw):
 def test_a_slots_price_is_the_mean_over_its_time_and_zones(draw, monkeypatch, events, expected):
     monkeypatch.setattr(parts, "PART_ROWS", 2)
     assert costs(draw(history(*events)))["us-east-1"] == expected
+
+
+def test_an_instance_type_in_another_case_is_the_same(draw):
+    text = history(("00:00", "a", 2), ("01:00", "a", 4)).replace("c5.large", "C5.Large", 1)
+    assert costs(draw(text))["us-east-1"] == [2, 4, 4]
 
 
 def test_short_slots_pay_their_share_and_a_launch_the_mean_price(draw):
@@ -134,6 +141,7 @@ def test_options_choose_a_product_and_a_column(draw):
         ("instance_type,region,price\nc5.large,a,1\nc5.large,a,1\n", "is already in row 2"),
         ("instance_type,region,price\nc5.large,,1\n", "row 2, column 'region': is empty"),
         ("instance_type,region,usd_per_month\nc5.large,a,9\n", "must be the price of an hour"),
+        ("instance_type,region,price,unit\nc5.large,a,9,USD/month\n", "row 2, column 'unit'"),
         ("instance_type,region,vcpu\nc5.large,a,9\n", "--price-column"),
         ("instance_type,region,price\nc5.large,a,1 USD\nc5.large,b,1 EUR\n", "Use one currency"),
         ("what,price\nbig,1\n", "needs the columns instance_type, region"),

@@ -36,6 +36,7 @@ ADMISSIBLE_PATHS (
   )
 )
 """
+MICRO = [(">40<", ">40000<"), (">25<", ">25000<")]
 UNNAMED = ("node1", "node2", "node3")
 
 
@@ -60,7 +61,16 @@ def graphml(*changes):
     [
         [],
         [("LinkDelay", "latency")],
-        [("LinkDelay", "delay_us"), (">40<", ">40000<"), (">25<", ">25000<")],
+        [("LinkDelay", "delay_us"), *MICRO],
+        [("<graph ", '<key id="DelayUnit" for="edge"><default>us</default></key><graph '), *MICRO],
+        [("<graph ", '<key id="unit" for="edge"><default>Gbps</default></key><graph ')],
+        [("<graph ", '<key id="delay_jitter" for="edge"><default>2</default></key><graph ')],
+        [('attr.type="int"/>', 'attr.type="int"><desc>Delay in microseconds</desc></key>'), *MICRO],
+        [
+            ("<graph ", '<key id="delay_unit" for="graph"/><graph '),
+            ("</graph>", '<data key="delay_unit">us</data></graph>'),
+            *MICRO,
+        ],
         [("LinkDelay", "Propagation delay (s)"), (">40<", ">0.04<"), (">25<", ">0.025<")],
         [(">40<", ">40ms<"), (">25<", "> 0.025 s <")],
         [(' attr.name="LinkDelay"', ""), ('"ms"', '"delay"')],
@@ -163,10 +173,17 @@ def test_too_much_xml(draw, monkeypatch):
         "from,to,loss,latency_ms,jitter_ms|Oslo,Riga,1,40,3|Riga,Bern,0,25,3|Oslo,Bern,0,55,3",
         "time,from,to,ms|1741000000,Oslo,Riga,30|1741000060,Oslo,Riga,50|1741000000,Riga,Bern,25|1741000000,Oslo,Bern,55",
         "from,to,ms|Oslo,Riga,NaN|Oslo,Bern,55|Riga,Oslo,40|Riga,Bern,25",
+        "from,to,delayus|Oslo,Riga,40000|Riga,Bern,25000|Oslo,Bern,55000",
+        "from,to,delays,country|Oslo,Riga,40,US|Riga,Bern,25,US|Oslo,Bern,55,US",
+        "from,to,delay,Einheit|Oslo,Riga,0.04,s|Riga,Bern,25,ms|Oslo,Bern,55000,us",
+        "from,to,delay|,,s|Oslo,Riga,0.04|Riga,Bern,0.025|Oslo,Bern,0.055",
+        "Bern,Riga,Oslo,|55,40,0,Oslo|25,0,40,Riga|0,25,55,Bern",
         ",Riga,Bern|Oslo,40,55|Riga,,25",
         "to,Oslo,Riga|Riga,40|Bern,55,25",
         "from,to,ms|Oslo,Riga,40|RIGA,Bern,25|Oslo,bern,55",
         "Oslo,Riga,40|Riga,Oslo,-|Riga,Bern,25|Oslo,Bern,55",
+        "Delays in ns-3|from,to,delay|Oslo,Riga,40|Riga,Bern,25|Oslo,Bern,55",
+        "Second run, in second week|from,to,delay|Oslo,Riga,40|Riga,Bern,25|Oslo,Bern,55",
         "Delays in µs|from,to,delay|Oslo,Riga,40000|Riga,Bern,25000|Oslo,Bern,55000",
         "Delays in US cities|BERN,RIGA,OSLO,NODE|55,40,0,Oslo|25,0,40,Riga|0,25,55,Bern",
         "Oslo,Riga,40|Riga,Bern,25|Oslo,Bern,55",
@@ -250,6 +267,7 @@ def test_a_stray_zero_is_kept_and_pointed_out(draw, caplog):
     [
         ("0,1,2|1,0,10|2,10,0", "are names or delays"),
         ("1,2,40|2,3,25|1,3,55", "are names or delays"),
+        ("from,to,delay (0.1 ms)|a,b,4", "'0.1 ms' is not clearly a unit of delay"),
         ("40,55|25", "are names or delays"),
         ("n,a,b|a,0,1 s|b,900,0", "row 3, column 'a': has no unit, unlike other cells"),
         ("n,a,b|a,0,4 km|b,4 km,0", "'km' is not clearly a unit of delay"),

@@ -39,6 +39,7 @@ _PRICE = (
     r"(?:spot)?(?:price|cost|runcost|usd)(?:usd)?(?:(?:per|/)(?:hour|hr|h))?(?:usd|\$)?(?:/hr?)?"
 )
 _NOT_HOURLY = re.compile(r"(?i)month|year|annual|daily|(per.?|/)(day|min|s\b|sec)|cents")
+_HOURLY = "must be the price of an hour, in the unit of the other costs."
 _IN_WORDS = re.compile(r"(?i)(?: ?(usd|eur|gbp))?(?: ?(?:/|per) ?(?:h|hr|hour))?$")
 _SYMBOLS = {"usd": "$", "eur": "€", "gbp": "£"}
 
@@ -80,11 +81,15 @@ def read_prices(path: Path, instances: Collection[str], options: Options) -> Pri
     column = _price_column(first, options)
     names, stamps = Distinct(first, list(keys.values())), Distinct(first, when.all if when else [])
     offers: dict[str, dict[str, dict[str, Events]]] = {}
+    wanted = {name.casefold(): name for name in instances} | {name: name for name in instances}
     prices, row_numbers, total = [], [], 0
     for part in chain([first], parts):
-        types = part.names("instance_type")
+        types = [wanted.get(n) or wanted.get(n.casefold(), n) for n in part.names("instance_type")]
+        part.columns[keys["instance_type"]] = types
         offers |= {name: {} for name in dict.fromkeys(types)}
         used = part.only([row for row, name in enumerate(types) if name in instances])
+        _lower_zones(used, keys)
+        _check_hourly(used)
         used.columns[column] = list(map(_with_symbol, used.columns[column]))
         prices.append(used.numbers(column))
         row_numbers += used.row_numbers
@@ -95,12 +100,14 @@ def read_prices(path: Path, instances: Collection[str], options: Options) -> Pri
     places = table.names("region" if "region" in keys else "zone")
     first.problems.raise_if_any()
 
-    is_history = len(codes) > len(table)
+    cells = {role: list(map(as_name, table.columns[c])) for role, c in keys.items()}
+    products = cells.get("product", [""] * len(table))
+    in_regions = zip(cells["instance_type"], map(region_of, places), products, strict=True)
+    is_history = when is not None and len(codes) > len(set(in_regions))
     times = when.read(stamps).in_utc(options.timezone, path, codes) if when and is_history else None
     seconds = times.seconds if times else np.full(len(codes), -np.inf)
     order = np.lexsort((seconds, codes))
     by_key = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
-    cells = {role: list(map(as_name, table.columns[c])) for role, c in keys.items()}
     # In a plain list with one row for each offer, a product is only a description.
     plain = set(zip(*(cells[role] for role in cells if role != "product"), strict=True))
     if not is_history and len(plain) == len(table) and options.product is None:
@@ -157,10 +164,23 @@ def _price_column(table: Table, options: Options) -> int:
     column = choose_column(table, "price", "--price-column", chosen)
     table.text_columns.update(set(range(len(table.header))) - {column})
     if _NOT_HOURLY.search(" ".join(words(table.header[column]))):
-        table.complain(
-            None, column, "must be the price of an hour, in the unit of the other costs."
-        )
+        table.complain(None, column, _HOURLY)
     return column
+
+
+def _lower_zones(table: Table, keys: dict[str, int]) -> None:
+    """So that US-EAST-1A and us-east-1a are one zone, and not two that are averaged."""
+    for column in (keys[role] for role in ("region", "zone") if role in keys):
+        cells = table.columns[column]
+        lower = {cell: cell.lower() for cell in set(cells) if region_of(cell) != cell}
+        table.columns[column] = [lower.get(cell, cell) for cell in cells]
+
+
+def _check_hourly(table: Table) -> None:
+    for column in headed(table, ".*units?(?:ofmeasure)?|uom|per"):
+        cells = table.columns[column]
+        for cell in filter(_NOT_HOURLY.search, dict.fromkeys(cells)):
+            table.complain(cells.index(cell), column, f"is {shown(cell)}, but each price {_HOURLY}")
 
 
 def _with_symbol(cell: str) -> str:

@@ -9,7 +9,7 @@ from nfvpyomo.scenario.notes import counted, took, warn
 from nfvpyomo.scenario.rules import listed, nearest, shown
 from nfvpyomo.scenario.tables.numbers import is_number
 from nfvpyomo.scenario.tables.table import Table
-from nfvpyomo.scenario.tables.units import OTHER, USUAL, split_cell, split_header, words
+from nfvpyomo.scenario.tables.units import OTHER, USUAL, is_unit, split_cell, split_header, words
 
 _PLACE = "node|name|id|region|city|site|pop|router|host|dc|datacenter|location|zone|end|point|az"
 _NO_SUCH_UNIT = re.compile(
@@ -133,8 +133,19 @@ def _headed_as_end(table: Table, end: str, holding_nodes: Collection[int]) -> li
 
 
 def find_unit_column(table: Table) -> None:
-    if (column := table.find("unit", "units")) is not None:
-        table.required["unit"] = column
+    """By its header, or else by its cells, since a unit that is left out gives wrong numbers."""
+    found = headed(table, "units?|uom") or [
+        column
+        for column in table.others
+        if (cells := set(table.columns[column]) - {""}) and all(map(is_unit, cells))
+    ]
+    if len(found) > 1:
+        raise InputError(
+            f"{table.where}: has several columns of units: "
+            f"{listed(table.header[column] for column in found)}. Keep only the one that applies."
+        )
+    if found:
+        table.required["unit"] = found[0]
 
 
 def report_taken(table: Table, rows: int, *more: str, also: Iterable[int] = ()) -> None:

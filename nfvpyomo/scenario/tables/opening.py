@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, islice, pairwise, zip_longest
 from pathlib import Path
 
 from nfvpyomo.errors import InputError
@@ -21,7 +21,7 @@ from nfvpyomo.scenario.tables.grid import (
 from nfvpyomo.scenario.tables.limits import check_cells
 from nfvpyomo.scenario.tables.spelling import Spelling
 from nfvpyomo.scenario.tables.table import Table, as_name
-from nfvpyomo.scenario.tables.units import is_quantity
+from nfvpyomo.scenario.tables.units import is_quantity, is_unit
 from nfvpyomo.scenario.tables.unpacking import read_bytes
 from nfvpyomo.scenario.tables.workbook import is_workbook, read_sheets
 
@@ -80,6 +80,8 @@ def build_parts(
     if not start:
         needs = f" It needs the columns {', '.join(expected)}." if expected else ""
         raise InputError(f"{grid.where}: is empty.{needs}")
+    if not expected:
+        start = _with_units_in_header(start)
     top = header_position([cells for _, cells in start], expected)
     header_row, header = start[top]
     header = ["" if re.fullmatch(r"Unnamed: \d+", cell) else as_name(cell) for cell in header]
@@ -102,6 +104,20 @@ def build_parts(
         yield Table(
             grid.where, grid.separator, names, cells, header_row, numbers, spelling, problems, title
         )
+
+
+def _with_units_in_header(rows: list[Row]) -> list[Row]:
+    """A row of units under the header joins it, or else it would be taken for the header."""
+    for n, ((number, names), (_, units)) in enumerate(pairwise(rows)):
+        if any(map(is_quantity, names)):
+            break
+        stated = [cell for cell in units[1:] if cell]
+        is_header = folded(units[0]) in _ALSO_CALLED["slot"] or not all(names[1 : len(units)])
+        if stated and all(map(is_unit, stated)) and len(units) <= len(names) and not is_header:
+            both = zip_longest(names[1:], units[1:], fillvalue="")
+            header = [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in both]
+            return [*rows[:n], (number, [names[0], *header]), *rows[n + 2 :]]
+    return rows
 
 
 def _transposed(where: str, rows: Iterable[Row], width: int) -> tuple[list[int], list[list[str]]]:

@@ -11,7 +11,8 @@ NOT_MEASURED = {"na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "–", "�
 
 _DATA = re.compile(
     r"(?:(?P<prefix>[kmgt])(?:(?P<binary>i)|ilo|ega|iga|era)? ?)?(?P<of>bits?|bytes?|octets?|b)"
-    r"(?P<rate>ps| ?(?:/|per|p/| ) ?(?P<time>s|secs?|second|min|minute|h|hr|hour|day))?",
+    r"(?P<rate>ps| ?(?:/|per|p/| ) ?(?P<count>[1-9]\d* ?)?"
+    r"(?P<time>s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|days?))?",
     re.IGNORECASE,
 )
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
@@ -19,6 +20,11 @@ _DELAY = re.compile(r"(m|milli|[uµμ]|micro|n|nano|) ?(?:s|secs?|seconds?)|(mil
 _MILLISECONDS = {"": 1e3, "m": 1, "milli": 1, "n": 1e-6, "nano": 1e-6}  # the rest are micro
 _WITH_UNIT = re.compile(r"(.*?\d\.?)\s*([^\W\d_](?:[^\W\d_]|[/ .])*)")
 _BETWEEN_WORDS = re.compile(r"[\s_()\[\],:.-]+|(?<=[a-z]{2})(?=[A-Z])")
+# A unit may follow the name of its quantity with a slash, or with nothing between.
+_QUANTITY = re.compile(
+    r"(?i)(?:rate|traffic|demand|throughput|bandwidth|load|delay|latency|rtt|ping)(?!s\b)(?:in|/)?"
+)
+_MULTIPLE = re.compile(r"(?i)(?:[(\[]|\bin )\s*((?:[x×*] ?)?\d[^()\[\]]*)")
 
 
 @dataclass(frozen=True)
@@ -43,8 +49,10 @@ def unit_named(name: str) -> Unit:
     if (of == "B" and (data["time"] or "").isupper()) or not (data["rate"] or in_bytes):
         return Unit(name, UNCLEAR)
     size = (1024 if data["binary"] else 1000) ** (" kmgt".index(prefix) if prefix else 0)
-    factor = size * (8 if in_bytes else 1) / 1e6 / _SECONDS[(data["time"] or "s")[0].lower()]
-    return Unit(name, RATE if data["rate"] else VOLUME, factor)
+    seconds = int(data["count"] or 1) * _SECONDS[(data["time"] or "s")[0].lower()]
+    return Unit(
+        name, RATE if data["rate"] else VOLUME, size * (8 if in_bytes else 1) / 1e6 / seconds
+    )
 
 
 def split_cell(cell: str) -> tuple[str, str]:
@@ -61,7 +69,10 @@ def is_quantity(cell: str) -> bool:
 
 def unit_in_title(title: str, kind: str) -> Unit | None:
     """The unit of 'Rates in Gbit/s' or 'Delays (µs)', but none of 'Delays in US regions'."""
-    names = re.findall(r"(?:\b(?:[Ii]n|[Uu]nits?:?)\s|[(\[])\s*(?!US\b)([\w/]+)", title)
+    before = r"\b(?:[Ii]n|[Uu]nits? ?[:=]?)\s|[(\[]"
+    if kind == RATE:  # unlike 'second' or 'NS', such a unit is never another word
+        before += "|[:=,#]|^"
+    names = re.findall(rf"(?:{before})\s*(?!US\b|second\b)([\w/]+)\b(?!-)", title)
     units = {unit for unit in map(unit_named, names) if unit.kind == kind != OTHER}
     return units.pop() if len(units) == 1 else None
 
@@ -72,11 +83,25 @@ def words(header: str) -> list[str]:
 
 def split_header(header: str, kind: str) -> tuple[str, Unit | None]:
     """The name in lower case and the unit of 'Rate (Gb/s)', 'latency_ms' or 'bytesIn'."""
-    parts, kinds = words(header), (RATE, VOLUME, UNCLEAR) if kind == RATE else (kind,)
-    for length in (4, 3, 2, 1):
-        for start in range(len(parts) - length, -1, -1):
-            unit = unit_named(" ".join(parts[start : start + length]))
-            if unit.kind in kinds and unit.name.lower() != "b":
-                name = " ".join(parts[:start] + parts[start + length :]).lower()
-                return name.removesuffix(" in"), unit
-    return " ".join(parts).lower(), None
+    kinds = (RATE, VOLUME, UNCLEAR) if kind == RATE else (kind,)
+    for parts in map(words, (header, _QUANTITY.sub(lambda m: f"{m[0].rstrip('/')} ", header))):
+        for length in (5, 4, 3, 2, 1):
+            for start in range(len(parts) - length, -1, -1):
+                unit = unit_named(" ".join(parts[start : start + length]))
+                if unit.kind in kinds and unit.name.lower() != "b":
+                    name = " ".join(parts[:start] + parts[start + length :]).lower()
+                    return name.removesuffix(" in"), _unless_multiple(unit, header)
+    return " ".join(words(header)).lower(), None
+
+
+def _unless_multiple(unit: Unit, header: str) -> Unit:
+    """'(100 kbps)' may be the size of the unit, or that of a link."""
+    multiple = _MULTIPLE.search(header)
+    if multiple and re.fullmatch(rf"[\d\W_eEx]+(?:of )?{re.escape(unit.name)}\s*", multiple[1]):
+        return Unit(multiple[1], UNCLEAR)
+    return unit
+
+
+def is_unit(cell: str) -> bool:
+    """Not 'B' or 'US', which are more often names."""
+    return cell not in ("b", "B", "US") and unit_named(cell.strip("()[]")).kind != OTHER

@@ -29,7 +29,7 @@ from nfvpyomo.scenario.rules import listed, shown, snake_case
 from nfvpyomo.scenario.tables import Table
 from nfvpyomo.scenario.tables.dates import holds_times
 from nfvpyomo.scenario.tables.limits import check_cells
-from nfvpyomo.scenario.tables.opening import build_table, open_grid
+from nfvpyomo.scenario.tables.opening import build_parts, open_grid, report_unnamed
 from nfvpyomo.scenario.tables.table import as_name
 from nfvpyomo.scenario.tables.units import DELAY, is_quantity, split_header
 
@@ -38,9 +38,11 @@ _USUAL_NAMES = ("delay", "latency", "rtt", "ping", "one way delay", "owd", "")
 
 def read_delay_table(path: Path, options: Options) -> Network:
     grid = with_names(open_grid(path, options.spelling))
-    table = build_table(grid, options.spelling, Problems(str(path)))
+    table = next(build_parts(grid, options.spelling, Problems(str(path)), ()))
     table.require_rows()
-    side = _names_column(table)
+    if (side := _names_column(table)) is not None:
+        table.required["node"] = side
+    report_unnamed(table)
     names, delays = _pairs(table, options) if side is None else _matrix(table, side, options)
     np.fill_diagonal(delays, np.nan_to_num(delays.diagonal()))
     one_way = np.isnan(delays) & ~np.isnan(delays.T)
@@ -84,7 +86,6 @@ def _names_column(table: Table) -> int | None:
 
 def _matrix(table: Table, side: int, options: Options) -> tuple[Sequence[str], Array]:
     """One column names the node that a delay starts from, and the header where it ends."""
-    table.required["node"] = side
     table.text_columns.add(side)
     rows = table.rows_by(table.names(side), side)
     if all(map(is_quantity, rows)) and not counts_up(list(rows)):

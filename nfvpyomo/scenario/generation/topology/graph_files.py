@@ -30,13 +30,17 @@ from nfvpyomo.scenario.tables.units import (
     DELAY,
     NOT_MEASURED,
     USUAL,
+    Unit,
     split_cell,
     split_header,
+    unit_in_title,
     unit_named,
 )
 from nfvpyomo.scenario.tables.unpacking import read_bytes
 
 _GRAPHML = "http://graphml.graphdrawing.org/xmlns"
+_UNIT_ATTRIBUTE = re.compile(rf"(?i)(?:.*(?:{DELAY_WORDS.pattern}|time)[ _-]?)?units?")
+_NO_DELAY = re.compile(r"(?i)units?$|jitter|variation|variance|std")
 
 
 def read_sndlib_network(path: Path, options: Options) -> Graph:
@@ -65,7 +69,8 @@ def read_graph(path: Path, is_gml: bool, options: Options) -> Graph:
 
     content = read_bytes(path)
     text = decode(content, path, options.spelling) if is_gml else ""
-    content = b"" if is_gml else _explicit(parse_xml(content, path, "GraphML"))
+    root = None if is_gml else parse_xml(content, path, "GraphML")
+    content = b"" if root is None else _explicit(root)
     try:
         with warnings.catch_warnings(action="ignore"):  # about ports
             if is_gml:
@@ -80,7 +85,7 @@ def read_graph(path: Path, is_gml: bool, options: Options) -> Graph:
         ) from error
     position = {identifier: n for n, identifier in enumerate(graph)}
     edges = list(graph.edges(data=True))
-    lengths, remark = _link_delays(path, edges, options)
+    lengths, remark = _link_delays(path, edges, graph.graph, _descriptions(root), options)
     return Graph(
         str(path),
         [_node(str(identifier), data) for identifier, data in graph.nodes(data=True)],
@@ -112,6 +117,22 @@ def _explicit(root: ElementTree.Element) -> bytes:
     return ElementTree.tostring(root)
 
 
+def _descriptions(root: ElementTree.Element | None) -> dict[str, str]:
+    """What a GraphML file says of each attribute, which may name its unit."""
+    keys = [] if root is None else root.findall("{*}key")
+    return {key.attrib["attr.name"]: key.findtext("{*}desc", "") for key in keys}
+
+
+def _delay_unit(data: Mapping[str, Any]) -> Unit | None:
+    """The unit that a link or a graph states. A plain 'unit' may be that of a capacity."""
+    for name, value in data.items():
+        if _UNIT_ATTRIBUTE.fullmatch(str(name)) and value:
+            unit = unit_named(str(value).strip())
+            if unit.kind == DELAY or DELAY_WORDS.search(name):
+                return unit
+    return None
+
+
 def _node(identifier: str, data: Mapping[str, Any]) -> Node:
     values = {str(key).lower(): value for key, value in data.items()}
 
@@ -126,26 +147,35 @@ def _node(identifier: str, data: Mapping[str, Any]) -> Node:
 
 
 def _link_delays(
-    path: Path, edges: Sequence[tuple[Any, Any, dict[str, Any]]], options: Options
+    path: Path,
+    edges: Sequence[tuple[Any, Any, dict[str, Any]]],
+    graph: Mapping[str, Any],
+    descriptions: Mapping[str, str],
+    options: Options,
 ) -> tuple[list[float | None], str]:
     """Each link's delay as a length of fibre, if it has one, and what was taken and left out."""
     attributes = list(dict.fromkeys(str(name) for _, _, data in edges for name in data))
     name = None if options.delay == "distance" else _delay_attribute(path, attributes, options)
-    spare = [other for other in attributes if other not in (name, "id", "key")]
+    spare = [a for a in attributes if a not in (name, "id", "key")]
+    if any(_delay_unit(data) for _, _, data in edges):
+        spare = [a for a in spare if not _UNIT_ATTRIBUTE.fullmatch(a)]
     left_out = f"Left out of the links: {listed(spare, 10)}." if spare else ""
     if name is None:
         return [None] * len(edges), left_out
-    stated, share = split_header(name, DELAY)[1], round_trip_share(path, name, options)
+    described = unit_in_title(descriptions.get(name, ""), DELAY)
+    stated = split_header(name, DELAY)[1] or described or _delay_unit(graph)
+    share = round_trip_share(path, name, options)
     lengths: list[float | None] = []
-    units = {stated} if stated else set()
+    units: set[Unit] = set()
     for start, end, data in edges:
         cell = str(data.get(name, "")).strip()
         if not cell or cell.lower() in NOT_MEASURED:
             lengths.append(None)
             continue
         number, unit_name = split_cell(cell)
-        unit = unit_named(unit_name) if unit_name else stated or USUAL[DELAY]
-        units |= {unit} if unit_name or units else set()
+        named = unit_named(unit_name) if unit_name else _delay_unit(data) or stated
+        unit = named or USUAL[DELAY]
+        units |= {unit} if named or units else set()
         value = NON_NEGATIVE.read(number)
         fault = f"must be {NON_NEGATIVE.wording}, not {shown(cell)}." if value is None else None
         if fault := fault or unit_fault(unit, DELAY):
@@ -163,6 +193,7 @@ def _delay_attribute(path: Path, attributes: Sequence[str], options: Options) ->
             raise InputError(f"{path}: its links have no {shown(chosen)} for --delay-column.{hint}")
     else:
         found = [name for name in attributes if DELAY_WORDS.search(name) or name == "ms"]
+        found = [name for name in found if not _NO_DELAY.search(name)]
     if len(found) > 1:
         raise InputError(
             f"{path}: its links have several delays: {listed(found)}. Choose one with "
