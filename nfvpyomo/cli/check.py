@@ -16,8 +16,11 @@ def check(
     """Validate a scenario, and audit a result against it."""
     from nfvpyomo.results.result import read_result
     from nfvpyomo.scenario import read_scenario, scenario_hash
+    from nfvpyomo.scenario.magnitude import refuse_huge_counts
 
     case = read_scenario(scenario)
+    if result is None:
+        refuse_huge_counts(case, case.traffic)
     show(
         f"Scenario '{case.name}' is valid: {len(case.datacenters)} datacenters, "
         f"{len(case.vnfs)} VNFs, {len(case.flows)} flows, {case.slots} slots."
@@ -39,5 +42,7 @@ def check(
         )
     else:
         show(f"The result passes the audit: {audited} slots, total cost {found.total_cost:.9g}.")
+    if found.violations:
+        show(f"It breaks the edited model: {', '.join(found.violations[:5])}.")
     if unjudged := [*summary.get("edited", ()), *summary.get("not_audited", ())]:
         show(f"The audit knows the base model only, so it did not judge: {', '.join(unjudged)}.")

@@ -68,9 +68,12 @@ def run(
 
 
 def _show_summary(summary: dict[str, Any]) -> None:
+    from nfvpyomo.backends.solver import solvers_used
+
     show(
         f"{summary['label']} on {summary['scenario']}, {summary['slots']} slots: "
-        f"{summary['status']} in {summary['seconds']:.1f} s"
+        f"{summary['status']} in {summary['seconds']:.1f} s, "
+        f"on {' and '.join(map(str, solvers_used(summary).values()))}"
     )
     if summary["total_cost"] is not None:
         costs = [*summary["costs"].items(), ("total", summary["total_cost"])]
@@ -88,6 +91,11 @@ def remarks_on(summary: dict[str, Any]) -> list[str]:
         remarks.append(f"{label}: {summary['message']}")
     if summary["repaired_slots"]:
         remarks.append(f"{label}: counts were repaired in {summary['repaired_slots']} slot(s).")
+    if gap := max(summary.get("integer_gaps", {}).values(), default=0):
+        remarks.append(
+            f"{label}: the edits' integer variables were rounded, and no solve ended more than "
+            f"{gap:.2%} above its bound."
+        )
     if summary.get("switched_at"):
         remarks.append(f"{label}: followed COA from slot {summary['switched_at']} on.")
     if summary["retries"]:

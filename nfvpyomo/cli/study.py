@@ -39,7 +39,7 @@ def study(
             raise InputError(f"--reuse {other}: has no study.json, so it is not a study's folder.")
     sweep = Sweep(read_study(file), out, reuse or ())
     if dry_run:
-        show(sweep.outline())
+        show("\n".join([sweep.outline(), *sweep.remarks()]))
         return
     say(sweep.outline())
     try:
@@ -72,13 +72,16 @@ def show_study(tables: "Tables") -> None:
     ]
     show_table([*tables.axes, *header], rows, left=len(tables.axes) + 1)
     show("\nMeans over seeds, ± half of the 95% interval. A mean is shown only if no seed failed.")
+    used = {run[role] for run in tables.runs for role in ("solver_used", "nlp_solver_used")}
+    if used - {None}:
+        show(f"Solvers: {', '.join(sorted(used - {None}))}.")
     _show_reasons(tables.runs)
 
 
 def _show_reasons(runs: list[dict[str, Any]]) -> None:
-    costless = [run for run in runs if run["total_cost"] is None]
-    counts = Counter((run["label"], run["status"]) for run in costless)
-    examples = {(run["label"], run["status"]): run["message"] for run in reversed(costless)}
+    remarked = [run for run in runs if run["total_cost"] is None or run["message"]]
+    counts = Counter((run["label"], run["status"]) for run in remarked)
+    examples = {(run["label"], run["status"]): run["message"] for run in reversed(remarked)}
     for (label, status), count in counts.items():
         show(f"{label}, {count} run(s) {status}. The first: {examples[label, status]}")
 

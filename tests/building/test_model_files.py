@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pyomo.environ as pyo
@@ -54,16 +55,16 @@ def few_launches(model):
         return sum(m.launches[t, v, i] for v in m.VNFS) <= 2
 
 
-# Each edit, whether it keeps the fast path, and what it demands of a plan.
+# What each edit demands of a plan.
 EDITS = {
-    "datacenter_limit": (True, lambda r: per_datacenter(r).max() <= 4),
-    "delay_bound": (True, lambda r: delay_of(r, "flow1").max() <= 7 + 1e-6),
-    "link_bandwidth": (True, lambda r: between_datacenters(r).max() <= 500 + 1e-4),
-    "carbon_price": (True, lambda r: r.summary["costs"]["carbon"] == pytest.approx(carbon(r))),
-    "data_residency": (True, lambda r: "London" not in set(r.routing.query("flow == 'flow1'").to)),
-    "quadratic_regularizer": (True, lambda r: r.summary["edited"] == ["regularizer"]),
-    closed_late: (True, lambda r: r.instances.query("datacenter == 'Frankfurt'").slot.max() == 3),
-    few_launches: (True, lambda r: launches(r).max() == 2),
+    "datacenter_limit": lambda r: per_datacenter(r).max() <= 4,
+    "delay_bound": lambda r: delay_of(r, "flow1").max() <= 7 + 1e-6,
+    "link_bandwidth": lambda r: between_datacenters(r).max() <= 500 + 1e-4,
+    "carbon_price": lambda r: r.summary["costs"]["carbon"] == pytest.approx(carbon(r)),
+    "data_residency": lambda r: "London" not in set(r.routing.query("flow == 'flow1'").to),
+    "quadratic_regularizer": lambda r: r.summary["edited"] == ["regularizer"],
+    closed_late: lambda r: r.instances.query("datacenter == 'Frankfurt'").slot.max() == 3,
+    few_launches: lambda r: launches(r).max() == 2,
 }
 
 
@@ -77,16 +78,17 @@ def agreeing(scenario, algorithm, models):
 
 def test_every_shipped_file_is_tested():
     shipped = {path.stem for path in (ROOT / "models").glob("*.py")}
-    assert shipped - {"sticky_rounding"} == {name for name in EDITS if isinstance(name, str)}
+    elsewhere = {"sticky_rounding", "min_run_time", "boot_delay", "rerouting_cost"}
+    assert shipped - elsewhere == {name for name in EDITS if isinstance(name, str)}
 
 
 @pytest.mark.parametrize("edit", EDITS, ids=lambda edit: getattr(edit, "__name__", edit))
 def test_an_edit_holds_in_every_problem(edit):
     models = [edit if callable(edit) else ROOT / f"models/{edit}.py"]
-    fast, satisfied = EDITS[edit]
+    satisfied = EDITS[edit]
     relaxed, orfa = agreeing(EXAMPLE, "offline-lp", models), agreeing(EXAMPLE, "orfa", models)
-    assert orfa.summary["index_sets"] == ("working" if fast else "full")
-    assert len(orfa.summary["notes"]) == (not fast)
+    assert orfa.summary["index_sets"] == "working"
+    assert not orfa.summary["notes"]
     for algorithm in ("coa", "guarded"):
         result = nfv.run(EXAMPLE, algorithm, models=models)
         assert satisfied(result)
@@ -141,7 +143,7 @@ def test_an_infeasible_slot_names_its_constraints(algorithm, formulation):
     assert raised.value.result.summary["slots_done"] == (0 if "offline" in algorithm else 2)
 
 
-def test_integer_variables_get_the_full_sets():
+def test_a_small_case_with_integer_variables_gets_the_full_sets():
     def opening_fee(model):
         model.open = pyo.Var(model.SLOTS, model.DATACENTERS, within=pyo.Binary)
 
@@ -156,18 +158,37 @@ def test_integer_variables_get_the_full_sets():
     for algorithm in ("coa", "dive", "offline"):
         result = nfv.run(EXAMPLE, algorithm, models=[opening_fee], slots=2)
         assert result.summary["costs"]["fee"] == pytest.approx(5 * len(per_datacenter(result)))
-        assert "declares integer variables" in result.summary["notes"][0]
+        assert "it has integer variables" in result.summary["methods"][0]
 
 
-def test_a_nonlinear_edit_is_solved_by_ipopt_and_refused_by_an_lp_solver():
+@pytest.mark.parametrize("whole_site", [False, True])
+def test_a_convex_edit_works_in_every_algorithm(whole_site):
     def congestion(model):
         @model.cost
         def crowding(m, t):
-            return 1e-7 * sum(m.usage[t, v, i] ** 2 for v, i in m.OFFERS)
+            by_site = [[m.usage[t, v, i] for v in m.VNFS] for i in m.DATACENTERS]
+            loads = map(sum, by_site) if whole_site else chain(*by_site)
+            return 1e-6 * sum(load**2 for load in loads)
 
-    assert agreeing(EXAMPLE, "orfa", [congestion]).summary["costs"]["crowding"] > 0
-    with pytest.raises(nfv.InputError, match=r"nonlinear, and highs can't.*crowding_cost"):
-        nfv.run(EXAMPLE, "offline-lp", models=[congestion])
+    scenario = EXAMPLE.first(2)
+    assert agreeing(scenario, "orfa", [congestion]).summary["costs"]["crowding"] > 0
+    relaxed = agreeing(scenario, "offline-lp", [congestion]).total_cost
+    optimum = nfv.run(scenario, "offline", models=[congestion])
+    assert (optimum.status, relaxed <= optimum.total_cost) == ("optimal", True)
+    for algorithm in ("coa", "guarded", "rhc"):
+        result = nfv.run(scenario, algorithm, models=[congestion])
+        assert result.total_cost >= optimum.lower_bound
+
+
+def test_a_concave_cost_gets_a_local_optimum_but_no_bound():
+    def discount(model):
+        @model.cost
+        def volume(m, t):
+            return 0.1 * sum(pyo.log(1 + m.instances[t, v, i]) for v, i in m.OFFERS)
+
+    assert nfv.run(EXAMPLE, "coa", models=[discount], slots=2).summary["costs"]["volume"] > 0
+    with pytest.raises(nfv.InputError, match=r"can't be proven convex.*volume_cost"):
+        nfv.run(EXAMPLE, "offline-lp", models=[discount])
 
 
 def test_replacing_and_dropping_by_name():
@@ -214,7 +235,10 @@ def test_the_written_out_model_is_the_model(tmp_path):
     edited = nfv.run(EXAMPLE, "offline-lp", models=[file])
     same = nfv.run(replace(EXAMPLE, delays=2 * EXAMPLE.delays), "offline-lp")
     assert edited.total_cost == pytest.approx(same.total_cost)
-    assert "changes 'delay_definition'" in edited.summary["notes"][0]
+    assert (edited.summary["edited"], edited.summary["index_sets"]) == (
+        ["delay_definition"],
+        "working",
+    )
 
 
 @pytest.mark.parametrize(
