@@ -3,7 +3,7 @@
 from itertools import permutations
 from pathlib import Path
 
-PUBLISHED = Path(__file__).parent / "published"
+PUBLISHED = Path(__file__).parent / "files"
 NET = PUBLISHED / "long-rates" / "net.csv"
 CITIES = ("Oslo", "Riga", "Bern")
 RATES = {"Oslo->Riga": [400, 520, 310], "Bern->Oslo": [75, 60, 130]}

@@ -1,4 +1,4 @@
-"""Each folder in published/ gives the right value through the command."""
+"""Each folder in files/ gives the right value through the command."""
 
 import subprocess
 import sys
