@@ -56,7 +56,7 @@ class TimeColumns:
             if self.clock is not None:
                 days = (re.sub(r"[T ]00:00(:00)?$", "", cell) for cell in cells)
                 clocks = _clock_times(table.columns[self.clock])
-                cells = [f"{day} {clock or '?'}" for day, clock in zip(days, clocks, strict=True)]
+                cells = [hour and f"{day} {hour}" for day, hour in zip(days, clocks, strict=True)]
             column = self.date[0] if self.clock is None else self.clock
             table.columns[column] = cells
             if times := read_times(table, column):

@@ -229,6 +229,10 @@ def test_a_pair_seen_only_in_the_second_pass_of_an_hour(draw):
         (on_day(LONG, "00:00,Oslo,Rigga,1"), "row 2, column 'destination': 'Rigga' is not a"),
         (on_day(f"{LONG} (100 kbps)", "00:00,Oslo,Riga,5"), "'100 kbps' is not clearly a unit"),
         (on_day(f"{LONG},a,b", "00:00,Oslo,Riga,5,Gbps,kbps"), "several columns of units"),
+        (
+            "date,time,src,dst,rate\n2025-03-03,01:00,Oslo,Riga,1\n2025-03-03,,Oslo,Riga,1",
+            "row 3, column 'time': is empty",
+        ),
         (on_day(LONG, "00:00,,Riga,1"), "row 2, column 'source': is empty"),
         (on_day(LONG, "00:00,Oslo,Riga,-1"), "row 2, column 'rate': must be a finite number"),
         (on_day(LONG, "00:00,Oslo,Riga,5 pps"), "'pps' is not clearly a unit of rate"),
