@@ -1,5 +1,6 @@
 """The interface that each solver's file implements."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -16,6 +17,7 @@ class SolverOptions:
     seed: int | None = None
     verbose: bool = False  # show the solver's own log, on standard error
     native: Mapping[str, Any] = field(default_factory=dict)  # under the solver's own names
+    adjusted: bool = True  # False withholds all that the package gives to one solver alone
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Limits:
     careful: bool = False  # the last try failed: use other, safer settings
     interior: bool = False  # a hint: a large LP, for which any optimal point will do
     near_start: bool = False  # a hint: the program's start is all but optimal
+    cutoff: float = math.inf  # a hint: an LP whose optimum is above this may be called infeasible
 
 
 class Backend(ABC):
@@ -45,5 +48,14 @@ class Backend(ABC):
     def solve(self, program: Program, limits: Limits) -> Solution:
         """Solve a program. A solver's trouble is an outcome, never an exception."""
 
+    def tuned(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """The package's own choices for this solver, unless adjustments are off."""
+        return dict(settings) if self.options.adjusted else {}
+
     def reset(self) -> None:  # noqa: B027 - a solver with no memory has nothing to forget
         """Forget earlier solves, so that the next answer depends on its program alone."""
+
+
+def spelt_out(settings: Mapping[str, Any]) -> tuple[str, ...]:
+    """Settings as they appear among a solution's adjustments."""
+    return tuple(f"{key}={setting}" for key, setting in settings.items())
