@@ -115,7 +115,9 @@ def find_times(table: Table, chosen: str | None, slot_seconds: int) -> TimeColum
             return TimeColumns(date, long[0])
         if 3600 in counts.values() or all(table.header[c][-1] not in "sS" for c in counts):
             return TimeColumns(date, None, counts)
-    clocks = [c for c in clocks if c in named] or clocks or [c for c in named if _counts(table, c)]
+    # Under such a header one clock is enough, so that empty cells can't hide the column.
+    likely = [c for c in named if _counts(table, c) or any(map(_CLOCK.fullmatch, table.columns[c]))]
+    clocks = [c for c in clocks if c in named] or clocks or likely
     if len(clocks) > 1:
         raise InputError(
             f"{table.where}: has several columns of times of day: "
