@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import pyomo.core as pyo
@@ -10,6 +11,7 @@ from pyomo.core.base.indexed_component import normalize_index
 from pyomo.core.base.param import ParamData
 
 from nfvpyomo.building.assembly.declaration import index_sets
+from nfvpyomo.building.assembly.lazy import RouteVariables
 from nfvpyomo.building.window import Past
 
 Index = tuple[Any, ...]
@@ -51,7 +53,7 @@ class Family:
                 headers += ["index"] * (part.dimen if known else 1)
         return cls(outer.name + component.local_name, outer.prefix, tuple(headers))
 
-    @property
+    @cached_property
     def slot_position(self) -> int | None:
         return self.headers.index("slot") if self.headers.count("slot") == 1 else None
 
@@ -135,7 +137,15 @@ class History:
                 return known and index not in component.index_set()
             if len(index) <= own or index[own] not in self._past.values:
                 return False
-            return (*index[:own], self._first, *index[own + 1 :]) in component.index_set()
+            now = (*index[:own], self._first, *index[own + 1 :])
+            return (component.ctype is pyo.Var and now in component._data) or (
+                now in component.index_set()
+            )
+
+        def outside(index: Any) -> Any:
+            if index.__class__ is tuple and slice not in map(type, index) and is_past(index):
+                return self.member(component, family, index)
+            raise KeyError(index)
 
         def validated(index: Any) -> Any:
             flat = normalize_index(index)
@@ -149,7 +159,9 @@ class History:
         component._setitem_when_not_present = lambda index, *given, **more: (
             None if is_past(index) else assign(index, *given, **more)
         )
-        if component.ctype is pyo.Var and any(
+        if type(component._data) is RouteVariables:
+            component._data.outside = outside  # type: ignore[method-assign]
+        elif component.ctype is pyo.Var and any(
             s is component.model().part("HORIZON") for s in index_sets(component)
         ):
             component._data = _WithPast(

@@ -157,11 +157,10 @@ class ColumnGeneration:
 
     def _optimum(self, solution: Solution, bound: float) -> Optimum:
         master, compact = self.master, self.master.compact
-        found, values = master.scales.values(solution.values), np.zeros(len(compact.program.cost))
-        values[master.kept] = found[: len(master.kept)]
+        values, shares = master.values(solution.values)
         duals = None if solution.duals is None else master.duals(solution.duals)[0]
         objective = solution.objective * master.scales.objective
-        return Optimum(compact, objective, bound, values, duals, master.pool, found[master.routes])
+        return Optimum(compact, objective, bound, values, duals, master.pool, shares)
 
     def _reach_feasibility(self, counts: Bounds | None, deadline: float) -> bool:
         """Phase one: grow the pool until it is feasible, and say whether it grew.

@@ -1,4 +1,4 @@
-"""Integer variables under column generation: round one at a time, and generate routes between."""
+"""Integer variables under column generation: round a few at a time, and generate routes between."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -42,6 +42,7 @@ class IntegerDive:
             lower, upper = master.compact.within(self._counts)
             bounds = lower[master.kept], upper[master.kept]
         best, bounds = self._try(bounds) or (None, bounds)
+        together = len(columns)
         while best is not None:
             values = best.values[master.kept][columns]
             distance = np.abs(values - np.rint(values))
@@ -50,22 +51,30 @@ class IntegerDive:
                 lower[columns] = upper[columns] = np.rint(values)
                 generation.branched = self._kept(self._propagated((lower, upper)))
                 return
-            n = int(np.where(distance > _WHOLE, distance, np.inf).argmin())
-            best, bounds = self._branch(best, bounds, columns[n], values[n]) or (None, bounds)
+            order = np.argsort(np.where(distance > _WHOLE, distance, np.inf), kind="stable")
+            order = order[: min(together, (distance > _WHOLE).sum() // 2) or 1]
+            chosen = order if (values[order] % 1 < 0.5).all() else order[:1]
+            found = self._branch(best, bounds, columns[chosen], values[chosen])
+            if found is None and len(chosen) > 1:
+                together = len(chosen) // 2
+            else:
+                best, bounds = found or (None, bounds)
         generation.branched = None
         raise NotInPool("rounding the integer variables led to no feasible plan.")
 
     def _branch(
-        self, best: Optimum, bounds: Bounds, column: int, value: float
+        self, best: Optimum, bounds: Bounds, columns: Array, values: Array
     ) -> tuple[Optimum, Bounds] | None:
-        """The cheaper of rounding down and up."""
+        """The cheaper of rounding down and up. Several go down together, if that costs little."""
         raised, lowered = bounds[0].copy(), bounds[1].copy()
-        raised[column], lowered[column] = np.ceil(value), np.floor(value)
+        raised[columns], lowered[columns] = np.ceil(values), np.floor(values)
         down = self._try((bounds[0], lowered))
         # Rounding up is unlikely to cost much less than the variable's own cost.
-        least = 0.5 * self._generation.master.base.cost[column] * (np.ceil(value) - value)
-        if down is not None and down[0].objective - best.objective <= least:
+        least = 0.5 * self._generation.master.base.cost[columns] * (np.ceil(values) - values)
+        if down is not None and down[0].objective - best.objective <= least.min():
             return down
+        if len(columns) > 1:
+            return None
         tried = [found for found in (down, self._try((raised, bounds[1]))) if found is not None]
         return min(tried, key=lambda found: found[0].objective, default=None)
 

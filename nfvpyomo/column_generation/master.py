@@ -16,6 +16,7 @@ from nfvpyomo.building.compact import BASE_WEIGHT, Compact
 from nfvpyomo.building.edits.record import DEFINED
 from nfvpyomo.column_generation.commodities import Commodities, Prices
 from nfvpyomo.column_generation.pool import Pool
+from nfvpyomo.column_generation.presolve import Substitution, with_interior
 from nfvpyomo.column_generation.tolls import Tolls
 from nfvpyomo.scenario.data import Array
 from nfvpyomo.stopwatch import timed
@@ -38,7 +39,8 @@ class RestrictedMaster:
     @timed("translation")
     def __init__(self, compact: Compact, with_bans: bool = True) -> None:
         self.compact, self.commodities = compact, Commodities(compact.data)
-        whole, data, named = compact.program, compact.data, len(compact.route_numbers)
+        self._substitution = Substitution.of(compact)
+        whole, data, named = self._substitution.program, compact.data, len(compact.route_numbers)
         # The sums that a route adds to, end to end.
         offers, by_flow = len(data.slots) * int(data.scenario.offered.sum()), data.rates.size
         self._firsts: list[int] = np.cumsum(
@@ -47,6 +49,7 @@ class RestrictedMaster:
         sum_of = np.full(len(whole.cost), -1)
         sum_of[compact.own :] = self._firsts[4] + np.arange(named)
         kept = np.append(np.ones(compact.own, dtype=bool), whole.integer[compact.own :])
+        kept[self._substitution.columns] = False
         for name in compact.idle:
             kept[compact.columns[name]] = False
         extra = _ExtraRows(len(whole.row_lower))
@@ -130,18 +133,21 @@ class RestrictedMaster:
         first, routes = len(base.cost), len(pool.commodity)
         self.routes = slice(first, first + routes)
         self.artificials = slice(first + routes, first + routes + commodities)
-        sums = self._sums(pool)
+        self._route_sums = sums = self._sums(pool)
         added, costs = (sums @ self._effects).tocoo(), sums @ self._effect_costs
         costs[routes:] = self._penalties(costs[:routes])
         self.active, upper = np.ones(len(base.row_ids), dtype=bool), base.upper
         entries = [(own.data, own.row, own.col), (added.data, added.col, first + added.row)]
         nonlinear = base.nonlinear
         if self.tolls is not None:
-            self.active = ~self.tolls.can_wait
-            self.active[added.col] = True
-            row_of, live = np.cumsum(self.active) - 1, self.active[own.row]
-            entries[0] = own.data[live], own.row[live], own.col[live]
-            entries = [(numbers, row_of[rows], columns) for numbers, rows, columns in entries]
+            served = np.append(pool.commodity, np.arange(commodities))[added.row]
+            self.active = self.tolls.active(served, added.col, added.data)
+            row_of = np.cumsum(self.active) - 1
+            entries = [
+                (numbers[live], row_of[rows[live]], columns[live])
+                for numbers, rows, columns in entries
+                for live in [self.active[rows]]
+            ]
             upper = np.where(self.tolls.resting(entries[0][2]), base.lower, upper)
             if nonlinear is not None:
                 rows = np.where(nonlinear.rows == OBJECTIVE, OBJECTIVE, row_of[nonlinear.rows])
@@ -170,6 +176,18 @@ class RestrictedMaster:
             nonlinear=nonlinear,
         )
         self.program, self.scales = scale(program, np.append(self._units, np.ones(len(costs))))
+        if nonlinear is not None and self.compact.edited_rows.any():
+            edited = np.isin(program.row_ids, np.flatnonzero(self.compact.edited_rows))
+            self.program = with_interior(self.program, edited)
+
+    def values(self, scaled: Array) -> tuple[Array, Array]:
+        """In the model's units: of the compact formulation's own variables, and of the routes."""
+        found, values = self.scales.values(scaled), np.zeros(len(self.compact.program.cost))
+        values[self.kept] = found[: len(self.kept)]
+        if len(self._substitution.columns):
+            shares = (found[len(self.kept) :] @ self._route_sums)[self._firsts[4] :]
+            values[self._substitution.columns] = self._substitution.sums @ shares
+        return values, found[self.routes]
 
     def _sums(self, pool: Pool) -> csr_array:
         """[route or artificial, sum]"""

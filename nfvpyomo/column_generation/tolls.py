@@ -15,8 +15,8 @@ from nfvpyomo.scenario.data import Array
 class Tolls:
     """`matrix` is [node or arc, row], and `base` has the same rows over the other variables.
 
-    A row that the other variables' bounds satisfy on their own can wait outside the master until a
-    route enters it. One that only a share of 0 satisfies bans its nodes and arcs.
+    A row that the other variables' bounds satisfy on their own can wait outside the master until
+    the pool could break it. One that only a share of 0 satisfies bans its nodes and arcs.
     """
 
     def __init__(
@@ -38,10 +38,12 @@ class Tolls:
         raising = np.bincount(matrix.indices[matrix.data > 0], minlength=height) > 0
         lowering = np.bincount(matrix.indices[matrix.data < 0], minlength=height) > 0
         least, most = base.row_ranges()
-        only_tolled = only_tolled & (raising | lowering)
-        self.can_wait = only_tolled & (least >= base.row_lower) & (most <= base.row_upper)
-        # Which way a row stops the routes in it, if the other variables are at their lower bounds.
         lengths, at_rest = np.diff(base.matrix.indptr), base.matrix @ np.nan_to_num(base.lower)
+        only_tolled = only_tolled & (raising | lowering | (lengths == 0))
+        self.can_wait = only_tolled & (least >= base.row_lower) & (most <= base.row_upper)
+        with np.errstate(invalid="ignore"):  # NaN is room without end
+            self._room = least - base.row_lower, base.row_upper - most  # to fall, and to rise
+        # Which way a row stops the routes in it, if the other variables are at their lower bounds.
         capped = ~lowering & (at_rest == base.row_upper)
         floored = ~raising & (at_rest == base.row_lower)
         banning = self.can_wait & (lengths == 0) & (capped | floored) & with_bans
@@ -72,6 +74,16 @@ class Tolls:
             return pool
         route, position = pool.incidence(self._compact.graph, self._compact.route_numbers)
         return pool.only(np.bincount(route, self.banned[position], len(pool.commodity)) == 0)
+
+    def active(self, commodity: Array, row: Array, numbers: Array) -> Array:
+        """The rows that can't wait, given the entries of the pool's routes."""
+        active, height = ~self.can_wait, len(self.can_wait)
+        pairs, pair = np.unique(commodity * height + row, return_inverse=True)
+        for sign, room in zip((-1, 1), self._room, strict=True):
+            most = np.zeros(len(pairs))  # a commodity's shares add up to 1
+            np.maximum.at(most, pair, sign * numbers)
+            active |= np.bincount(pairs % height, most, height) > room
+        return active
 
     def resting(self, columns_in_use: Array) -> Array:
         """The variables that only waiting rows hold, and that are best at their lower bounds."""

@@ -16,6 +16,8 @@ def evaluate(node: Any) -> float:
     kind = node.__class__
     if kind is ParamData or (kind is VarData and node.value is not None):
         return node.value
+    if isinstance(node, ParamData):
+        return node()
     if kind in native_numeric_types:
         return node
     if kind in _PRODUCTS:
@@ -23,4 +25,4 @@ def evaluate(node: Any) -> float:
         return evaluate(left) * evaluate(right)
     if kind in _SUMS:
         return sum(map(evaluate, node.args))
-    return node() if isinstance(node, ParamData) else value(node)
+    return value(node)

@@ -80,6 +80,8 @@ class RowReader:
         if constant.__class__ is pyomo_expr.NPV_ProductExpression:
             left, right = constant.args
             return self._times(*self._times(number, factor, left), right)
+        if constant.__class__ is pyomo_expr.NPV_NegationExpression:
+            return self._times(-number, factor, constant.args[0])
         if factor != _ONE:
             constant = self._factors[factor] * constant
         factor = self._factor_of.setdefault(id(constant), len(self._factors))

@@ -81,10 +81,14 @@ class RouteVariables(dict[Any, Any]):
         self.pattern = VarData(variable)
         self.pattern._domain = variable._rule_domain(variable.parent_block(), None, variable)
 
+    def outside(self, index: Any) -> Any:
+        """For an index that is not in the set. The past answers here, by a quicker way."""
+        raise KeyError(index)
+
     def __missing__(self, index: Any) -> Any:
         found = self._index.get(index)
         if found is None:
-            raise KeyError(index)
+            return self.outside(index)
         if found is not index:
             return self[found]
         if self._in_use is not None and index not in self._in_use:
