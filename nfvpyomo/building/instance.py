@@ -50,7 +50,7 @@ class Instance:
         self.built, self.model, self._route_costs = built, built.model, route_costs
         self.graph: StageGraph = built.model.routes
         self.is_local, self.assembler = is_local, Assembler(self.key_of)
-        self._looks_further, self._routed = not is_local, dict[str, bool]()
+        self.may_look_back, self._routed = not is_local, dict[str, bool]()
         self._readers: dict[str, RowReader] = {}
         self._base_readers: dict[str, RowReader] = {}
         self._repeated: dict[str, tuple[Rows, bool]] = {}
@@ -277,7 +277,7 @@ class Instance:
             "negative shares": (shares.lower < 0).any(),
             "empty capacity": min(numbers["instance_capacity"].min(), numbers["gain_in"].min())
             <= 0,
-            "slots": self._looks_further and verbs,
+            "slots": self.may_look_back and verbs,
         }
         return (trait for trait, holds in traits.items() if holds)
 

@@ -104,7 +104,8 @@ def decisions_of(
         )
         for n, t in enumerate(data.slots)
     ]
-    if len(plan) == 1 and "slots" in edits.traits:
+    # A rule that changes nothing in this slot may still look back at it from a later one.
+    if len(plan) == 1 and compact.instance.may_look_back:
         recorded = for_later_slots(compact, values, plan[0]) | variables[0]
         plan[0] = replace(plan[0], values=recorded)
     return plan

@@ -65,6 +65,16 @@ def test_steps_across_save_and_load_are_those_of_a_run(edit, tmp_path):
     assert costs == pytest.approx(whole.costs.set_index("slot").sum(axis=1).tolist())
 
 
+def test_a_rule_may_look_back_at_a_slot_in_which_it_changed_nothing():
+    def wear(model):
+        @model.Expression(model.SLOTS, model.OFFERS)
+        def instances_before(m, t, v, i):
+            return 0.5 * m.instances[t - 1, v, i] if t > 1 else 0
+
+    result = nfv.run(EXAMPLE, "guarded", models=[wear], slots=3)
+    assert result.total_cost == pytest.approx(Oracle(EXAMPLE.first(3), [wear]).cost_of(result))
+
+
 def test_the_edits_variables_are_tables(tmp_path):
     result = nfv.run(EXAMPLE, "coa", models=[battery], out=tmp_path)
     drawn = result.instances.groupby("slot").instances.sum()
