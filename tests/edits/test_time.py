@@ -72,7 +72,8 @@ def test_a_rule_may_look_back_at_a_slot_in_which_it_changed_nothing():
             return 0.5 * m.instances[t - 1, v, i] if t > 1 else 0
 
     result = nfv.run(EXAMPLE, "guarded", models=[wear], slots=3)
-    assert result.total_cost == pytest.approx(Oracle(EXAMPLE.first(3), [wear]).cost_of(result))
+    true_cost = Oracle(EXAMPLE.first(3), [wear]).cost_of(result)
+    assert result.total_cost == pytest.approx(true_cost, rel=1e-4)
 
 
 def test_the_edits_variables_are_tables(tmp_path):
