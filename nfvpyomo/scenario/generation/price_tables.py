@@ -83,6 +83,7 @@ def read_prices(path: Path, instances: Collection[str], options: Options) -> Pri
     offers: dict[str, dict[str, dict[str, Events]]] = {}
     wanted = {name.casefold(): name for name in instances} | {name: name for name in instances}
     prices, row_numbers, total = [], [], 0
+    currencies: set[str] = set()
     for part in chain([first], parts):
         types = [wanted.get(n) or wanted.get(n.casefold(), n) for n in part.names("instance_type")]
         part.columns[keys["instance_type"]] = types
@@ -90,12 +91,16 @@ def read_prices(path: Path, instances: Collection[str], options: Options) -> Pri
         used = part.only([row for row, name in enumerate(types) if name in instances])
         _lower_zones(used, keys)
         _check_hourly(used)
+        for stated in headed(used, "currency(?:code)?"):
+            currencies.update(map(str.upper, filter(None, used.columns[stated])))
         used.columns[column] = list(map(_with_symbol, used.columns[column]))
         prices.append(used.numbers(column))
         row_numbers += used.row_numbers
         names.add(used)
         stamps.add(used)
         total += len(part)
+    if len(currencies) > 1:
+        first.complain(None, None, f"mixes {listed(sorted(currencies))}. Use one currency.")
     table, codes, values = names.table(), names.codes, np.concatenate(prices)
     places = table.names("region" if "region" in keys else "zone")
     first.problems.raise_if_any()

@@ -54,6 +54,9 @@ def _read_weights(path: Path, network: Network, options: Options) -> Array:
     table = open_table(path, options.spelling, problems)
     by_node = table.find("node") is not None
     key_column = _key_column(table)
+    if key_column > 0:  # a row with only a first cell is a footnote, as in World Bank exports
+        rows = enumerate(zip(*table.columns[1:], strict=True))
+        table = table.only([row for row, cells in rows if any(cells)])
     if not by_node and not any(network.countries):
         raise InputError(
             f"{network.label}: does not say which country a node is in, so the weights in "

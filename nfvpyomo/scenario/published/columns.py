@@ -14,6 +14,7 @@ from nfvpyomo.scenario.tables.units import OTHER, USUAL, is_unit, split_cell, sp
 _PLACE = "node|name|id|region|city|site|pop|router|host|dc|datacenter|location|zone|end|point|az"
 _NO_SUCH_UNIT = re.compile(
     r"(?i)[(\[%]|pps|packets|pkts|requests|count|km|miles|hops|distance|cost"
+    r"|util|percent|thousand|[mb]illion|(?<![a-z])[kg](?![a-z])"
 )
 _ENDS = {
     "source": r"source|src|from|origin|orig|ingress|sender|start|[soaiu]|(?<=[a-z])1",

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from nfvpyomo.scenario.data import Array
+from nfvpyomo.scenario.notes import warn
 from nfvpyomo.scenario.rules import shown
 from nfvpyomo.scenario.tables.numbers import readings
 from nfvpyomo.scenario.tables.table import Table
@@ -23,6 +24,7 @@ from nfvpyomo.scenario.tables.units import (
 )
 
 _EXAMPLES = {RATE: "Mb/s for bits or MB/s for bytes", DELAY: "ms, µs or s"}
+_PREFIXES = {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 
 
 def read_quantities(
@@ -34,6 +36,11 @@ def read_quantities(
     """
     stated = {c: unit or unit_in_title(table.title, kind) for c, unit in stated.items()}
     named = {column: _take_off_units(table, column) for column in stated}
+    sizes = {c: _apply_prefixes(table, named[c], unit, kind) for c, unit in stated.items()}
+    assumed = any(not unit and (sizes[c] > 1).any() for c, unit in stated.items())
+    # Later parts of a long table have the first as their sibling, and need not say it again.
+    if kind == RATE and assumed and "unit" not in table.required and not table.siblings:
+        warn(table.where, "rates like 1.2G are read as bit/s. If not, give the header a unit.")
     in_cells = {unit_named(name) for names in named.values() for name in set(names) if name}
     units = in_cells | {unit for unit in stated.values() if unit}
     if len({(unit.kind, unit.kind == OTHER and unit.name) for unit in units}) > 1:
@@ -44,6 +51,7 @@ def read_quantities(
         usual = None
     values = np.column_stack([table.numbers(column, optional=True) for column in stated])
     for (column, unit), numbers in zip(stated.items(), values.T, strict=True):
+        numbers *= sizes[column]
         names = np.array(named[column] or [""])
         for name in np.unique(names).tolist():
             rows = np.broadcast_to(names == name, len(table)) & (numbers > 0)
@@ -53,6 +61,20 @@ def read_quantities(
             elif found:
                 numbers[rows] *= found.factor
     return values, units
+
+
+def _apply_prefixes(table: Table, names: list[str], stated: Unit | None, kind: str) -> Array:
+    """The G of '1.2G' multiplies its number. Put the unit that is left in its place in `names`."""
+    if kind == DELAY or _PREFIXES.keys().isdisjoint(names):
+        return np.ones(1)
+    sizes, beside = np.ones(len(names)), table.required.get("unit")
+    for row, prefix in enumerate(names):
+        base = "" if beside is None else table.columns[beside][row]
+        base = base or (stated.name if stated else "bit/s" * (kind == RATE))
+        # Under 'Mbps', 1.2G may replace the M or multiply it, so it stays and is refused.
+        if prefix in _PREFIXES and (kind == OTHER or unit_named(prefix + base).kind != OTHER):
+            sizes[row], names[row] = _PREFIXES[prefix], base * (base not in _PREFIXES)
+    return sizes
 
 
 def unit_fault(unit: Unit | None, kind: str) -> str | None:

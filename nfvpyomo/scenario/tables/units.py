@@ -19,11 +19,17 @@ _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
 _DELAY = re.compile(r"(m|milli|[uµμ]|micro|n|nano|) ?(?:s|secs?|seconds?)|(milli|micro|nano)s")
 _MILLISECONDS = {"": 1e3, "m": 1, "milli": 1, "n": 1e-6, "nano": 1e-6}  # the rest are micro
 _WITH_UNIT = re.compile(r"(.*?\d\.?)\s*([^\W\d_](?:[^\W\d_]|[/ .])*)")
-_BETWEEN_WORDS = re.compile(r"[\s_()\[\],:.-]+|(?<=[a-z]{2})(?=[A-Z])")
+# In 'rxkB/s' the capital does not start the unit.
+_BETWEEN_WORDS = re.compile(
+    r"[\s_()\[\],:.-]+|(?<=[a-z]{2})(?=[A-Z])(?!(?<=k)B(?:ps|(?![a-z])))"
+    r"|(?<=[A-Z][a-z])(?=[A-Z][a-z]{3})"
+)
 # A unit may follow the name of its quantity with a slash, or with nothing between.
 _QUANTITY = re.compile(
-    r"(?i)(?:rate|traffic|demand|throughput|bandwidth|load|delay|latency|rtt|ping)(?!s\b)(?:in|/)?"
+    r"(?i)(?:rate|traffic|demand|throughput|bandwidth|load|delay|latency|rtt|ping"
+    r"|[rt]x|avg|mean|max|peak|total|link|network)(?!s\b)(?:in|/)?"
 )
+_PART_OF_UNIT = re.compile(r"(?i)bps|(?:b|bits?)/s|byte|octet")
 _MULTIPLE = re.compile(r"(?i)(?:[(\[]|\bin )\s*((?:[x×*] ?)?\d[^()\[\]]*)")
 
 
@@ -91,7 +97,9 @@ def split_header(header: str, kind: str) -> tuple[str, Unit | None]:
                 if unit.kind in kinds and unit.name.lower() != "b":
                     name = " ".join(parts[:start] + parts[start + length :]).lower()
                     return name.removesuffix(" in"), _unless_multiple(unit, header)
-    return " ".join(words(header)).lower(), None
+    # 'outbps' holds a unit, but that may be bps or Tbps.
+    hidden = kind == RATE and _PART_OF_UNIT.search(header)
+    return " ".join(words(header)).lower(), Unit(header, UNCLEAR) if hidden else None
 
 
 def _unless_multiple(unit: Unit, header: str) -> Unit:

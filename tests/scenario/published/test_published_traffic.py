@@ -239,7 +239,7 @@ def test_a_pair_seen_only_in_the_second_pass_of_an_hour(draw):
         (on_day(LONG, "00:00,Oslo,Riga,5 MB/S"), "'MB/S' is not clearly a unit of rate"),
         (on_day(LONG, "00:00,Oslo,Riga,5", "01:00,Oslo,Riga,2 Gb/s"), "has no unit, unlike"),
         (on_day(f"{LONG},p", "00:00,Oslo,Riga,1,tcp", "00:00,Oslo,Riga,2,udp"), "Add them up"),
-        (on_day("time,load", "00:00,1.2k", "01:00,900"), "row 3, column 'load': has no unit"),
+        (on_day("time,load", "00:00,2 GB", "01:00,900"), "row 3, column 'load': has no unit"),
         (on_day("time,src,dst,value,bytes", "00:00,Oslo,Riga,1,2"), "Choose the rate"),
         ("date,hour|2025-03-03,1|2025-03-03,2", "has no column of numbers for the load"),
         ("date,a,b,load|2025-03-03,01:00,02:00,5", "'a', 'b'. Choose one with --time-column"),

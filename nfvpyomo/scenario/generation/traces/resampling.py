@@ -46,7 +46,10 @@ def resample(
     if repeats := len(seconds) - len(starts):
         example = clock.when(np.delete(seconds, first_row)[0])
         cause = f"rows with the same time are averaged ({repeats}, as at {example})."
-        warn(where, cause + REPEATS_REMEDY)
+        is_local = clock.start is not None and clock.start.tzinfo is None
+        # Clocks go back rarely, so they can't explain times that repeat throughout.
+        is_rare = 2 * np.count_nonzero(np.bincount(time_of_row) > 1) <= len(starts)
+        warn(where, cause + REPEATS_REMEDY * (is_local and bool(is_rare)))
     ends = _ends(starts, clock, where)
     slots = int(np.ceil(ends[-1] / clock.step - 1e-9))
     check_cells(f"{where}, once resampled", slots * len(headers))

@@ -1,11 +1,16 @@
 """A table with a row for each time: one column of load, or a column for each pair."""
 
 import re
+from dataclasses import replace
+
+import numpy as np
 
 from nfvpyomo.errors import InputError
+from nfvpyomo.scenario.data import Array
 from nfvpyomo.scenario.generation.options import Options
 from nfvpyomo.scenario.generation.traces.measurements import ARROW, Measurements, Nodes, Pair
-from nfvpyomo.scenario.notes import counted
+from nfvpyomo.scenario.generation.traces.resampling import group_means
+from nfvpyomo.scenario.notes import counted, warn
 from nfvpyomo.scenario.published.columns import (
     choose_column,
     find_unit_column,
@@ -15,7 +20,9 @@ from nfvpyomo.scenario.published.columns import (
 from nfvpyomo.scenario.published.parts import Distinct
 from nfvpyomo.scenario.published.quantities import read_quantities, unit_names, unit_note
 from nfvpyomo.scenario.published.time_columns import TimeColumns
+from nfvpyomo.scenario.rules import listed, shown
 from nfvpyomo.scenario.tables import Table
+from nfvpyomo.scenario.tables.clocks import Codes, on_grid, round_step, usual_wait
 from nfvpyomo.scenario.tables.units import OTHER, RATE, VOLUME, Unit, split_header
 
 _ADVICE = (
@@ -46,15 +53,54 @@ def read_wide_form(table: Table, when: TimeColumns, nodes: Nodes, options: Optio
         values, units = read_quantities(table, stated, OTHER)
         account = f"only its shape is used{f', not its unit ({unit_names(units)})' * bool(units)}"
     table.problems.raise_if_any()
+    series = None if pairs else _find_series(table, times.seconds)
+    times = times.in_utc(options.timezone, table.where, series)
+    if series is not None:
+        seconds, values = _totals(times.seconds, series, values[:, 0])
+        times = replace(times, seconds=seconds)
     report_taken(table, len(table), account, also=stated)
     return Measurements(
         table.where,
-        times.in_utc(options.timezone, table.where),
+        times,
         values,
         [table.header[column] for column in stated],
         pairs,
         volumes=bool(pairs) and any(unit.kind == VOLUME for unit in units),
     )
+
+
+def _find_series(table: Table, seconds: Array) -> Codes | None:
+    """Each row's series, if a column such as 'node' tells apart the rows that share their times."""
+    for column in table.others:
+        names, series = np.unique(table.columns[column], return_inverse=True)
+        if not 2 <= len(names) <= len(table) / 2 or table.holds_remarks(column):
+            continue
+        distinct, time = _shared_times(seconds, series)
+        # A few rows of one series may repeat, as when clocks go back.
+        if len(distinct) <= 0.7 * len(table) < len(np.unique(time * len(names) + series)):
+            table.required["series"] = column
+            warn(
+                table.where,
+                f"the load at a time is the sum over column {shown(table.header[column])} "
+                f"({listed(names.tolist())}), and a missing row counts as 0. For flows with these "
+                "rates, give each row a source and a destination.",
+            )
+            return series
+    return None
+
+
+def _shared_times(seconds: Array, series: Codes) -> tuple[Array, Codes]:
+    """The different times, give or take a few seconds, and which of them each row has."""
+    step = round_step(usual_wait(seconds[series == np.bincount(series).argmax()], 1))
+    return np.unique(on_grid(seconds, step), return_inverse=True)
+
+
+def _totals(seconds: Array, series: Codes, loads: Array) -> tuple[Array, Array]:
+    """The sum over the series at each time. A series' repeats are averaged, and NaN stays a gap."""
+    distinct, time = _shared_times(seconds, series)
+    cells, cell = np.unique(series * len(distinct) + time, return_inverse=True)
+    totals = np.bincount(cells % len(distinct), group_means(cell, loads, len(cells)))
+    return distinct, totals[:, np.newaxis]
 
 
 def _only_days_repeat(seconds: list[float]) -> bool:
