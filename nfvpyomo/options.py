@@ -10,8 +10,8 @@ from typing import Any
 
 from nfvpyomo.errors import InputError, suggestion
 
-_CHOICES = {"formulation": ("auto", "full"), "forecast": ("yesterday", "perfect")}
-_LEAST_WHOLE = {"seed": 0, "lookahead": 0, "threads": 1, "solver_seed": 0}
+FORECASTS = ("seasonal", "yesterday", "perfect")
+_LEAST_WHOLE = {"seed": 0, "lookahead": 0, "period": 1, "threads": 1, "solver_seed": 0}
 _TABLES = ("settings", "solver_options", "nlp_solver_options")
 
 
@@ -26,13 +26,15 @@ class Options:
     formulation: str = "auto"
     time_limit: float = 300.0  # seconds, for the offline problems
     gap: float = 1e-4
-    lookahead: int = 3  # slots after the current one, for rhc
-    forecast: str = "yesterday"
+    lookahead: int | None = None  # slots after the current one. None is the algorithm's own choice
+    forecast: Any = None  # one of FORECASTS, or a file, a table or a function
     threads: int | None = None
     solver_seed: int | None = None
     solver_options: Mapping[str, Any] = field(default_factory=dict)
     nlp_solver_options: Mapping[str, Any] = field(default_factory=dict)
     verbose: bool = False
+    forecast_noise: float = 0.0  # the standard deviation of a true rate's error, over that rate
+    period: int | None = None  # slots after which traffic repeats; by default a day
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Options":
@@ -52,22 +54,29 @@ class Options:
         for name in ("solver", "nlp_solver"):
             self._require(name, isinstance(getattr(self, name), str | PathLike), "a name or a file")
             self._set(name, str(getattr(self, name)))
-        for name, choices in _CHOICES.items():
-            self._require(name, getattr(self, name) in choices, " or ".join(choices))
+        self._require("formulation", self.formulation in ("auto", "full"), "auto or full")
         for name, least in _LEAST_WHOLE.items():
             if (number := getattr(self, name)) is not None:
                 whole = _is(number, Integral) and number >= least
                 self._require(name, whole, f"a whole number, {least} or more")
                 self._set(name, int(number))
-        for name in ("epsilon", "time_limit", "gap"):
-            number = getattr(self, name)
-            wanted = "a finite number" + (", 0 or more" if name == "gap" else " above 0")
+        for name in ("epsilon", "time_limit", "gap", "forecast_noise"):
+            number, may_be_0 = getattr(self, name), name in ("gap", "forecast_noise")
+            wanted = "a finite number" + (", 0 or more" if may_be_0 else " above 0")
             finite = _is(number, Real) and isfinite(number)
-            self._require(name, finite and (number > 0 or (number == 0 and name == "gap")), wanted)
+            self._require(name, finite and (number > 0 or (number == 0 and may_be_0)), wanted)
             self._set(name, float(number))
+        if self.forecast_noise and not self.sees_future:
+            raise InputError(
+                "forecast_noise blurs the true future, so it needs --forecast perfect."
+            )
         for name in _TABLES:
             self._require(name, isinstance(getattr(self, name), Mapping), "a dict")
             self._set(name, dict(getattr(self, name)))
+
+    @property
+    def sees_future(self) -> bool:
+        return isinstance(self.forecast, str) and self.forecast == "perfect"
 
     def _require(self, name: str, holds: bool, wanted: str) -> None:
         if not holds:
@@ -81,6 +90,8 @@ class Options:
         kept = {
             name: given for name, given in vars(self).items() if name not in ("models", "verbose")
         }
+        if not isinstance(self.forecast, str | PathLike | None):
+            kept["forecast"] = "given in Python"
         return json.loads(json.dumps(kept, default=_plain))
 
 

@@ -26,9 +26,26 @@ Formulation = Annotated[
 ]
 TimeLimit = Annotated[float, Option(metavar="SECONDS", help="For the offline problems.")]
 Gap = Annotated[float, Option(metavar="X", help="The offline problems stop at this relative gap.")]
-Lookahead = Annotated[int, Option(metavar="N", help="The later slots that rhc plans for.")]
+Lookahead = Annotated[
+    int | None,
+    Option(
+        metavar="N",
+        help="The later slots to plan for. Default: 3, or for predictive what launches are worth.",
+    ),
+]
 Forecast = Annotated[
-    str, Option(metavar="yesterday|perfect", help="rhc's forecast. 'perfect' sees the future.")
+    str | None,
+    Option(
+        metavar="NAME|FILE",
+        help="seasonal, yesterday, perfect (which sees the future), a table of rates or a Python "
+        "file. Default: seasonal for predictive, and yesterday for rhc and afhc.",
+    ),
+]
+ForecastNoise = Annotated[
+    float, Option(metavar="X", help="The relative error to put on a perfect forecast.")
+]
+Period = Annotated[
+    int | None, Option(metavar="N", help="The slots after which traffic repeats. Default: a day.")
 ]
 Threads = Annotated[int | None, Option(metavar="N", help="The solvers' threads.")]
 SolverSeed = Annotated[int | None, Option(metavar="N", help="The solvers' own random seed.")]

@@ -47,6 +47,8 @@ def bench(
     gap: a.Gap = a.USUAL.gap,
     lookahead: a.Lookahead = a.USUAL.lookahead,
     forecast: a.Forecast = a.USUAL.forecast,
+    forecast_noise: a.ForecastNoise = a.USUAL.forecast_noise,
+    period: a.Period = None,
     threads: a.Threads = None,
     solver_seed: a.SolverSeed = None,
     solver_options: a.SolverOptions = None,

@@ -40,6 +40,7 @@ class Controller:
             raise InputError(f"{algorithm.name} needs all slots at once, so it can't go by steps.")
         if algorithm.code is None:
             context.refuse_unread_settings()
+        context = context.with_options(**algorithm.defaults(context.options))
         self._context, self._algorithm = context, algorithm
         self._online = algorithm.start(context)
         self._past, self._seconds = Past(), 0.0
@@ -106,11 +107,13 @@ class Controller:
     ) -> "Controller":
         """Go on where `save` left off, with the saved options.
 
-        A saved file never names code to run: pass `models`, and an algorithm of your own, again.
+        A saved file never names code to run: pass `models`, and your own algorithm or forecast.
         """
         with reading_state(Path(path)) as state:
             if algorithm is None and "algorithm_file" in state:
                 raise InputError(f"{path}: ran {state['algorithm']}. Pass that algorithm again.")
+            if "own_forecast" in state and options.get("forecast") is None:
+                raise InputError(f"{path}: ran on a forecast of your own. Pass that again.")
             controller = cls(
                 scenario, algorithm or state["algorithm"], **state["options"] | options
             )
@@ -173,6 +176,9 @@ def refuse_other_inputs(source: str | Path, then: dict[str, Any], now: dict[str,
                     inputs["algorithm"],
                     inputs.get("algorithm_file", {}).get("sha256"),
                 ),
+                "the forecast": [
+                    inputs.get("own_forecast", {}).get(key) for key in ("sha256", "captured")
+                ],
                 "the model files": [model["sha256"] for model in inputs.get("models", ())],
                 "the solvers' profiles": [s["options"] for s in inputs.get("solvers", {}).values()],
             }

@@ -22,6 +22,7 @@ class Algorithm:
     options: tuple[str, ...] = ()  # those that it reads, of the ones that not all algorithms read
     by_default: bool = False  # whether a bench or study that names no algorithms runs it
     look: int | None = None  # its colour and marker, which are the same in every figure
+    outlook: tuple[str, int | None] = ("yesterday", 3)  # its default forecast and lookahead
     code: UserCode | None = None  # a user's own
 
     @classmethod
@@ -56,11 +57,14 @@ class Algorithm:
         """The options that only other algorithms read."""
         return sorted({name for a in ALGORITHMS.values() for name in a.options} - {*self.options})
 
+    def defaults(self, options: Options) -> dict[str, Any]:
+        """For the options that are left to the algorithm."""
+        usual = zip(("forecast", "lookahead"), self.outlook, strict=True)
+        return {name: default for name, default in usual if getattr(options, name) is None}
+
     def describe(self, options: Options) -> dict[str, Any]:
         """Entries for the result's summary."""
-        foresees = (
-            "forecast" in self.options and options.forecast == "perfect" and options.lookahead > 0
-        )
+        foresees = "forecast" in self.options and options.sees_future and options.lookahead != 0
         described = {
             "algorithm": self.name,
             "label": f"{self.name} (sees the future)" if foresees else self.name,
@@ -73,6 +77,7 @@ class Algorithm:
 
 
 _SEED, _LIMITS = ("seed",), ("time_limit", "gap")
+_AHEAD = ("lookahead", "forecast", "forecast_noise", "period")
 
 ALGORITHMS = {
     algorithm.name: algorithm
@@ -83,7 +88,15 @@ ALGORITHMS = {
         Algorithm("gr", "online.gr:Gr", by_default=True, look=2),
         Algorithm("dive", "online.dive:shared_dive", look=5),
         Algorithm("guarded", "online.guarded:Guarded", options=_SEED, by_default=True, look=0),
-        Algorithm("rhc", "online.rhc:Rhc", options=("lookahead", "forecast"), look=6),
+        Algorithm("rhc", "online.rhc:Rhc", options=_AHEAD, look=6),
+        Algorithm("afhc", "online.afhc:Afhc", options=_SEED + _AHEAD, look=8),
+        Algorithm(
+            "predictive",
+            "online.predictive:predictive",
+            options=_SEED + _AHEAD,
+            look=9,
+            outlook=("seasonal", None),
+        ),
         Algorithm("offline", "offline.whole:solve", online=False, options=_LIMITS),
         Algorithm("offline-lp", "offline.fractional:solve", False, whole=False, options=_LIMITS),
     )

@@ -42,7 +42,7 @@ def run(
     context = Context(scenario if slots is None else scenario.first(slots), Options.of(options))
     job = Run(context, Algorithm.of(algorithm), progress)
     for name in job.algorithm.unread:
-        if name != "seed" and getattr(context.options, name) != getattr(Options, name):
+        if name != "seed" and context.options.recorded()[name] != getattr(Options, name):
             context.note(f"{job.algorithm.name} has no use for --{name.replace('_', '-')}.")
     if out is None and resume:
         raise InputError("--resume needs --out, the folder of the run to go on with.")
@@ -53,6 +53,7 @@ class Run:
     def __init__(
         self, context: Context, algorithm: Algorithm, progress: Progress | None = None
     ) -> None:
+        context = context.with_options(**algorithm.defaults(context.options))
         self.context, self.algorithm = context, algorithm
         self.progress = progress or (lambda share, text: None)
         self.decisions: list[Decision] = []
@@ -79,6 +80,8 @@ class Run:
                 f"its counts can't carry the traffic in {lost} of {len(self.decisions)} slots."
             )
             return self._result("infeasible", message=message)
+        if self.algorithm.whole and not verdict.get("message"):
+            self.context.plans.append(self.decisions)
         return self._result("completed", **verdict)
 
     def _replay(self, controller: Controller) -> dict[str, Any]:

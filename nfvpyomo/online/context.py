@@ -17,8 +17,11 @@ from nfvpyomo.errors import InputError, suggestion
 from nfvpyomo.model.problems import Problem
 from nfvpyomo.online.base import Online
 from nfvpyomo.online.caching import DecisionCache
-from nfvpyomo.options import Options
+from nfvpyomo.online.forecasts.forecaster import Forecaster
+from nfvpyomo.online.forecasts.own import OwnForecast
+from nfvpyomo.options import FORECASTS, Options
 from nfvpyomo.results.audit import Auditor
+from nfvpyomo.results.decision import Decision
 from nfvpyomo.scenario import Scenario, scenario_hash, validate
 from nfvpyomo.scenario.data import Observation
 from nfvpyomo.scenario.magnitude import refuse_huge_counts
@@ -42,6 +45,10 @@ class Context:
             options.nlp_solver, replace(common, native=options.nlp_solver_options)
         )
         self._sharing, self._work = sharing, DecisionCache()
+        self._own_forecast: OwnForecast | None = None
+        if not isinstance(given := options.forecast, str | None) or given not in (*FORECASTS, None):
+            self._own_forecast = OwnForecast(given, self.scenario)
+        self.plans: list[list[Decision]] = []  # the feasible ones with whole counts, so far
 
     def instance(self, seen: Observation, past: Past) -> Instance:
         """For a slot's `data` and `edits`."""
@@ -52,10 +59,14 @@ class Context:
         solver = self.nlp_solver if nonlinear else self.solver
         return ProblemSolver(self.formulation, problem, solver, self.solver)
 
-    def reseeded(self, seed: int) -> "Context":
-        """The same context, and the same shared work, with another seed for the rounding."""
+    def forecaster(self) -> Forecaster:
+        named = isinstance(self.options.forecast, str) and self.options.forecast in FORECASTS
+        return Forecaster(self.scenario, self.options, None if named else self._own_forecast)
+
+    def with_options(self, **changes: Any) -> "Context":
+        """The same model, solvers and shared work, with another seed or another outlook."""
         other = copy(self)
-        other.options = replace(self.options, seed=seed)
+        other.options = replace(self.options, **changes)
         return other
 
     def shared(self, key: Any, start: Callable[[], Online]) -> Online:
@@ -72,7 +83,8 @@ class Context:
 
     def inputs(self) -> dict[str, Any]:
         """What a result depends on."""
-        return {
+        own = {} if self._own_forecast is None else {"own_forecast": self._own_forecast.describe()}
+        return own | {
             "seed": self.options.seed,
             "options": self.options.recorded(),
             "scenario_hash": self.scenario_hash,

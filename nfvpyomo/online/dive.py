@@ -21,6 +21,7 @@ LAUNCH_WEIGHT = 0.5
 
 class Dive(Online):
     remembers = ("path", "redirect", "idle")
+    hurried = False  # an offline search sets this when it is short of time
 
     def __init__(self, context: Context) -> None:
         self.context = context
@@ -32,7 +33,7 @@ class Dive(Online):
         data = self.context.instance(seen, past).data
         self.path.problem = discounted_launches(_weight(data))
         self.path.pose(Window((seen,), past))
-        wanted, routes = Diver(self.path).whole_counts()
+        wanted, routes = Diver(self.path, hurried=self.hurried).whole_counts()
         counts = self._with_idle(data, wanted)
         if (counts != wanted).any():
             with suppress(InfeasibleError):

@@ -18,6 +18,7 @@ _SPARE_ROUTES = 12  # through each stage, for the traffic that rounding displace
 _SPARE_COST = 3  # instances' worth; a route that is dearer by more is no way to save one
 # How far above the relaxation a plan must be for each kind of move to be worth its time.
 _WORTH_REMOVING, _WORTH_RELOCATING = 2e-4, 5e-3
+_ROUGHER = replace(ROUGH, gap=5e-3)
 _CLOSE = 0.15  # to a whole number, for several counts to be rounded together
 _SLIGHT = 0.05  # of an instance's cost. A rounding that costs less is all but never the worse one
 
@@ -25,9 +26,12 @@ Place = tuple[int, ...]  # a VNF and a datacenter
 
 
 class Diver:
-    """`after` fixes the counts of the slots after the first."""
+    """`after` fixes the counts of the slots after the first. `hurried` takes shortcuts."""
 
-    def __init__(self, path: ProblemSolver, after: Array | None = None) -> None:
+    def __init__(
+        self, path: ProblemSolver, after: Array | None = None, hurried: bool = False
+    ) -> None:
+        self._hurried, limits = hurried, ROUGH
         self.path, self.full, self.data = path, path.compact.full, path.compact.data
         self._sized = path.compact.edits.keeps("capacity")  # whether instances bound the traffic
         self._instance_costs = self.data.run_costs[0] + self.data.deploy_costs / 2
@@ -36,7 +40,14 @@ class Diver:
         if after is not None:
             self.lower[1:] = self.upper[1:] = after
         bounds = None if after is None else (self.lower, self.upper)
-        self.best = path.solve(bounds) if self.full else path.relax(bounds, ROUGH)
+        if not self.full and (hurried or (after is None and len(self.lower) > 1)):
+            # `presence` takes most of a window's time, and matters little where counts stay
+            # fractional. Pricing still has it, so it can't close a narrow gap.
+            master, limits = path.generation.master, _ROUGHER
+            master.needs_presence[1:] = False
+            master.needs_presence[0] &= (self.data.initial == 0) | (not hurried)
+            master.load(master.pool)
+        self.best = path.solve(bounds) if self.full else path.relax(bounds, limits)
         if not self.full and "integers" in path.compact.edits.traits:
             with suppress(NotInPool):  # a repair will see to it
                 path.round_integers(bounds, with_counts=False)
@@ -46,18 +57,18 @@ class Diver:
         self.upper[:, ~self._open] = self.lower[:, ~self._open]
 
     def whole_counts(self) -> tuple[Array, list[Route]]:
-        """The first slot's counts and routes. Where edits got in the way, they need a repair."""
+        """The first slot's counts, and all routes. Where edits got in the way, they need repair."""
         if not self.full:
             self.path.remember(self.best)
             if self._sized:
                 generation = self.path.generation
                 margin = _SPARE_COST * self._instance_costs.max()
                 generation.master.needs_presence &= self.best.counts < 1 + TOLERANCE
-                generation.narrow(self.upper == 0, _SPARE_ROUTES, margin)
-        if self._round_all():
+                spares = _SPARE_ROUTES // (3 if self._hurried else 2 if self.lower[2:].size else 1)
+                generation.narrow(self.upper == 0, spares, margin)
+        if self._round_all() and not self._hurried:
             self._improve()
-        routes = [route for route in self.best.routes() if route[0] == self.data.slots[0]]
-        return np.ceil(self._counts() - TOLERANCE) + 0.0, routes
+        return np.ceil(self._counts() - TOLERANCE) + 0.0, list(self.best.routes())
 
     def _counts(self) -> Array:
         return np.clip(self.best.counts[0], self.lower[0], self.upper[0])

@@ -1,4 +1,4 @@
-"""`dive`, with COA running beside it as a safety net."""
+"""`dive`, or another bold algorithm, with COA running beside it as a safety net."""
 
 from typing import Any
 
@@ -32,9 +32,9 @@ class Guarded(Online):
     )
     newer = ("alone",)
 
-    def __init__(self, context: Context) -> None:
-        self.context = context
-        self.dive, self.coa = shared_dive(context), shared_coa(context)
+    def __init__(self, context: Context, bold: Online | None = None, name: str = "guarded") -> None:
+        self.context, self.name = context, name
+        self.dive, self.coa = bold or shared_dive(context), shared_coa(context)
         self.redirect, self.coa_counts = Redirect(context), Past()
         self.dive_total = self.coa_total = 0.0
         self.alone = False  # whether COA has dropped out
@@ -63,7 +63,7 @@ class Guarded(Online):
             if not past.values or self.switched_at is not None:
                 raise
             self.context.note(
-                f"guarded follows dive alone from slot {seen.slot} on. COA has {error}"
+                f"{self.name} goes on without its guard from slot {seen.slot} on. COA has {error}"
             )
             self.alone = True
             return None
@@ -75,7 +75,7 @@ class Guarded(Online):
         try:
             bold = self.dive.decide(seen, past)
         except (InfeasibleError, SolverError) as error:
-            self.context.note(f"guarded follows COA from slot {seen.slot} on: {error}")
+            self.context.note(f"{self.name} follows COA from slot {seen.slot} on: {error}")
             return None
         self.dive_total += total_cost([bold])
         data = self.context.instance(seen, past).data
@@ -84,4 +84,4 @@ class Guarded(Online):
         return bold if self.dive_total + owed <= TRUST * self.coa_total else None
 
     def remarks(self) -> dict[str, Any]:
-        return {"switched_at": self.switched_at}
+        return self.dive.remarks() | {"switched_at": self.switched_at}

@@ -1,71 +1,77 @@
 """Receding-horizon control: plan a few slots ahead on a forecast, and carry out the first."""
 
-from dataclasses import replace
-from datetime import datetime, timedelta
+from typing import Any
 
 import numpy as np
 
 from nfvpyomo import sizes
 from nfvpyomo.backends.base import Limits
-from nfvpyomo.building.routes import full_size
+from nfvpyomo.building.routes import Route, full_size
 from nfvpyomo.building.window import Past, Window
 from nfvpyomo.model.problems import OFFLINE, TIGHTENED
-from nfvpyomo.online.base import Online
+from nfvpyomo.online.base import Online, State
 from nfvpyomo.online.context import Context
 from nfvpyomo.online.diving import Diver
+from nfvpyomo.online.forecasts.planning import planned
 from nfvpyomo.online.redirect import Redirect
 from nfvpyomo.results.decision import Decision
-from nfvpyomo.scenario.data import Observation, Scenario
+from nfvpyomo.scenario.data import Array, Observation, Scenario
+
+_LONGEST_LOOKAHEAD = 6  # a slot's time grows with it, and further slots hardly change a decision
 
 
 class Rhc(Online):
-    remembers = ("path", "redirect", "last_day")
+    """With `may_branch`, a small window is solved exactly."""
 
-    def __init__(self, context: Context) -> None:
-        self.context, self.options = context, context.options
-        scenario, window = context.scenario, self.options.lookahead + 1
-        if self.options.forecast == "perfect":
-            window = min(window, scenario.slots)
-        small = full_size(scenario, window) <= sizes.EXACT_WINDOW
-        # Branch and bound over tangents is too slow to run in every slot.
-        curved = "nonlinear" in context.instance(scenario.observe(1), Past()).edits.traits
-        self.exact = (small and not curved) or self.options.formulation == "full"
+    remembers = ("path", "redirect", "forecaster", "routes")
+    newer = ("forecaster", "routes")
+    hurried = False  # an offline search sets this when it is short of time
+
+    def __init__(self, context: Context, may_branch: bool = True) -> None:
+        self.context, options, scenario = context, context.options, context.scenario
+        self.lookahead = worth_seeing(scenario) if options.lookahead is None else options.lookahead
+        window = self.lookahead + 1
+        window = min(window, scenario.slots) if options.sees_future else window
+        self.exact = may_branch and (
+            options.formulation == "full"
+            or (
+                full_size(scenario, window) <= sizes.EXACT_WINDOW
+                # Branch and bound over tangents is too slow to run in every slot.
+                and "nonlinear" not in context.instance(scenario.observe(1), Past()).edits.traits
+            )
+        )
         self.path = context.problem_solver(OFFLINE if self.exact else TIGHTENED)
-        self.redirect = Redirect(context)
-        self.day = _slots_a_day(scenario)
-        self.last_day: list[list[float]] = []  # the rates of up to a day of slots, oldest first
+        self.redirect, self.forecaster = Redirect(context), context.forecaster()
+        self.routes: list[Route] = []  # those of the last window, to start the next from
 
     def decide(self, seen: Observation, past: Past) -> Decision:
-        self.last_day = [*self.last_day, seen.rates.tolist()][-self.day :]
-        self.path.pose(Window((seen, *self._forecast(seen)), past), full=self.exact)
-        if self.exact:
-            optimum = self.path.solve_as_written(limits=Limits(gap=1e-6))
-            counts = np.rint(optimum.counts[0]) + 0.0
-            routes = list(optimum.routes())
-        else:
-            counts, routes = Diver(self.path).whole_counts()
-        return self.redirect.route_or_repair(seen, past, counts, routes)
+        later = self.forecaster.after(seen, self.lookahead)[: 1 if self.hurried else None]
+        counts, self.routes = planned(self.context, [seen, *later], past, self._solve)
+        return self.redirect.route_or_repair(seen, past, counts, self.routes)
 
-    def _forecast(self, seen: Observation) -> list[Observation]:
-        scenario, last = self.context.scenario, seen.slot + self.options.lookahead
-        if self.options.forecast == "perfect":
-            return [
-                scenario.observe(t) for t in range(seen.slot + 1, min(last, scenario.slots) + 1)
-            ]
-        # Costs stay as they are now, and so do the rates until there is a yesterday.
-        forecast = []
-        for ahead in range(1, self.options.lookahead + 1):
-            back = -ahead % self.day
-            rates = np.array(self.last_day[-1 - back]) if back < len(self.last_day) else seen.rates
-            forecast.append(replace(seen, slot=seen.slot + ahead, rates=rates))
-        return forecast
+    def _solve(self, window: Window) -> tuple[Array, list[Route]]:
+        routes = [(t + step, flow, path) for t, flow, path in self.routes for step in (0, 1)]
+        self.path.pose(window, routes, full=self.exact)
+        if not self.exact:
+            return Diver(self.path, hurried=self.hurried).whole_counts()
+        optimum = self.path.solve_as_written(limits=Limits(gap=1e-6))
+        return np.rint(optimum.counts[0]) + 0.0, list(optimum.routes())
 
-    def remarks(self) -> dict[str, str]:
-        return {"windows": "solved exactly" if self.exact else "rounded by diving"}
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        if "last_day" in state:  # of the first release
+            self.forecaster.restore({"rates": state["last_day"]})
+
+    def remarks(self) -> dict[str, Any]:
+        return {
+            "windows": "solved exactly" if self.exact else "rounded by diving",
+            "lookahead": self.lookahead,
+            "forecast_error": self.forecaster.error,
+        }
 
 
-def _slots_a_day(scenario: Scenario) -> int:
-    if scenario.timestamps is None or len(scenario.timestamps) < 2:
-        return 24
-    first, second = map(datetime.fromisoformat, scenario.timestamps[:2])
-    return max(1, round(timedelta(days=1) / (second - first)))
+def worth_seeing(scenario: Scenario) -> int:
+    """The slots for which an instance can run for the cost of launching it again."""
+    launching = scenario.deploy_cost.sum() * (2 if scenario.charge_removal else 1)
+    slots = launching / max(scenario.run_cost.sum(), 1e-300 + launching / _LONGEST_LOOKAHEAD)
+    return max(1, round(slots))

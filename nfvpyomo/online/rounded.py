@@ -21,9 +21,10 @@ class Rounded(Online):
 
     remembers = ("orfa", "fractional", "redirect")
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, relaxed: Online | None = None) -> None:
+        """`relaxed` gives the fractional counts, in place of ORFA."""
         self.context, self.scenario = context, context.scenario
-        self.orfa, self.fractional = shared_orfa(context), Past()
+        self.orfa, self.fractional = relaxed or shared_orfa(context), Past()
         self.redirect = Redirect(context)
 
     @abstractmethod

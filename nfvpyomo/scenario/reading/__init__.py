@@ -4,12 +4,13 @@ from pathlib import Path
 
 from nfvpyomo.errors import InputError
 from nfvpyomo.scenario.built_in import BUILT_IN, built_in
-from nfvpyomo.scenario.data import Scenario
-from nfvpyomo.scenario.layout import SETTINGS_FILE
+from nfvpyomo.scenario.data import Array, Scenario
+from nfvpyomo.scenario.layout import COLUMNS, SETTINGS_FILE
 from nfvpyomo.scenario.problems import Problems
 from nfvpyomo.scenario.reading import network, series
 from nfvpyomo.scenario.reading.sources import Tables, open_folder, open_workbook
 from nfvpyomo.scenario.rules import nearest
+from nfvpyomo.scenario.tables import Spelling, open_table
 from nfvpyomo.scenario.validation import validate
 
 
@@ -50,6 +51,18 @@ def read_scenario(source: str | Path) -> Scenario:
     )
     validate(scenario)
     return scenario
+
+
+def read_rates(path: Path, scenario: Scenario) -> Array:
+    """[slot, flow], from a table in the form of traffic.csv."""
+    problems, draft = Problems(str(path)), network.Draft({})
+    draft.flows = {flow.name: flow for flow in scenario.flows}
+    series.read_traffic(open_table(path, Spelling(), problems, COLUMNS["traffic"], ()), draft)
+    problems.raise_if_any()
+    times, own = draft.fields.get("timestamps"), scenario.timestamps
+    if times and own and times[:2] != own[:2][: len(times)] and own != times[: len(own)]:
+        raise InputError(f"{path}: must start with the scenario's times, {' and '.join(own[:2])}.")
+    return draft.fields["traffic"]
 
 
 def _read_tables(tables: Tables, draft: network.Draft) -> None:

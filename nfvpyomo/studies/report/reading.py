@@ -34,8 +34,10 @@ def check_present(place: str | Path, content: Mapping[str, Any], shape: Mapping[
     check(place, content, {key: shape[key] for key in shape if content.get(key) is not None})
 
 
-def read_rows(path: Path, text: Sequence[str], numbers: Sequence[str]) -> list[dict[str, Any]]:
-    """These columns of a CSV file. An empty number is None."""
+def read_rows(
+    path: Path, text: Sequence[str], numbers: Sequence[str], newer: Sequence[str] = ()
+) -> list[dict[str, Any]]:
+    """These columns of a CSV file. An empty number is None. An older file may lack `newer` ones."""
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
             lines = [[unprotect(cell) for cell in line] for line in csv.reader(file)]
@@ -52,9 +54,9 @@ def read_rows(path: Path, text: Sequence[str], numbers: Sequence[str]) -> list[d
             continue
         if len(line) != len(header):
             raise InputError(f"{path}, row {number}: has {len(line)} cells, not {len(header)}.")
-        cells = dict(zip(header, line, strict=True))
+        cells = dict.fromkeys(newer, "") | dict(zip(header, line, strict=True))
         row: dict[str, Any] = {name: cells[name] for name in text}
-        for name in numbers:
+        for name in (*numbers, *newer):
             row[name] = as_number(cells[name])
             if row[name] is None and cells[name].strip():
                 raise InputError(

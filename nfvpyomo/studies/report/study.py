@@ -8,7 +8,7 @@ from pathlib import Path
 from nfvpyomo.errors import InputError
 from nfvpyomo.files import read_json
 from nfvpyomo.studies.ratios import interval_text
-from nfvpyomo.studies.report.charts.study import draw_intervals, draw_means
+from nfvpyomo.studies.report.charts.study import draw_against_error, draw_intervals, draw_means
 from nfvpyomo.studies.report.content import (
     Chart,
     Column,
@@ -26,6 +26,7 @@ from nfvpyomo.studies.report.study_layout import Layout
 
 _NEWEST_FORMAT = 1
 _AVERAGED = ("total_cost", "ratio_to_bound", "ratio_low", "ratio_high", "seconds")
+_TOTAL = ("total_cost", "total cost")
 _MOST_PANELS = 12
 _MEANS = "Means over seeds, with 95% intervals."
 
@@ -62,7 +63,8 @@ def _read_tables(folder: Path, axes: list[str]) -> tuple[Sequence[Record], Seque
     if not path.exists():
         raise InputError(f"{folder}: has no table.csv yet. Run the study again to finish it.")
     estimates = [f"{name}_{part}" for name in _AVERAGED for part in ("mean", "ci95")]
-    rows = read_rows(path, [*axes, "algorithm", "label"], ["runs", "failed", *estimates])
+    numbers, newer = ["runs", "failed", *estimates], ["forecast_error_mean"]
+    rows = read_rows(path, [*axes, "algorithm", "label"], numbers, newer)
     if not rows:
         raise InputError(f"{path}: has no rows.")
     text = ["label", "status", "message", "bound_from"]
@@ -104,7 +106,15 @@ def _charts(layout: Layout, rows: Sequence[Record], bound: str, suffix: str) -> 
         partial(draw_intervals, layout, rows),
         height,
     )
+    measure = ("ratio_to_bound", f"cost ÷ {bound}") if known("ratio_to_bound") else _TOTAL
+    against_error = Chart(
+        f"forecast-error{suffix}",
+        "Cost against the measured error of the forecast. Both are means over seeds.",
+        partial(draw_against_error, layout, rows, *measure),
+        height,
+    )
     return [
+        *[against_error] * (layout.x.startswith("forecast") and known("forecast_error")),
         *means("ratios", "ratio_to_bound", f"cost ÷ {bound}", "Cost over the lower bound."),
         *[intervals] * known("ratio_low"),
         *means("costs", "total_cost", "total cost", "Total cost."),

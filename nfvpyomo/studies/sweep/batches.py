@@ -30,6 +30,7 @@ _REMARKS = (
     "edits",
     "integer_gaps",
     "switched_at",
+    "forecast_error",
     "notes",
     "scenario",
     "solvers",
@@ -58,7 +59,9 @@ def carry_out(batch: Batch) -> Iterator[Record]:
                 context = context or _context(task, scratch)
                 file = f"{task.code.on_disk(scratch)}:" if task.code else ""
                 algorithm = Algorithm.of(file + task.algorithm)
-                summary = Run(context.reseeded(task.options.seed), algorithm).finish().summary
+                summary = (
+                    Run(context.with_options(seed=task.options.seed), algorithm).finish().summary
+                )
             except (Exception, SystemExit) as error:
                 context = None  # its shared work may have stopped in the middle of a slot
                 summary = _summary_of(error)

@@ -10,7 +10,7 @@ from nfvpyomo.backends.registry import BUILT_IN, MissingSolver, open_nlp_solver,
 from nfvpyomo.building.user_code import UserCode
 from nfvpyomo.driver.registry import Algorithm
 from nfvpyomo.errors import InputError
-from nfvpyomo.options import Options
+from nfvpyomo.options import FORECASTS, Options
 from nfvpyomo.scenario.magnitude import refuse_huge_counts
 from nfvpyomo.studies.sweep.attachments import Attachment
 from nfvpyomo.studies.sweep.grid import Study, located
@@ -80,6 +80,8 @@ class _Planner:
         models = tuple(self._model(str(file)) for file in options.models)
         found = {role: self._profile(getattr(options, role)) for role in _OPENERS}
         profiles = {role: profile for role, profile in found.items() if profile}
+        if options.forecast not in (*FORECASTS, None):
+            profiles["forecast"] = Attachment.of(beside(self._home, str(options.forecast)))
         names: dict[str, Any] = {role: profile.name for role, profile in profiles.items()}
         return replace(options, models=(), **names), models, profiles
 

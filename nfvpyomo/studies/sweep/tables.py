@@ -15,7 +15,7 @@ from nfvpyomo.studies.ratios import Yardstick
 from nfvpyomo.studies.sweep.batches import Record, without_result
 from nfvpyomo.studies.sweep.planning import Row
 
-AVERAGED = ("total_cost", "ratio_to_bound", "ratio_low", "ratio_high", "seconds")
+AVERAGED = ("total_cost", "ratio_to_bound", "ratio_low", "ratio_high", "seconds", "forecast_error")
 
 Cells = dict[str, Any]
 
@@ -85,6 +85,7 @@ def _run_cells(row: Row, record: Record, costs: list[str], yardstick: Yardstick)
         | {key: record[key] for key in ("infeasible_slots", "repaired_slots", "seconds")}
         | {"violations": len(record.get("violations") or ())}
         | solvers_used(record)
+        | {"forecast_error": record.get("forecast_error")}
     )
 
 

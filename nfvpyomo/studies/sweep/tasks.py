@@ -37,7 +37,7 @@ class Task:
     scenario_hash: str
     options: Options
     models: tuple[Attachment, ...]
-    profiles: dict[str, Attachment]  # for "solver" and "nlp_solver"
+    profiles: dict[str, Attachment]  # for "solver", "nlp_solver" and "forecast"
     backends: dict[str, str | None]  # what those two lead to; None if it is not installed here
     algorithm: str  # a built-in name, or the name within `code`
     code: Attachment | None
@@ -47,12 +47,15 @@ class Task:
         """With the options that this algorithm ignores at their defaults, so that rows share it."""
         algorithm = Algorithm.of_user("", None) if self.code else ALGORITHMS[self.algorithm]
         ignored = algorithm.unread
+        if self.options.forecast_noise and "forecast_noise" not in ignored:
+            ignored = [name for name in ignored if name != "seed"]  # it draws the noise
         if not algorithm.online and not self._models_read_epsilon:
             ignored += ["epsilon"]
         if not self.models and not self.code:
             ignored += ["settings"]
         usual = {option: getattr(_USUAL, option) for option in ignored}
-        return replace(self, options=replace(self.options, **usual))
+        files = {role: file for role, file in self.profiles.items() if role not in ignored}
+        return replace(self, options=replace(self.options, **usual), profiles=files)
 
     @cached_property
     def inputs(self) -> dict[str, Any]:

@@ -78,6 +78,32 @@ def draw_intervals(layout: Layout, rows: Sequence[Record], figure: Figure) -> No
     _draw_each_series(figure, layout, rows, ends, draw).set_ylabel("cost ÷ offline optimum")
 
 
+def draw_against_error(
+    layout: Layout, rows: Sequence[Record], measure: str, y_label: str, figure: Figure
+) -> None:
+    """An algorithm with no forecast is a level line."""
+    axes, names = figure.subplots(), {}
+    for n, name in enumerate(layout.series_names):
+        look = _look(layout, n)
+        own = [row for row in rows if value_of(row, layout.series) == name]
+        points = [[row["forecast_error_mean"], row[f"{measure}_mean"]] for row in own]
+        errors, means = np.array(sorted(p for p in points if None not in p)).reshape(-1, 2).T
+        if len(errors):
+            names[axes.plot(100 * errors, means, **line_style(look))[0]] = name
+        elif len(levels := {mean for _, mean in points}) == 1 and None not in levels:
+            names[axes.axhline(*levels, **line_style(look) | {"marker": ""})] = name
+    axes.set_xlabel("error of the next slot's forecast, % of traffic")
+    axes.set_ylabel(fill(y_label, _LETTERS_UP, break_on_hyphens=False))
+    axes.grid(axis="y")
+    if layout.series is not None:
+        add_legend(figure, names, None if layout.series == "algorithm" else layout.series)
+
+
+def _look(layout: Layout, series: int) -> int:
+    plain = [name.partition(" (")[0] for name in layout.series_names]
+    return _LOOKS[plain[series]] if set(plain) <= set(_LOOKS) else series
+
+
 def _whiskers(layout: Layout, series: Series) -> dict[str, Any]:
     shade = "black" if layout.bars else colour(series.number)
     return {"ecolor": shade, "elinewidth": 0.6, "capsize": 1.5, "capthick": 0.6, "zorder": 3}
@@ -93,10 +119,9 @@ def _draw_each_series(
     axes, names, places = figure.subplots(), {}, np.array(list(layout.places.values()))
     cells = {(value_of(row, layout.series), value_of(row, layout.x)): row for row in rows}
     width = 0.8 / len(layout.series_names)
-    plain = [name.partition(" (")[0] for name in layout.series_names]
     for n, name in enumerate(layout.series_names):
         shift = (n + 0.5) * width - 0.4 if layout.bars else 0.0
-        look = _LOOKS[plain[n]] if set(plain) <= set(_LOOKS) else n
+        look = _look(layout, n)
         series = Series(look, [cells.get((name, x)) for x in layout.places], places + shift, width)
         absent = np.isnan([series.column(column) for column in columns]).all(axis=0)
         names[draw(axes, series)] = f"{name} (no value)" if absent.all() else name

@@ -1,0 +1,1 @@
+"""What an algorithm that plans ahead takes the later slots to hold."""

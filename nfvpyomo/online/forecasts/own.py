@@ -1,0 +1,72 @@
+"""A user's own forecast of the rates: a table, or a function of the rates so far."""
+
+import hashlib
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nfvpyomo.building.user_code import UserCode, blaming
+from nfvpyomo.errors import InputError, suggestion
+from nfvpyomo.options import FORECASTS
+from nfvpyomo.scenario.data import Array, Scenario
+from nfvpyomo.scenario.reading import read_rates
+from nfvpyomo.scenario.rules import listed
+
+
+class OwnForecast:
+    """`given` is a file, a function, or a table with a row for each slot from 1."""
+
+    def __init__(self, given: Any, scenario: Scenario) -> None:
+        self._flows = list(scenario.flow_names)
+        self.code: UserCode | None = None
+        self.table = np.empty((0, len(self._flows)))
+        if callable(given):
+            self.code = UserCode.of(given)
+        elif not isinstance(given, str | PathLike):
+            with blaming([], "forecast"):
+                self.table = self._checked(given)
+        elif not Path(given).is_file():
+            raise InputError(
+                f"forecast must be {', '.join(FORECASTS)} or a file, and there is no file "
+                f"'{given}'.{suggestion(str(given), FORECASTS)}"
+            )
+        elif Path(given).suffix == ".py":
+            self.code = UserCode.load(Path(given), "forecast")
+        else:
+            self.table = read_rates(Path(given), scenario)
+
+    def describe(self) -> dict[str, str]:
+        if self.code is not None:
+            return self.code.describe()
+        return {"sha256": hashlib.sha256(self.table.tobytes()).hexdigest()}
+
+    def rates(self, history: Array, slot: int, ahead: int) -> Array:
+        """[ahead, flow], or fewer rows where a table ends."""
+        if self.code is None:
+            return self.table[slot : slot + ahead]
+        import pandas as pd
+
+        past = pd.DataFrame(history, pd.RangeIndex(slot - len(history), slot) + 1, self._flows)
+        with blaming([self.code.file], f"{self.code.label}, in slot {slot}"):
+            rates = self._checked(self.code.target(past, ahead))
+            if len(rates) != ahead:
+                raise InputError(f"the forecast must have {ahead} row(s), not {len(rates)}.")
+        return rates
+
+    def _checked(self, given: Any) -> Array:
+        import pandas as pd
+
+        table = pd.DataFrame(given)
+        if isinstance(table.columns, pd.RangeIndex) and table.shape[1] == len(self._flows):
+            table.columns = self._flows
+        if missing := [name for name in self._flows if name not in table]:
+            raise InputError(f"the forecast has no column for flow {listed(missing)}.")
+        rates = table[self._flows].to_numpy(dtype=float)
+        for row, k in np.argwhere(~(np.isfinite(rates) & (rates >= 0))):
+            raise InputError(
+                f"row {row + 1} of the forecast has {rates[row, k]} for flow '{self._flows[k]}', "
+                "and a rate must be finite, and 0 or more."
+            )
+        return rates
