@@ -12,7 +12,12 @@ from nfvpyomo.building.compact import Compact, left_out
 from nfvpyomo.building.instance import Instance
 from nfvpyomo.model.problems import Problem
 
-_HOOKS = ("_validate_index", "_getitem_when_not_present", "_setitem_when_not_present")
+_HOOKS = (
+    "_processUnhashableIndex",
+    "_validate_index",
+    "_getitem_when_not_present",
+    "_setitem_when_not_present",
+)
 
 
 def concrete_model(instance: Instance, problem: Problem, lean: bool = False) -> Any:

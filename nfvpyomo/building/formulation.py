@@ -7,6 +7,8 @@ from collections.abc import Callable, Container, Sequence
 from pathlib import Path
 from typing import Any
 
+from pyomo.core import Constraint
+
 from nfvpyomo.building.assembly.construction import Allowances, Construction
 from nfvpyomo.building.assembly.declaration import Model
 from nfvpyomo.building.coefficients import Data, RouteCost, Rules, read_data, read_route_costs
@@ -44,7 +46,7 @@ class Formulation:
         self._announced: set[str] = set()
         self.notes: list[str] = []
         self.settings_read: set[str] = set()
-        self._allowances = Allowances()
+        self._allowances, self._has_rows = Allowances(), dict[str, bool]()
         self._latest: dict[int, tuple[Instance, list[Any]]] = {}  # by the number of slots
         self._template: tuple[Instance | None, list[Any]] = None, []
         self._route_costs: tuple[Any, list[RouteCost]] = None, []
@@ -108,6 +110,14 @@ class Formulation:
         self.edits |= instance.edits
         return instance
 
+    def note_empty_rules(self) -> None:
+        """Once all slots are built. Pyomo takes a misspelt name in a slice for an empty sum."""
+        for name in (name for name, used in self._has_rows.items() if not used):
+            self.note(
+                f"{self.edits.files.get(name, 'A model file')}: '{name}' has no row that holds a "
+                "variable, so it changes nothing. Check the names in its conditions and slices."
+            )
+
     def _reusable(self, window: Window) -> Instance | None:
         if len(window.observations) not in self._latest:
             return None
@@ -142,6 +152,9 @@ class Formulation:
                 continue
             self._allowances = allowances
             instance.headers = headers(instance)
+            for name in instance.added_rows:
+                if instance.model.component(name).ctype is Constraint:
+                    self._has_rows[name] = self._has_rows.get(name) or instance.has_variables(name)
             for remark in instance.built.record.remarks:
                 self.note(remark)
             return instance, found

@@ -8,6 +8,7 @@ from typing import Any
 import pyomo.core as pyo
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core.base.indexed_component import normalize_index
+from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from pyomo.core.base.param import ParamData
 
 from nfvpyomo.building.assembly.declaration import index_sets
@@ -60,6 +61,10 @@ class Family:
 
 def as_tuple(index: Any) -> Index:
     return () if index is None else index if index.__class__ is tuple else (index,)
+
+
+def _is_plain(index: Index) -> bool:
+    return not any(part is ... or type(part) is slice for part in index)
 
 
 class Recorded(ParamData):
@@ -127,7 +132,8 @@ class History:
         ):
             return
         validate, present = component._validate_index, component._getitem_when_not_present
-        assign = component._setitem_when_not_present
+        assign, unhashable = component._setitem_when_not_present, component._processUnhashableIndex
+        over_horizon = any(s is component.model().part("HORIZON") for s in index_sets(component))
 
         def is_past(index: Any) -> bool:
             index = as_tuple(index)
@@ -143,16 +149,24 @@ class History:
             )
 
         def outside(index: Any) -> Any:
-            if index.__class__ is tuple and slice not in map(type, index) and is_past(index):
+            if index.__class__ is tuple and _is_plain(index) and is_past(index):
                 return self.member(component, family, index)
             raise KeyError(index)
 
         def validated(index: Any) -> Any:
             flat = normalize_index(index)
-            sliced = any(isinstance(part, slice) for part in as_tuple(flat))
-            return flat if not sliced and is_past(flat) else validate(index)
+            return flat if _is_plain(as_tuple(flat)) and is_past(flat) else validate(index)
 
-        component._validate_index = validated
+        def sliced(index: Any) -> Any:
+            found = unhashable(index)
+            if own is not None and not over_horizon and type(found) is IndexedComponent_slice:
+                _, fixed, free, ellipsis = found._call_stack[0][1]
+                if fixed.get(own) in self._past.values:
+                    then = _AtSlot(component, own, self._first, fixed[own])
+                    return IndexedComponent_slice(then, fixed, free, ellipsis)
+            return found
+
+        component._validate_index, component._processUnhashableIndex = validated, sliced
         component._getitem_when_not_present = lambda index: (
             self.member(component, family, as_tuple(index)) if is_past(index) else present(index)
         )
@@ -161,12 +175,8 @@ class History:
         )
         if type(component._data) is RouteVariables:
             component._data.outside = outside  # type: ignore[method-assign]
-        elif component.ctype is pyo.Var and any(
-            s is component.model().part("HORIZON") for s in index_sets(component)
-        ):
-            component._data = _WithPast(
-                component, {i: x for i, x in component._data.items() if not is_past(i)}
-            )
+        elif component.ctype is pyo.Var and over_horizon:
+            component._data = _WithPast(component, set(filter(is_past, component.index_set())))
 
     def member(self, component: Any, family: Family, index: Index) -> Any:
         whole = family.prefix + index
@@ -182,16 +192,45 @@ class History:
 
 
 class _WithPast(dict[Any, Any]):
-    """The members of a variable over HORIZON."""
+    """The members of a variable over HORIZON. A loop or a slice meets the past ones too."""
 
-    def __init__(self, variable: Any, present: dict[Any, Any]) -> None:
-        super().__init__(present)
-        self._variable = variable
+    def __init__(self, variable: Any, past: set[Any]) -> None:
+        super().__init__({i: x for i, x in variable._data.items() if i not in past})
+        self._variable, self._past = variable, past
 
     def __missing__(self, index: Any) -> Any:
         if index not in self._variable.index_set():
             raise KeyError(index)
         return self._variable._getitem_when_not_present(index)
+
+    def __contains__(self, index: Any) -> bool:
+        return index in self._past or super().__contains__(index)
+
+    def __len__(self) -> int:
+        return len(self._past) + super().__len__()
+
+    def __iter__(self) -> Iterator[Any]:
+        return filter(self.__contains__, self._variable.index_set())
+
+
+@dataclass(frozen=True)
+class _AtSlot:
+    """What a slice such as `instances[t - 1, :, :]` runs over, if that slot is past."""
+
+    _component: Any
+    _position: int
+    _now: int
+    _then: int
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._component, name)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._component[index]
+
+    def keys(self, *_: Any) -> Iterator[Any]:
+        n, indices = self._position, map(as_tuple, self._component.index_set())
+        return ((*i[:n], self._then, *i[n + 1 :]) for i in indices if i[n] == self._now)
 
 
 @dataclass(frozen=True)

@@ -172,6 +172,10 @@ class Instance:
             reader is not None and not reader.terms and bool(np.less(reader.keys, CONSTANT).any())
         )
 
+    def has_variables(self, name: str) -> bool:
+        reader = self._readers.get(name)
+        return reader is None or bool(reader.terms or np.not_equal(reader.keys, CONSTANT).any())
+
     def _repeat(self, template: "Instance", name: str) -> tuple[Rows, bool]:
         """The template's rows for each of these slots, and whether they are the base model's."""
         from_template, slots, same = [], self.built.window.observations, True

@@ -2,6 +2,7 @@
 
 import hashlib
 import linecache
+import re
 import sys
 import traceback
 from collections import deque
@@ -107,6 +108,17 @@ def _names_in(code: CodeType) -> set[str]:
     return set(code.co_names).union(*inner)
 
 
+def _advice(error: Exception) -> str:
+    """For Pyomo's own messages, which assume a concrete model of all slots."""
+    if isinstance(error, AttributeError) and hasattr(error.obj, "component_map"):
+        return "." + suggestion(str(error.name), error.obj.component_map())
+    if "has not been constructed" in str(error) or "before it has been constructed" in str(error):
+        return " The model is abstract, so use its members in a rule or a BuildAction."
+    if isinstance(error, KeyError) and re.search(r"Index '\(?\d+\b", str(error)):
+        return ". If that is a later slot, note that an online algorithm can only look back."
+    return ""
+
+
 @contextmanager
 def blaming(files: Collection[str], otherwise: str) -> Iterator[None]:
     """Turn an exception into an InputError at the last line of `files` that ran."""
@@ -120,6 +132,6 @@ def blaming(files: Collection[str], otherwise: str) -> Iterator[None]:
         cause = str(error) if isinstance(error, NfvError) else f"{type(error).__name__}: {error}"
         if isinstance(error, SyntaxError) and error.lineno:
             place, cause = f"{error.filename}, line {error.lineno}", f"SyntaxError: {error.msg}"
-        located = InputError(f"{place}: {cause}")
+        located = InputError(f"{place}: {cause}{_advice(error)}".replace("\\t", ""))
         located.located = True
         raise located from error

@@ -24,6 +24,7 @@ from nfvpyomo.stopwatch import timed
 ROUTES_PER_STAGE = 4
 # An interior-point solver starts every round afresh, so more routes a round are worth their cost.
 NONLINEAR_ROUTES_PER_STAGE = 8
+_TRIMMED = 16  # routes for each commodity
 
 
 class NotInPool(InfeasibleError):
@@ -123,6 +124,14 @@ class ColumnGeneration:
             found = cheapest.below(cheapest.cost + margin, per_stage)
             pool = pool.only(~pool.passing(self._closed)).joined(*found)
         self.master.load(pool)
+
+    def trim(self, optimum: Optimum) -> None:
+        """Keep a pool that has grown large to the routes in use, and the next best."""
+        pool, most = self.master.pool, _TRIMMED * len(self.master.commodities)
+        if self.certificate is not None and len(pool.commodity) > 2 * most:
+            used = optimum.in_use()[0]
+            spares = pool.best(self.certificate.prices, _TRIMMED)
+            self.master.load(spares.joined(used.commodity, used.paths))
 
     def _grow(self, certificate: Certificate, tolerance: float, per_stage: int) -> bool:
         pool = self.master.pool

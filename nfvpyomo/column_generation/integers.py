@@ -1,6 +1,5 @@
 """Integer variables under column generation: round a few at a time, and generate routes between."""
 
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +14,9 @@ from nfvpyomo.errors import InfeasibleError
 from nfvpyomo.scenario.data import Array
 
 _WHOLE = 1e-6
+_SLIGHT = 3e-3  # of the objective. A rounding that costs less is not weighed against another
+
+Step = tuple[Optimum, Bounds]
 
 
 class IntegerDive:
@@ -25,6 +27,7 @@ class IntegerDive:
     ) -> None:
         self._generation, self._columns = generation, columns
         self._counts, self._limits = counts, limits
+        self._easy = False  # whether the last single rounding was cheap
         base, rows = generation.master.base, generation.master.unrouted_rows
         if base.nonlinear is not None:
             rows[base.nonlinear.rows[base.nonlinear.rows >= 0]] = False
@@ -42,49 +45,89 @@ class IntegerDive:
             lower, upper = master.compact.within(self._counts)
             bounds = lower[master.kept], upper[master.kept]
         best, bounds = self._try(bounds) or (None, bounds)
-        together = len(columns)
+        together, first = len(columns), (master.kept[columns] < master.compact.own).all()
         while best is not None:
-            values = best.values[master.kept][columns]
-            distance = np.abs(values - np.rint(values))
-            if (distance <= _WHOLE).all():
+            generation.trim(best)
+            values = best.values[master.kept]
+            fractional = columns[np.abs(values - np.rint(values))[columns] > _WHOLE]
+            if not len(fractional):
                 lower, upper = (side.copy() for side in bounds)
-                lower[columns] = upper[columns] = np.rint(values)
+                lower[columns] = upper[columns] = np.rint(values[columns])
                 generation.branched = self._kept(self._propagated((lower, upper)))
                 return
-            order = np.argsort(np.where(distance > _WHOLE, distance, np.inf), kind="stable")
-            order = order[: min(together, (distance > _WHOLE).sum() // 2) or 1]
-            chosen = order if (values[order] % 1 < 0.5).all() else order[:1]
-            found = self._branch(best, bounds, columns[chosen], values[chosen])
+            chosen, up = self._next(fractional, values, together)
+            found = None
+            if first:  # indicators that cost nothing can often all go up
+                found, first = self._if_cheap(best, bounds, fractional, values, True), False
             if found is None and len(chosen) > 1:
-                together = len(chosen) // 2
-            else:
-                best, bounds = found or (None, bounds)
+                found = self._if_cheap(best, bounds, chosen, values, up)
+                together = 2 * len(chosen) if found else len(chosen) // 2
+            elif found is None:
+                if (found := self._branch(best, bounds, chosen, values, up)) is None:
+                    break
+                together += self._easy
+            best, bounds = found or (best, bounds)
         generation.branched = None
         raise NotInPool("rounding the integer variables led to no feasible plan.")
 
-    def _branch(
-        self, best: Optimum, bounds: Bounds, columns: Array, values: Array
-    ) -> tuple[Optimum, Bounds] | None:
-        """The cheaper of rounding down and up. Several go down together, if that costs little."""
-        raised, lowered = bounds[0].copy(), bounds[1].copy()
-        raised[columns], lowered[columns] = np.ceil(values), np.floor(values)
-        down = self._try((bounds[0], lowered))
-        # Rounding up is unlikely to cost much less than the variable's own cost.
-        least = 0.5 * self._generation.master.base.cost[columns] * (np.ceil(values) - values)
-        if down is not None and down[0].objective - best.objective <= least.min():
-            return down
-        if len(columns) > 1:
-            return None
-        tried = [found for found in (down, self._try((raised, bounds[1]))) if found is not None]
-        return min(tried, key=lambda found: found[0].objective, default=None)
+    def _next(self, fractional: Array, values: Array, most: int) -> tuple[Array, Array]:
+        """The columns to round, and which of them go up."""
+        master = self._generation.master
+        shares = fractional[master.kept[fractional] >= master.compact.own]
+        if len(shares):  # the largest of each of a few flows
+            compact, shares = master.compact, shares[np.argsort(-values[shares], kind="stable")]
+            where = compact.graph.positions(
+                compact.route_numbers[master.kept[shares] - compact.own]
+            )
+            firsts = np.sort(np.unique(where[:2], axis=1, return_index=True)[1])
+            chosen = shares[firsts[: min(most, len(firsts) // 3) or 1]]
+            return chosen, np.ones(len(chosen), dtype=bool)
+        order = np.argsort(np.abs(values - np.rint(values))[fractional], kind="stable")
+        chosen = fractional[order[: min(most, len(order) // 2) or 1]]
+        return chosen, values[chosen] % 1 >= 0.5
 
-    def _try(self, bounds: Bounds) -> tuple[Optimum, Bounds] | None:
+    def _rounded(self, bounds: Bounds, columns: Array, values: Array, up: Any) -> Step | None:
+        lower, upper = (side.copy() for side in bounds)
+        lower[columns] = np.where(up, np.ceil(values[columns]), lower[columns])
+        upper[columns] = np.where(up, upper[columns], np.floor(values[columns]))
+        return self._try((lower, upper))
+
+    def _is_cheap(self, best: Optimum, found: Step, columns: Array, values: Array) -> bool:
+        """The other way is unlikely to cost much less than half of a variable's own cost."""
+        master = self._generation.master
+        if master.kept[columns[0]] >= master.compact.own:
+            return True  # a share that is rounded down only moves to the next best datacenter
+        costs = master.base.cost[columns]
+        least = (0.5 * costs * (1 - values[columns] % 1)).min()
+        slight = _SLIGHT * len(columns) ** 0.5 * abs(best.objective)
+        return bool(found[0].objective - best.objective <= max(least, slight))
+
+    def _if_cheap(
+        self, best: Optimum, bounds: Bounds, columns: Array, values: Array, up: Any
+    ) -> Step | None:
+        found = self._rounded(bounds, columns, values, up)
+        return found if found and self._is_cheap(best, found, columns, values) else None
+
+    def _branch(
+        self, best: Optimum, bounds: Bounds, column: Array, values: Array, up: Array
+    ) -> Step | None:
+        """One column, the way that `up` says unless the other is cheaper."""
+        near = self._rounded(bounds, column, values, up)
+        self._easy = near is not None and self._is_cheap(best, near, column, values)
+        tried = [near] if self._easy else [near, self._rounded(bounds, column, values, ~up)]
+        return min(filter(None, tried), key=lambda found: found[0].objective, default=None)
+
+    def _try(self, bounds: Bounds) -> Step | None:
         bounds = self._propagated(bounds)
         if (bounds[0] > bounds[1]).any():
             return None
         self._generation.branched = self._kept(bounds)
-        with suppress(InfeasibleError):
-            return self._generation.solve(self._counts, self._limits), bounds
+        for rounds in (1, np.inf):  # the second only if the first can't tell
+            try:
+                return self._generation.solve(self._counts, self._limits, rounds), bounds
+            except InfeasibleError as error:
+                if not isinstance(error, NotInPool):
+                    break
         return None
 
     def _propagated(self, bounds: Bounds) -> Bounds:

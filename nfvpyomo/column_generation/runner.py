@@ -1,5 +1,6 @@
 """Handing a problem's programs to the right solver, and turning its failures into errors."""
 
+import re
 from dataclasses import replace
 from time import perf_counter
 
@@ -12,6 +13,8 @@ from nfvpyomo.backends.solver import Solver
 from nfvpyomo.building.formulation import Formulation
 from nfvpyomo.errors import InputError, SolverError
 from nfvpyomo.stopwatch import SECONDS, timed
+
+_UNBOUNDED = re.compile("unbounded|diverg", re.IGNORECASE)
 
 
 class OutOfTime(Exception):
@@ -63,9 +66,12 @@ class Runner:
         return solution
 
     def failure(self, program: Program, message: str) -> SolverError:
+        files = " or ".join(dict.fromkeys(self._formulation.edits.files.values()))
+        cause = f" Does a variable or a cost in {files} lack a lower bound?"
+        cause *= bool(files and _UNBOUNDED.search(message))
         return SolverError(
             f"{self._solver_for(program).label} did not solve the {self._problem} problem: "
-            f"{message}. --verbose shows its log."
+            f"{message}.{cause} --verbose shows its log."
         )
 
     def _solver_for(self, program: Program) -> Solver:
@@ -85,8 +91,9 @@ class Runner:
         edited = ", ".join(f"'{name}' ({file})" for name, file in files.items())
         raise InputError(
             f"an edit makes the {self._problem} problem nonlinear, and it can't be proven convex. "
-            f"Edited: {edited}. Make it linear or convex, or run orfa, coa, gr or irr with "
-            "--nlp-solver ipopt and no integer variables, which finds a local optimum."
+            f"Edited: {edited}. A term that is convex only within a range needs a variable with "
+            "those bounds. Otherwise run orfa, coa, gr or irr with --nlp-solver ipopt and no "
+            "integer variables, which finds a local optimum."
         )
 
 

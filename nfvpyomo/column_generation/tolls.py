@@ -82,7 +82,7 @@ class Tolls:
         for sign, room in zip((-1, 1), self._room, strict=True):
             most = np.zeros(len(pairs))  # a commodity's shares add up to 1
             np.maximum.at(most, pair, sign * numbers)
-            active |= np.bincount(pairs % height, most, height) > room
+            active |= np.bincount(pairs % height, most, height) > np.maximum(room, 0)
         return active
 
     def resting(self, columns_in_use: Array) -> Array:

@@ -59,7 +59,7 @@ class Run:
         self.decisions: list[Decision] = []
         self.controller = Controller._on(context, algorithm) if algorithm.online else None
         self.search: Search | None = None
-        self._started = context.clock()
+        self._started, self._resumed = context.clock(), False
         if self.controller is None:
             context.refuse_unread_settings()
 
@@ -144,6 +144,8 @@ class Run:
             summary |= {"seconds": context.clock() - self._started}
         if self.search is not None and status not in ("failed", "infeasible"):
             summary, decisions = summary | self.search.remarks(), self.search.plan
+        if status in ("completed", "optimal", "feasible") and not self._resumed:
+            context.formulation.note_empty_rules()
         with timed("output"):
             summary |= context.provenance()
             return Result.of(
@@ -195,4 +197,5 @@ class Run:
         if self.controller is not None and checkpoint.controller_file.exists():
             with reading_state(checkpoint.controller_file) as state:
                 self.controller._restore(state, checkpoint.controller_file)
+            self._resumed = True
             self.decisions = checkpoint.decisions(self.context.scenario, self.controller.slot)

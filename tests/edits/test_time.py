@@ -76,6 +76,45 @@ def test_a_rule_may_look_back_at_a_slot_in_which_it_changed_nothing():
     assert result.total_cost == pytest.approx(true_cost, rel=1e-4)
 
 
+def test_slices_and_loops_see_the_past():
+    def by_loops(model):
+        @model.cost
+        def growth(m, t):
+            before = sum(m.instances[t - 1, v, i] for v, i in m.OFFERS) if t > 1 else 0
+            routed = (
+                sum(m.placed[t - 1, k, 1, i] for _, k, s, i in m.PLACEMENTS if (_, s) == (t, 1))
+                if t > 1
+                else 0
+            )
+            return before + routed + sum(range(1, t + 1))
+
+    def by_slices(model):
+        model.age = pyo.Var(model.HORIZON)
+        model.aging = model.Constraint(model.SLOTS)(lambda m, t: m.age[t] == t)
+
+        @model.cost
+        def growth(m, t):
+            before = sum(m.instances[t - 1, ...]) + sum(m.placed[t - 1, :, 1, :])
+            return before + sum(age for u, age in m.age.items() if u <= t)
+
+    costs = []
+    for edit in (by_loops, by_slices):
+        controller = nfv.Controller(EXAMPLE, "coa", models=[edit])
+        costs.append([controller.step(rates_in(EXAMPLE, t)).costs["growth"] for t in (1, 2, 3)])
+    assert costs[1] == pytest.approx(costs[0])
+    assert costs[0][1] > 3 + len(EXAMPLE.flows)
+
+
+def test_a_rule_that_never_has_a_row_is_noted():
+    def misspelt(model):
+        model.few = pyo.Constraint(model.SLOTS, rule=lambda m, t: sum(m.usage[t, :, "Olso"]) <= 1)
+        model.late = pyo.Constraint(model.SLOTS, rule=lambda m, t: t < 2 or sum(m.delay[t, :]) >= 0)
+
+    for algorithm in ("coa", "offline-lp"):
+        (note,) = nfv.run(EXAMPLE, algorithm, models=[misspelt], slots=2).summary["notes"]
+        assert "'few' has no row" in note
+
+
 def test_the_edits_variables_are_tables(tmp_path):
     result = nfv.run(EXAMPLE, "coa", models=[battery], out=tmp_path)
     drawn = result.instances.groupby("slot").instances.sum()
@@ -122,3 +161,13 @@ def test_a_bound_above_a_feasible_plan_is_an_error():
     assert Yardstick.of([plan, bound]).ratios(plan)["ratio_to_bound"] is None
     for excuse in ({"algorithm": "orfa"}, {"violations": ["min_up[2]"]}):
         assert Yardstick.of([plan | excuse, bound]).error is None
+
+
+def test_a_name_that_one_file_declares_twice_is_noted():
+    def in_a_loop(model):
+        for _ in range(2):
+            model.few = pyo.Constraint(rule=lambda m: sum(m.instances[...]) <= 50)
+
+    assert (
+        "which is lost" in nfv.run(EXAMPLE, "orfa", models=[in_a_loop], slots=1).summary["notes"][0]
+    )

@@ -242,6 +242,8 @@ class Construction:
         with self.model.building(component) as model:
             for index in component.index_set():
                 found = rule(model, *index) if index.__class__ is tuple else rule(model, index)
+                if found is None:
+                    raise InputError(f"the rule of '{component.name}' returns nothing.")
                 if not is_row:
                     yield index, None, found, None
                 elif found is not True and found is not skipped[2] and found is not skipped[1]:

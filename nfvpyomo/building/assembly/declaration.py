@@ -169,7 +169,7 @@ class Model(notation.Model):
                 f"{where} replaces a part that only some problems have, so it does not hold in "
                 "all of them. If you meant to add to the model, choose another name."
             )
-        elif earlier not in (None, record.file):
+        elif earlier is not None and not ours:
             record.remarks.append(
                 f"{where} replaces the one of {earlier}, which is lost. To keep both, give them "
                 "different names."

@@ -16,7 +16,19 @@ _SHARPNESS = 4  # a forecast with twice the error gets a sixteenth of the weight
 
 
 def seasonal(history: Array, period: int, ahead: int) -> Array:
-    """From [slot, series] up to now, the next slots [ahead, series]."""
+    """From [slot, series] up to now, the next slots [ahead, series].
+
+    The errors of the forecast for the last few slots are added, up to its own size. A plan for a
+    smooth forecast would drop instances that traffic as uneven as the true one soon needs again.
+    """
+    expected = _expected(history, period, ahead)
+    if len(history) < ahead + 2:
+        return expected
+    errors = history[-ahead:] - _expected(history[:-ahead], period, ahead)
+    return expected + np.clip(errors, -expected, expected)
+
+
+def _expected(history: Array, period: int, ahead: int) -> Array:
     errors, now = np.zeros(3), len(history)
     # Once there is a pattern, all three are tried only where it could have been used.
     first = max(now - period, period + 1 if now > period + 1 else 1)
