@@ -276,6 +276,7 @@ class Instance:
         traits = {
             "routes": tolled,
             "integers": self.bounds.integer.any() or shares.integer.any(),
+            "integer routes": shares.integer.any(),
             "nonlinear": bool(curved),
             "nonlinear routes": any((self._term_keys(r) < 0).any() for r in readers if r.terms),
             "negative shares": (shares.lower < 0).any(),

@@ -156,6 +156,10 @@ class ColumnGeneration:
                 np.maximum(lower[where], least),
                 np.minimum(upper[where], most),
             )
+        if master.tolls is not None:
+            shares = np.flatnonzero(master.kept >= master.compact.own)
+            ruled_out = self.branched is not None and self.branched[1][shares] == 0
+            master.tolls.branched_to_0[master.kept[shares] - master.compact.own] = ruled_out
         if self._edits.keeps("capacity"):
             closed = closed | (master.compact.by_offer(upper[master.counts] == 0) > 0)
         # Left to `capacity`, a tiny flow could slip through on the solver's tolerance.

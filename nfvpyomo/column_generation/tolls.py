@@ -48,6 +48,7 @@ class Tolls:
         floored = ~raising & (at_rest == base.row_lower)
         banning = self.can_wait & (lengths == 0) & (capped | floored) & with_bans
         self.banned = self._any_entry_in(banning)
+        self.branched_to_0 = np.zeros(len(self.banned), dtype=bool)  # pricing avoids these too
 
         # A row such as moved >= placed, which one variable of an edit's own can satisfy at a cost.
         rows = np.flatnonzero(self.can_wait & (lengths == 1))
@@ -93,7 +94,7 @@ class Tolls:
 
     def added_to(self, prices: Prices, tolls: Array) -> Prices:
         """`tolls` has one for each node and arc that an edit names."""
-        tolls = np.where(self.banned, np.inf, tolls)
+        tolls = np.where(self.banned | self.branched_to_0, np.inf, tolls)
         charged = np.flatnonzero(self._present & (tolls != 0))
         nodes, arcs = charged[self._to[charged] < 0], charged[self._to[charged] >= 0]
         if len(nodes):

@@ -16,7 +16,7 @@ from nfvpyomo.offline.search import Progress, Search
 from nfvpyomo.online.context import Context
 from nfvpyomo.options import Options
 from nfvpyomo.results.checkpoint import Checkpoint, reading_state
-from nfvpyomo.results.decision import Decision
+from nfvpyomo.results.decision import Decision, total_cost
 from nfvpyomo.results.result import Result, read_result, read_summary
 from nfvpyomo.scenario import Scenario
 from nfvpyomo.stopwatch import timed
@@ -81,7 +81,7 @@ class Run:
             )
             return self._result("infeasible", message=message)
         if self.algorithm.whole and not verdict.get("message"):
-            self.context.plans.append(self.decisions)
+            self.context.plans[:] = [min([*self.context.plans, self.decisions], key=total_cost)]
         return self._result("completed", **verdict)
 
     def _replay(self, controller: Controller) -> dict[str, Any]:

@@ -10,16 +10,20 @@ from nfvpyomo.offline.search import Search
 from nfvpyomo.online.base import Online
 from nfvpyomo.results.decision import Decision
 
+_GRACE = 2  # slots that a plan may be behind its pace
 
-def online_plan(search: Search, algorithm: Online) -> list[Decision]:
-    """As many slots as there is time for."""
-    past, plan, longest = Past(), [], 0.0
+
+def online_plan(search: Search, algorithm: Online, share: float = 1.0) -> list[Decision]:
+    """As many slots as there is time for. It hurries to keep within a share of that time."""
+    past, plan, longest = Past(), list[Decision](), 0.0
+    first, pace = perf_counter(), share * search.left / search.scenario.slots
     # An edit that the whole horizon can meet may still trap an online algorithm.
     with suppress(InfeasibleError, SolverError):
         for seen in search.window.observations:
             if search.left < 1.5 * longest:
                 break
             started = perf_counter()
+            algorithm.hurried = started - first >= pace * (len(plan) + _GRACE)
             plan.append(algorithm.decide(seen, past))
             past, longest = past.then(plan[-1]), max(longest, perf_counter() - started)
             search.report(f"online plan, slot {seen.slot}")

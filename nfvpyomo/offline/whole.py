@@ -14,9 +14,9 @@ from nfvpyomo.offline.hindsight import improve
 from nfvpyomo.offline.online_plans import offer_edited, online_plan
 from nfvpyomo.offline.retiming import retimed
 from nfvpyomo.offline.search import Search
-from nfvpyomo.online.dive import shared_dive
-from nfvpyomo.online.guarded import Guarded
+from nfvpyomo.online.dive import Dive
 from nfvpyomo.online.redirect import routes_of
+from nfvpyomo.online.rhc import Rhc
 
 _FIRST_BOUND_SECONDS = 25.0
 
@@ -38,7 +38,11 @@ def solve(search: Search) -> None:
     if edited:
         _with_edits(search, bounding)
     elif not search.over:
-        online = online_plan(search, Guarded(search.context))
+        for plan in search.context.plans:
+            search.offer(retimed(search.data, plan))
+        outlook = {"forecast": "perfect", "forecast_noise": 0.0, "lookahead": None}
+        foreseeing = Rhc(search.context.with_options(**outlook), may_branch=False)
+        online = online_plan(search, foreseeing, 0.7)
         search.offer(retimed(search.data, online + search.plan[len(online) :]))
         bounding.run(0.3 * search.left, search.gap, least_gain=1e-4)
         share = 0.2 if search.size <= sizes.MEDIUM else 1.0
@@ -52,7 +56,9 @@ def solve(search: Search) -> None:
 
 def _with_edits(search: Search, bounding: Bounding) -> None:
     """An edit may span slots, so plans and bounds must come from the whole horizon's model."""
-    online = online_plan(search, shared_dive(search.context))
+    for plan in search.context.plans:  # its run has replayed it
+        search.offer(plan)
+    online = online_plan(search, Dive(search.context), 0.85)
     offer_edited(search, online)
     if search.over or (search.plan and bounding.pdhg and search.size > sizes.LARGEST_MASTER):
         return

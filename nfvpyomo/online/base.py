@@ -19,6 +19,7 @@ class Online(ABC):
 
     remembers: tuple[str, ...] = ()
     newer: tuple[str, ...] = ()  # those that a checkpoint of the first release lacks
+    hurried = False  # an offline search sets this to ask for shortcuts, if the algorithm has any
 
     @abstractmethod
     def decide(self, seen: Observation, past: Past) -> Decision:

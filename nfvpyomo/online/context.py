@@ -48,7 +48,7 @@ class Context:
         self._own_forecast: OwnForecast | None = None
         if not isinstance(given := options.forecast, str | None) or given not in (*FORECASTS, None):
             self._own_forecast = OwnForecast(given, self.scenario)
-        self.plans: list[list[Decision]] = []  # the feasible ones with whole counts, so far
+        self.plans: list[list[Decision]] = []  # the cheapest with whole counts, once there is one
 
     def instance(self, seen: Observation, past: Past) -> Instance:
         """For a slot's `data` and `edits`."""

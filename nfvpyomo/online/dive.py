@@ -21,7 +21,6 @@ LAUNCH_WEIGHT = 0.5
 
 class Dive(Online):
     remembers = ("path", "redirect", "idle")
-    hurried = False  # an offline search sets this when it is short of time
 
     def __init__(self, context: Context) -> None:
         self.context = context

@@ -12,8 +12,12 @@ from nfvpyomo.backends.base import Limits
 from nfvpyomo.building.routes import Route
 from nfvpyomo.building.window import Past, Window
 from nfvpyomo.column_generation.plan import unrouted
+from nfvpyomo.column_generation.generation import NotInPool
+from nfvpyomo.column_generation.pool import Pool
+from nfvpyomo.column_generation.problem_solver import ROUGH
 from nfvpyomo.errors import InfeasibleError
 from nfvpyomo.model.problems import (
+    OFFLINE,
     QUICK_REPAIR,
     REDIRECT,
     REDIRECT_AND_LAUNCH,
@@ -87,6 +91,9 @@ class Redirect:
         edits, small = instance.edits, instance.graph.full_size <= sizes.SMALL
         if not edits.any:
             return self.route(seen, past, counts, routes)
+        if "integer routes" in edits.traits and not small:
+            with suppress(InfeasibleError):
+                return self._along(seen, past, counts, routes)
         with suppress(InfeasibleError):
             return self.route(seen, past, counts, routes, explain=False)
         near = counts if fractional is None else fractional
@@ -103,3 +110,21 @@ class Redirect:
             with suppress(InfeasibleError):
                 return repaired(QUICK_REPAIR, explain=False)
         return repaired(REPAIR, explain=True)
+
+    def _along(
+        self, seen: Observation, past: Past, counts: Array, routes: Sequence[Route]
+    ) -> Decision:
+        """Keep the routes, and add the instances that they need.
+
+        Fitting unsplit flows into given counts is bin packing, which is too hard for every slot.
+        """
+        path = self.context.problem_solver(OFFLINE)
+        if path.pose(Window((seen,), past), routes).full:
+            raise NotInPool
+        at_least = counts[None], counts[None] + np.inf
+        bound, generation = path.relax(at_least, ROUGH).bound, path.generation
+        generation.master.load(Pool.of_routes(generation.master.commodities, routes)[0])
+        optimum = generation.solve_over_pool(at_least, ROUGH)
+        self.context.formulation.record_gap(REDIRECT.name, optimum.objective, bound)
+        whole = np.rint(optimum.counts) + 0.0
+        return replace(path.plan(optimum, whole)[0], repaired=bool((whole != counts).any()))

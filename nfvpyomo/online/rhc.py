@@ -25,7 +25,6 @@ class Rhc(Online):
 
     remembers = ("path", "redirect", "forecaster", "routes")
     newer = ("forecaster", "routes")
-    hurried = False  # an offline search sets this when it is short of time
 
     def __init__(self, context: Context, may_branch: bool = True) -> None:
         self.context, options, scenario = context, context.options, context.scenario

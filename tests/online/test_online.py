@@ -8,7 +8,8 @@ import nfvpyomo as nfv
 from nfvpyomo import sizes
 from nfvpyomo.backends.ipopt.bundled import BundledIpopt
 from nfvpyomo.backends.matrices.program import Outcome, Solution
-from nfvpyomo.online import dive, rhc
+from nfvpyomo.online import dive
+from nfvpyomo.online.forecasts.forecaster import Forecaster
 from nfvpyomo.options import Options
 from nfvpyomo.studies.bench import bench
 
@@ -35,7 +36,7 @@ def test_irr_reports_its_infeasible_slots():
     assert result.summary["infeasible_slots"] == 6 - len(result.costs) > 0
 
 
-@pytest.mark.parametrize("algorithm", ["orfa", "coa", "guarded", "rhc", STICKY])
+@pytest.mark.parametrize("algorithm", ["orfa", "coa", "guarded", "rhc", "afhc", "predictive", STICKY])
 def test_a_saved_controller_goes_on_as_if_unbroken(algorithm, tmp_path):
     unbroken = nfv.Controller(TINY, algorithm, seed=4, lookahead=1)
     for slot in range(1, 5):
@@ -117,10 +118,10 @@ def test_guarded_is_dive_while_dive_is_good():
 
 def test_rhc_forecasts_from_yesterday_and_serves_the_true_rates(monkeypatch):
     stamps = tuple(f"2020-01-0{1 + t // 2}T{12 * (t % 2):02}:00:00" for t in range(6))
-    windows, forecast = [], rhc.Rhc._forecast
+    windows, forecast = [], Forecaster.after
     monkeypatch.setattr(sizes, "EXACT_WINDOW", 0)
     monkeypatch.setattr(
-        rhc.Rhc, "_forecast", lambda *given: windows.append(forecast(*given)) or windows[-1]
+        Forecaster, "after", lambda *given: windows.append(forecast(*given)) or windows[-1]
     )
     result = nfv.run(replace(TINY, timestamps=stamps), "rhc", lookahead=3)
     assert [seen.rates[0] for seen in windows[0]] == [620, 620, 620]

@@ -40,8 +40,8 @@ class Edits:
     verbs: Mapping[str, str] = field(default_factory=dict)  # "added", "replaced" or "dropped"
     files: Mapping[str, str] = field(default_factory=dict)  # by the same names
     costs: tuple[str, ...] = BASE_COSTS
-    # "routes", "integers", "nonlinear", "nonlinear routes", "negative shares", "empty capacity",
-    # and "slots" unless each rule provably keeps to its own slot
+    # "routes", "integers", "integer routes", "nonlinear", "nonlinear routes", "negative shares",
+    # "empty capacity", and "slots" unless each rule provably keeps to its own slot
     traits: frozenset[str] = frozenset()
 
     @property
