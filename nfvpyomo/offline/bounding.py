@@ -18,7 +18,7 @@ from nfvpyomo.offline.search import Search
 from nfvpyomo.results.decision import Decision, Shares
 from nfvpyomo.scenario.data import Array
 
-_STALLED_AFTER = 25  # rounds
+_STALLED_AFTER = 12  # rounds
 
 
 class Bounding:
@@ -42,19 +42,13 @@ class Bounding:
             self.pdhg.advance()
             self._take_stock(self.pdhg)
             last_round, recent = perf_counter() - started, self._bounds[-_STALLED_AFTER:]
-            stalled = recent[0] == -np.inf == recent[-1] or recent[-1] - recent[
-                0
-            ] < least_gain * abs(recent[-1])
+            first, last = recent[0], recent[-1]
+            stalled = last == -np.inf or last - first < least_gain * abs(last)
             if len(recent) == _STALLED_AFTER and stalled:
                 return
 
     def routes(self) -> list[Route]:
         return [] if self.pdhg is None else self.pdhg.routes()
-
-    def relaxed_counts(self) -> Array:
-        """Of the unedited model."""
-        assert self.pdhg is not None
-        return cheapest_counts(self.search.data, self.pdhg.pool.load(self.pdhg.shares()))
 
     def _take_stock(self, pdhg: RouteShares) -> None:
         search, data = self.search, self.search.data

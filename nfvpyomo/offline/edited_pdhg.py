@@ -79,9 +79,6 @@ class EditedPdhg(RouteShares):
         self.bound = max(self.bound, value * scales.objective + float(cheapest.cost.sum()))
         self._renew(*cheapest.below(paying - 1e-9 * np.abs(paying), per_stage=2))
 
-    def counts(self) -> Array:
-        return self.master.compact.by_offer(self._values[self.master.counts])
-
 
 def _dual_feasible(program: Program, own: int, duals: Array) -> tuple[Array, float]:
     """Nearby duals that give a bound, and the part of it that is not the routes'."""

@@ -18,19 +18,18 @@ from nfvpyomo.scenario.data import Array
 _LEAST_GAIN = 1e-4  # of the cost, for another sweep to be worth its time
 
 
-def improve(search: Search, relaxed_counts: Array, seconds: float) -> None:
-    """One sweep towards the relaxation's counts, then sweeps over the best plan while they pay."""
+def improve(search: Search, seconds: float) -> None:
+    """Sweep over the best plan for as long as that pays."""
     end = perf_counter() + seconds
-    _sweep(search, end, relaxed_counts)
     while not search.closed and perf_counter() < end:
         cost = search.cost
-        _sweep(search, end, None)
+        _sweep(search, end)
         if search.cost >= cost * (1 - _LEAST_GAIN):
             return
 
 
-def _sweep(search: Search, end: float, aims: Array | None) -> None:
-    """Without `aims`, a slot keeps its decision unless the new one is cheaper."""
+def _sweep(search: Search, end: float) -> None:
+    """A slot keeps its decision unless the new one is cheaper."""
     plan, longest = list(search.plan), 0.0
     path, redirect = search.context.problem_solver(TIGHTENED), Redirect(search.context)
     for t, seen in enumerate(search.window.observations):
@@ -41,11 +40,11 @@ def _sweep(search: Search, end: float, aims: Array | None) -> None:
         if t + 1 < len(plan):
             # The next slot is there only for its launches, so it needs no traffic.
             window.append(replace(seen, slot=seen.slot + 1, rates=0 * seen.rates))
-            after = plan[t + 1].counts if aims is None else aims[t + 1]
+            after = plan[t + 1].counts
         path.pose(Window(tuple(window), Past(before)), routes_of(plan[t]))
         decision = redirect.route(seen, Past(before), *Diver(path, after).whole_counts())
         data = replace(search.data, initial=before)
-        if aims is not None or _cost(data, decision, after) < _cost(data, plan[t], after):
+        if _cost(data, decision, after) < _cost(data, plan[t], after):
             plan[t] = decision
         longest = max(longest, perf_counter() - started)
         search.report(f"hindsight, slot {seen.slot}")

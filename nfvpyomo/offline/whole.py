@@ -44,9 +44,9 @@ def solve(search: Search) -> None:
         foreseeing = Rhc(search.context.with_options(**outlook), may_branch=False)
         online = online_plan(search, foreseeing, 0.7)
         search.offer(retimed(search.data, online + search.plan[len(online) :]))
-        bounding.run(0.3 * search.left, search.gap, least_gain=1e-4)
+        bounding.run(0.6 * search.left, search.gap, least_gain=5e-4)
         share = 0.2 if search.size <= sizes.MEDIUM else 1.0
-        improve(search, bounding.relaxed_counts(), share * search.left)
+        improve(search, share * search.left)
     building = sizes.SECONDS_PER_VARIABLE * search.size
     if not search.closed and search.size <= sizes.MEDIUM and search.left > building:
         _branch_and_bound(search)

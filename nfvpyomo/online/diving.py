@@ -40,7 +40,7 @@ class Diver:
         if after is not None:
             self.lower[1:] = self.upper[1:] = after
         bounds = None if after is None else (self.lower, self.upper)
-        if not self.full and (hurried or (after is None and len(self.lower) > 1)):
+        if not self.full and (hurried or len(self.lower) > 2):
             # `presence` takes most of a window's time, and matters little where counts stay
             # fractional. Pricing still has it, so it can't close a narrow gap.
             master, limits = path.generation.master, _ROUGHER
