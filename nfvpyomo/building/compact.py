@@ -168,6 +168,17 @@ class Compact:
             convex = is_convex(replace(program, lower=lower), all_columns=True)
         return replace(program, nonlinear=replace(program.nonlinear, convex=convex))
 
+    @property
+    def only_tightens(self) -> bool:
+        """Whether the edits only add rows, and costs that can't be negative."""
+        added = [rows for name, rows in self._costs.items() if name in self.edits.verbs]
+        return set(self.edits.verbs.values()) <= {"added"} and all(
+            not rows.terms
+            and (rows.values >= 0).all()
+            and (self.program.lower[self.column_of(rows.keys[rows.keys != CONSTANT])] >= 0).all()
+            for rows in added
+        )
+
     def costs(self, values: Array) -> list[dict[str, float]]:
         """Each slot's costs, by the model's own expressions."""
         self.instance.observe(self.window)

@@ -96,6 +96,10 @@ class Formulation:
             self.note(remark)
         return model
 
+    def is_local(self, observations: tuple[Observation, ...]) -> bool:
+        """Whether every edit provably keeps to its own slot."""
+        return locality(self._declare(observations), self._package).complete
+
     def instance(self, window: Window) -> Instance:
         """At this window's numbers, until the next call."""
         with timed("pyomo"):

@@ -304,6 +304,11 @@ class Instance:
         return self._numbers[name, as_edited]
 
     @property
+    def entries(self) -> int:
+        """In the rows of the edits."""
+        return sum(len(reader.keys) for reader in self._readers.values())
+
+    @property
     def added_rows(self) -> list[str]:
         """The edits' own constraints and blocks."""
         read = [*self._readers, *self._repeated]

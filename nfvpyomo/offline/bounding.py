@@ -4,6 +4,7 @@ from time import perf_counter
 
 import numpy as np
 
+from nfvpyomo.building.compact import Compact
 from nfvpyomo.building.edits.record import BASE_COSTS
 from nfvpyomo.building.routes import Route
 from nfvpyomo.column_generation.commodities import Commodities
@@ -28,7 +29,14 @@ class Bounding:
         self.search, self._bounds = search, list[float]()
         self.pdhg: RouteShares | None
         if search.edits.any:
-            self.pdhg = _for_edits(search, whole)
+            problem = search.context.problem_solver(TIGHTENED if whole else OFFLINE_LP)
+            compact = problem.pose(search.window)
+            if "slots" in search.edits.traits and compact.only_tightens:
+                # PDHG is slow on rows that link slots, so the base model's bound comes first.
+                self.pdhg = Pdhg(Commodities(search.data), whole)
+                self.run(0.1 * search.left, search.gap, least_gain=1e-3)
+                self._bounds.clear()
+            self.pdhg = _for_edits(compact)
         else:
             self.pdhg = Pdhg(Commodities(search.data), whole)
             self._take_stock(self.pdhg)
@@ -54,7 +62,7 @@ class Bounding:
         search, data = self.search, self.search.data
         self._bounds.append(pdhg.bound)
         search.prove(pdhg.bound)
-        if not isinstance(pdhg, Pdhg):
+        if not isinstance(pdhg, Pdhg) or search.edits.any:
             return
         pool, shares, prices = pdhg.pool, pdhg.shares(), pdhg.prices.usage
         counts = cheapest_counts(
@@ -81,8 +89,7 @@ class Bounding:
         search.offer_lazily(float(costs.sum()), plan)
 
 
-def _for_edits(search: Search, whole: bool) -> EditedPdhg | None:
-    compact = search.context.problem_solver(TIGHTENED if whole else OFFLINE_LP).pose(search.window)
+def _for_edits(compact: Compact) -> EditedPdhg | None:
     if compact.program.nonlinear is not None:
         return None
     master = RestrictedMaster(compact)

@@ -15,6 +15,7 @@ from nfvpyomo.column_generation.pricing import ShortestPaths
 from nfvpyomo.offline.pdhg import Iteration, RouteShares
 from nfvpyomo.scenario.data import Array
 
+_IN_USE = 0.05  # of an instance
 _REPAIRS = 60  # passes that shrink duals, before those still in the way are set to 0
 
 
@@ -35,10 +36,13 @@ class EditedPdhg(RouteShares):
         if (rows := master.compact.rows.get("capacity")) is not None:
             usage = commodities.prices().usage[:, commodities.scenario.offered]
             self._duals[rows] = -np.maximum(usage.ravel(), 0)
-        self._iteration = Iteration(1.0)
+        self._iteration = Iteration(0.1)
 
     def advance(self) -> None:
         master, routes, own = self.master, len(self._shares), len(self.master.kept)
+        # Those rows would be most of the work, and they bind only where part of an instance runs.
+        counts = master.compact.by_offer(self._values[master.counts])
+        master.needs_presence = (counts > _IN_USE) & (counts < 1) & master.compact.presence
         master.load(self.pool)
         program, scales = master.program, master.scales
         demand = (program.row_ids >= master.demand.start) & (program.row_ids < master.demand.stop)

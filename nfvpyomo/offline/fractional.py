@@ -11,6 +11,7 @@ from nfvpyomo.column_generation.problem_solver import GAP
 from nfvpyomo.column_generation.runner import OutOfTime
 from nfvpyomo.model.problems import OFFLINE_LP
 from nfvpyomo.offline.bounding import Bounding
+from nfvpyomo.offline.by_slot import solve_by_slot
 from nfvpyomo.offline.online_plans import offer_edited, online_plan
 from nfvpyomo.offline.search import Search
 from nfvpyomo.online.orfa import shared_orfa
@@ -19,6 +20,9 @@ from nfvpyomo.online.redirect import routes_of
 
 def solve(search: Search) -> None:
     edited = search.edits.any
+    if search.only_by_slot:
+        solve_by_slot(search, False, shared_orfa(search.context))
+        return
     if search.full or not search.data.rates.any() or (edited and search.size <= sizes.MEDIUM):
         _generate_routes(search, (), GAP)
         return

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from nfvpyomo import sizes
 from nfvpyomo.backends.base import Limits
 from nfvpyomo.building.coefficients import Data
 from nfvpyomo.building.edits.record import Edits
@@ -45,10 +46,24 @@ class Search:
         return self.context.formulation.data(self.window)
 
     @cached_property
+    def only_by_slot(self) -> bool:
+        """Whether the edits keep to their own slots, and are too large to build for all at once."""
+        formulation = self.context.formulation
+        if formulation.asked_for_full or not formulation.may_be_edited:
+            return False
+        first = self.window.observations[:1]
+        if not formulation.is_local(first):
+            return False
+        instance = formulation.instance(Window(first))
+        large = instance.entries * self.scenario.slots > sizes.MOST_ENTRIES
+        return large and not choose(instance.edits, instance.graph.full_size, False).full
+
+    @cached_property
     def edits(self) -> Edits:
         """Those that bear on the offline problems."""
         formulation = self.context.formulation
-        edits = formulation.instance(self.window).edits if formulation.may_be_edited else Edits()
+        window = Window(self.window.observations[:1]) if self.only_by_slot else self.window
+        edits = formulation.instance(window).edits if formulation.may_be_edited else Edits()
         method = choose(edits, self.size, formulation.asked_for_full)
         formulation.announce(method.description, method.full)
         self.full = method.full

@@ -10,6 +10,7 @@ from nfvpyomo.column_generation.generation import NotInPool
 from nfvpyomo.column_generation.runner import OutOfTime
 from nfvpyomo.model.problems import OFFLINE
 from nfvpyomo.offline.bounding import Bounding
+from nfvpyomo.offline.by_slot import solve_by_slot
 from nfvpyomo.offline.hindsight import improve
 from nfvpyomo.offline.online_plans import offer_edited, online_plan
 from nfvpyomo.offline.retiming import retimed
@@ -23,6 +24,11 @@ _FIRST_BOUND_SECONDS = 25.0
 
 def solve(search: Search) -> None:
     edited = search.edits.any
+    if search.only_by_slot:
+        for plan in search.context.plans:
+            search.offer(plan)
+        solve_by_slot(search, True, Dive(search.context))
+        return
     if search.full or not search.data.rates.any() or (edited and search.size <= sizes.SMALL):
         _branch_and_bound(search)
         return
@@ -33,7 +39,7 @@ def solve(search: Search) -> None:
         return
     # A first bound comes before the online plan, which a short limit may not leave time for.
     bounding.run(
-        min(_FIRST_BOUND_SECONDS, search.left / (5 if edited else 2)), search.gap, least_gain=1e-3
+        min(_FIRST_BOUND_SECONDS, search.left / (4 if edited else 2)), search.gap, least_gain=1e-3
     )
     if edited:
         _with_edits(search, bounding)
@@ -58,7 +64,7 @@ def _with_edits(search: Search, bounding: Bounding) -> None:
     """An edit may span slots, so plans and bounds must come from the whole horizon's model."""
     for plan in search.context.plans:  # its run has replayed it
         search.offer(plan)
-    online = online_plan(search, Dive(search.context), 0.85)
+    online = online_plan(search, Dive(search.context), 0.8)
     offer_edited(search, online)
     if search.over or (search.plan and bounding.pdhg and search.size > sizes.LARGEST_MASTER):
         return

@@ -11,8 +11,8 @@ from nfvpyomo import sizes
 from nfvpyomo.backends.base import Limits
 from nfvpyomo.building.routes import Route
 from nfvpyomo.building.window import Past, Window
-from nfvpyomo.column_generation.plan import unrouted
 from nfvpyomo.column_generation.generation import NotInPool
+from nfvpyomo.column_generation.plan import unrouted
 from nfvpyomo.column_generation.pool import Pool
 from nfvpyomo.column_generation.problem_solver import ROUGH
 from nfvpyomo.errors import InfeasibleError

@@ -14,7 +14,7 @@ import nfvpyomo as nfv
 
 FIRST = int(os.environ.get("NFVPYOMO_FIRST_SEED", "0"))
 SEEDS = range(FIRST, FIRST + int(os.environ.get("NFVPYOMO_RANDOM_EDITS", "16")))
-ONLINE = ("orfa", "coa", "gr", "irr", "dive", "guarded", "rhc")
+ONLINE = ("orfa", "coa", "gr", "irr", "dive", "guarded", "rhc", "predictive", "afhc")
 
 
 def about(cost):

@@ -37,7 +37,9 @@ def models_of(edit):
     return [edit if callable(edit) else ROOT / f"models/{edit}.py"]
 
 
-@pytest.mark.parametrize("algorithm", ["orfa", "coa", "gr", "dive", "guarded", "rhc"])
+@pytest.mark.parametrize(
+    "algorithm", ["orfa", "coa", "gr", "dive", "guarded", "rhc", "predictive", "afhc"]
+)
 @pytest.mark.parametrize("edit", [*SHIPPED, battery])
 def test_a_rule_on_the_horizon_binds_online(edit, algorithm):
     scenario, models = EXAMPLE.first(4), models_of(edit)

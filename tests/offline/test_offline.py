@@ -120,3 +120,15 @@ def test_retiming_finds_the_cheapest_counts(seed):
             other = counts.copy()
             other[:, v, 0] = series
             assert best <= np.sum(instance_costs(data, other)) + 1e-12
+
+
+@pytest.mark.parametrize("algorithm", ["offline-lp", "offline"])
+@pytest.mark.parametrize("removal", [False, True])
+def test_an_edit_too_large_for_all_slots_gets_a_bound_slot_by_slot(algorithm, removal, monkeypatch):
+    scenario = replace(nfv.read_scenario(ROOT / "models/example").first(3), charge_removal=removal)
+    models = [ROOT / "models/link_bandwidth.py"]
+    true = optimum(scenario, algorithm, models=models)
+    monkeypatch.setattr(sizes, "MOST_ENTRIES", 0)
+    result = nfv.run(scenario, algorithm, models=models)
+    assert 0.5 * true < result.lower_bound <= true <= result.total_cost * (1 + 1e-6)
+    assert "sum over single slots" in result.summary["notes"][0]

@@ -36,7 +36,9 @@ def test_irr_reports_its_infeasible_slots():
     assert result.summary["infeasible_slots"] == 6 - len(result.costs) > 0
 
 
-@pytest.mark.parametrize("algorithm", ["orfa", "coa", "guarded", "rhc", "afhc", "predictive", STICKY])
+@pytest.mark.parametrize(
+    "algorithm", ["orfa", "coa", "guarded", "rhc", "afhc", "predictive", STICKY]
+)
 def test_a_saved_controller_goes_on_as_if_unbroken(algorithm, tmp_path):
     unbroken = nfv.Controller(TINY, algorithm, seed=4, lookahead=1)
     for slot in range(1, 5):

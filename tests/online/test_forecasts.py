@@ -1,0 +1,159 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from cases import ROOT, rates_in
+
+import nfvpyomo as nfv
+from nfvpyomo.online.forecasts.forecaster import Forecaster
+from nfvpyomo.online.forecasts.seasonal import seasonal
+from nfvpyomo.options import Options
+from nfvpyomo.studies.report import write_report
+from nfvpyomo.studies.sweep import Sweep, read_study
+
+TINY = nfv.read_scenario("tiny")
+CHURN = nfv.generate(regime="churn", datacenters=4, flows=3, slots=10, seed=3)
+DAY = np.array([[1.0], [2], [6], [3]])
+
+
+def test_a_pattern_is_learnt_and_a_flash_crowd_is_passed_over():
+    history = np.tile(DAY, (4, 1))
+    assert seasonal(history, 4, 6) == pytest.approx(np.tile(DAY, (2, 1))[:6])
+    history[5] *= 100
+    assert seasonal(history, 4, 3) == pytest.approx(DAY[:3])
+
+
+def test_a_pattern_that_has_ended_is_not_trusted():
+    history = np.vstack([np.tile(DAY, (3, 1)), np.full((8, 1), 20.0)])
+    assert seasonal(history, 4, 2) == pytest.approx(np.full((2, 1), 20), rel=0.02)
+
+
+def test_prices_that_vary_are_forecast_too():
+    forecaster = Forecaster(TINY, Options(forecast="seasonal", period=2), None)
+    for slot in range(1, 9):
+        seen = replace(
+            TINY.observe(1), slot=slot, run_costs=TINY.run_cost * (1 + (slot > 2) * (slot % 2))
+        )
+        later = forecaster.after(seen, 2)
+    assert later[0].run_costs == pytest.approx(2 * TINY.run_cost)
+    assert later[1].run_costs == pytest.approx(TINY.run_cost)
+
+
+@pytest.mark.parametrize("algorithm", ["predictive", "rhc", "afhc"])
+def test_later_traffic_and_prices_change_no_earlier_decision(algorithm):
+    prices = (
+        np.repeat(CHURN.run_cost[None], 6, axis=0) * np.array([1, 2, 1, 2, 1, 2])[:, None, None]
+    )
+    one = replace(CHURN.first(6), slot_run_costs=prices)
+    later = np.array([1, 1, 1, 1, 9, 0.1])
+    other = replace(
+        one, traffic=one.traffic * later[:, None], slot_run_costs=prices * later[:, None, None]
+    )
+    results = [nfv.run(s, algorithm, period=2, lookahead=2) for s in (one, other)]
+    for table in ("instances", "routing"):
+        first, second = (getattr(r, table).query("slot <= 4") for r in results)
+        assert first.equals(second)
+    assert results[0].total_cost != results[1].total_cost
+
+
+@pytest.mark.parametrize("factor", [0, 1e3])
+def test_a_wildly_wrong_forecast_keeps_the_bound_against_coa(factor):
+    result = nfv.run(CHURN, "predictive", forecast=CHURN.traffic[::-1] * factor)
+    assert result.total_cost <= 3 * nfv.run(CHURN, "coa").total_cost
+    assert result.summary["forecast_error"] >= 1
+
+
+def test_predictive_follows_coa_once_its_own_plan_is_too_dear(monkeypatch):
+    monkeypatch.setattr("nfvpyomo.online.guarded.TRUST", 0.1)
+    result = nfv.run(CHURN, "predictive", slots=3)
+    assert result.summary["switched_at"] == 1
+    assert result.total_cost == pytest.approx(nfv.run(CHURN, "coa", slots=3).total_cost)
+
+
+def test_the_true_future_as_a_table_a_file_or_a_function_is_the_perfect_forecast(tmp_path):
+    table = pd.DataFrame(CHURN.traffic, columns=CHURN.flow_names).iloc[:, ::-1]
+    table.rename_axis("slot").rename(index=lambda n: n + 1).to_csv(tmp_path / "rates.csv")
+    padded = np.vstack([CHURN.traffic, CHURN.traffic])
+
+    def function(past, ahead):
+        assert past.to_numpy() == pytest.approx(CHURN.traffic[: past.index[-1]])
+        return padded[len(past) :][:ahead]
+
+    def counts(forecast):
+        result = nfv.run(CHURN, "predictive", forecast=forecast, lookahead=2)
+        assert result.summary["forecast_error"] == pytest.approx(0, abs=1e-12)
+        assert result.summary["sees_future"] == (
+            isinstance(forecast, str) and forecast == "perfect"
+        )
+        return result.instances.query("slot <= 8")
+
+    perfect = counts("perfect")
+    for own in (table, tmp_path / "rates.csv", function):
+        assert counts(own).equals(perfect)
+
+
+@pytest.mark.parametrize(
+    ("options", "complaint"),
+    [
+        ({"forecast": "perfekt"}, "Did you mean 'perfect'"),
+        ({"forecast": {"flow1": [1]}}, "no column for flow"),
+        ({"forecast": -np.ones((6, 3))}, "row 1 of the forecast has -1.0 for flow 'flow1'"),
+        ({"forecast": lambda past, ahead: past}, "in slot 1: the forecast must have 3 row"),
+        ({"forecast_noise": 0.1}, "needs --forecast perfect"),
+    ],
+)
+def test_a_bad_forecast_is_refused(options, complaint):
+    with pytest.raises(nfv.InputError, match=complaint):
+        nfv.run(TINY, "rhc", **options)
+
+
+def test_a_controller_goes_on_only_with_the_same_forecast(tmp_path):
+    nfv.Controller(TINY, "afhc", forecast=TINY.traffic).save(file := tmp_path / "state.json")
+    assert nfv.Controller.load(file, TINY, forecast=TINY.traffic).step(rates_in(TINY, 1)).feasible
+    for other, complaint in ((None, "Pass that again"), (2 * TINY.traffic, "the forecast")):
+        with pytest.raises(nfv.InputError, match=complaint):
+            nfv.Controller.load(file, TINY, forecast=other)
+
+
+def test_a_forecast_that_no_plan_can_meet_is_left_aside():
+    limit = [ROOT / "models/datacenter_limit.py"]
+    result = nfv.run(TINY, "predictive", models=limit, forecast=1e3 * TINY.traffic, slots=2)
+    assert result.summary["switched_at"] is None
+    assert "planned without the forecast" in result.summary["notes"][0]
+
+
+def test_afhc_is_the_mean_of_its_controllers(monkeypatch):
+    """With one later slot, one controller plans slots 1, 2-3 and 4, and the other 1-2 and 3-4."""
+    from nfvpyomo.online.afhc import Averaged
+
+    windows, plans, means = [], [], []
+    solve, decide = Averaged._solve, Averaged.decide
+
+    def solving(self, window):
+        windows.append(window.slots)
+        plans.extend(found := solve(self, window))
+        return found
+
+    monkeypatch.setattr(Averaged, "_solve", solving)
+    monkeypatch.setattr(Averaged, "decide", lambda *a: means.append(decide(*a)) or means[-1])
+    result = nfv.run(TINY, "afhc", slots=4, lookahead=1, forecast="perfect")
+    assert sorted(windows) == [[1], [1, 2], [2, 3], [3, 4], [4]]
+    for mean in means:
+        own = [plan.counts for plan in plans if plan.slot == mean.slot]
+        assert mean.counts == pytest.approx(np.mean(own, axis=0), abs=1e-6)
+    assert result.summary["topped_up_slots"] == 0
+    assert nfv.run(TINY, "afhc", slots=4, lookahead=1).summary["topped_up_slots"] > 0
+
+
+def test_a_study_sweeps_the_noise_and_its_report_plots_cost_against_error(tmp_path):
+    (tmp_path / "study.toml").write_text(
+        'scenario = "tiny"\nslots = 3\nseeds = 2\nalgorithms = ["rhc", "coa"]\n[options]\n'
+        'forecast = "perfect"\nlookahead = 1\nforecast_noise = [0, 0.5]\n'
+    )
+    tables = Sweep(read_study(tmp_path / "study.toml"), tmp_path / "out").finish(jobs=1)
+    errors = [run["forecast_error"] for run in tables.runs if run["algorithm"] == "rhc"]
+    assert errors[:2] == [0, 0]
+    assert 0 < errors[2] != errors[3]
+    write_report(tmp_path / "out")
+    assert list((tmp_path / "out").rglob("forecast-error.png"))
