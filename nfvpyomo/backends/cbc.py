@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from nfvpyomo.backends.base import Backend, Limits, SolverOptions
+from nfvpyomo.backends.base import Backend, Limits, SolverOptions, spelt_out
 from nfvpyomo.backends.matrices.basis import BASIC, LOWER, UPPER, Basis
 from nfvpyomo.backends.matrices.duality import proves_optimal
 from nfvpyomo.backends.matrices.program import Array, Outcome, Program, Solution
@@ -15,7 +15,8 @@ from nfvpyomo.backends.mps import write_mps
 from nfvpyomo.backends.process import Run, run, scratch_folder
 from nfvpyomo.errors import InputError
 
-_SETTINGS = {"timeMode": "elapsed", "allowableGap": 0, "increment": 1e-9, "integerTolerance": 1e-7}
+_SHARED_SETTINGS = {"timeMode": "elapsed", "allowableGap": 0}
+_SEARCH_SETTINGS = {"increment": 1e-9, "integerTolerance": 1e-7}
 _CAREFUL_SETTINGS = {"presolve": "off", "preprocess": "off", "scaling": "off"}
 _ANSWERS = ("-saveSolution", "numbers", "-solution", "status")
 _ACCEPTED = re.compile(r"was changed from|^Option for \S+ changed", re.MULTILINE)
@@ -34,7 +35,7 @@ class Cbc(Backend):
         if (version := re.search(r"Version: (\S+)", greeting)) is None:
             raise InputError(f"{executable} does not run as cbc. It says: {greeting[:200]}")
         self.version = version[1]
-        self._settings: dict[str, Any] = dict(_SETTINGS)
+        self._settings: dict[str, Any] = dict(_SHARED_SETTINGS)
         if options.seed:  # to cbc, 0 means the time of day
             seed = 1 + options.seed % _LONGEST_SEED
             self._settings |= {"randomSeed": seed, "randomCbcSeed": seed}
@@ -68,13 +69,25 @@ class Cbc(Backend):
         # cbc calls some unbounded problems infeasible. Without costs there is no such doubt.
         left = None if limits.seconds is None else limits.seconds - solution.seconds
         check = self._solve(replace(program, cost=0 * program.cost), replace(limits, seconds=left))
-        seconds = solution.seconds + check.seconds
         if check.has_plan:
             message = "'Infeasible', but a plan exists, so it is probably unbounded"
-            return Solution(Outcome.FAILED, message, seconds=seconds)
-        return Solution(check.outcome, check.message, seconds=seconds)
+            return Solution(Outcome.FAILED, message).including(solution).including(check)
+        return Solution(check.outcome, check.message).including(solution).including(check)
 
     def _solve(self, program: Program, limits: Limits) -> Solution:
+        whole = program.kind == "MILP"
+        tuning = (_SEARCH_SETTINGS if whole else {}) | (_CAREFUL_SETTINGS if limits.careful else {})
+        own = self.tuned(tuning) | dict(self.options.native)
+        log, solution = self._run(program, limits, own)
+        return replace(
+            solution,
+            iterations=_count(r"Total iterations: +(\d+)" if whole else r"- (\d+) iterations", log),
+            nodes=_count(r"Enumerated nodes: +(\d+)", log),
+            adjustments=("dualSimplex",) * (self.options.adjusted and not whole) + spelt_out(own),
+            engine="" if whole else "Clp",
+        )
+
+    def _run(self, program: Program, limits: Limits, own: dict[str, Any]) -> tuple[str, Solution]:
         whole = program.kind == "MILP"
         with scratch_folder() as folder:
             write_mps(program, folder / "model.mps")
@@ -82,7 +95,7 @@ class Cbc(Backend):
             command: list[str | Path] = [
                 self._executable,
                 "model.mps",
-                *self._flags(limits),
+                *self._flags(limits, own),
                 *steps,
             ]
             finished = run([*command, *_ANSWERS], folder, limits.seconds, self.options.verbose)
@@ -91,33 +104,32 @@ class Cbc(Backend):
                 # Once its bound tightening proves infeasibility, cbc crashes writing a solution.
                 log = run(command, folder, limits.seconds).log
                 if "Problem is infeasible" in log:
-                    return Solution(Outcome.INFEASIBLE, "Infeasible", seconds=finished.seconds)
+                    return log, Solution(Outcome.INFEASIBLE, "Infeasible", seconds=finished.seconds)
             if finished.exit_status != 0 or not answered:
-                return finished.without_answer()
+                return finished.log, finished.without_answer()
             status = (folder / "status").read_text().partition(" - objective value")[0].strip()
             values, duals = _read_numbers(folder / "numbers", *program.matrix.shape)
             if not whole and status == "Optimal":
                 self._basis = _read_basis(folder / "basis", program)
         if "nfeasible" in status:
-            return _infeasibility(status, finished, limits)
+            return finished.log, _infeasibility(status, finished, limits)
         if status.startswith("Stopped on") and "difficulties" not in status:
-            return _stopped(program, status, finished, values)
+            return finished.log, _stopped(program, status, finished, values)
         if not status.startswith("Optimal"):
-            return Solution(Outcome.FAILED, status, seconds=finished.seconds)
-        return _optimum(program, status, finished, values, duals)
+            return finished.log, Solution(Outcome.FAILED, status, seconds=finished.seconds)
+        return finished.log, _optimum(program, status, finished, values, duals)
 
-    def _flags(self, limits: Limits) -> list[str]:
+    def _flags(self, limits: Limits, own: dict[str, Any]) -> list[str]:
         # cbc divides by the larger of plan and bound, which for negative costs is the bound.
         settings = self._settings | {"ratioGap": limits.gap / (1 + limits.gap)}
-        settings |= _CAREFUL_SETTINGS if limits.careful else {}
         if limits.seconds is not None:
             settings["seconds"] = max(limits.seconds, 1e-6)
-        return _arguments(settings | dict(self.options.native))
+        return _arguments(settings | own)
 
     def _lp_steps(self, program: Program, folder: Path) -> list[str]:
         steps = ["-dualSimplex", "-basisOut", "basis"]
         if self._basis is None or (basis := self._basis.carried_to(program)) is None:
-            return steps
+            return steps if self.options.adjusted else ["-initialSolve", *steps[1:]]
         (folder / "start").write_text(_basis_text(basis))
         return ["-presolve", "off", "-basisIn", "start", *steps]
 
@@ -136,6 +148,11 @@ def _arguments(settings: dict[str, Any]) -> list[str]:
         text = ("on" if setting else "off") if isinstance(setting, bool) else str(setting)
         words += [f"-{key}", text]
     return words
+
+
+def _count(pattern: str, log: str) -> int | None:
+    found = re.findall(pattern, log)
+    return int(found[-1]) if found else None
 
 
 def _may_be_unbounded(program: Program) -> bool:

@@ -32,9 +32,14 @@ def open_solver(name: str, options: SolverOptions) -> Solver:
     return solver
 
 
-def open_nlp_solver(name: str, options: SolverOptions) -> Solver:
+def open_nlp_solver(name: str, options: SolverOptions, duals: bool = True) -> Solver:
     """A solver for NLPs. An LP solver becomes one by outer approximation."""
     solver = open_any(name, options)
+    if duals and solver.backend.name == "scip-nlp":
+        raise InputError(
+            f"{solver.label} gives no duals, which a run needs to price routes. It only takes part "
+            f"in comparisons, after another solver: bench --nlp-solver ipopt,{name}"
+        )
     return solver if "NLP" in solver.backend.kinds else outer_approximation(solver)
 
 
@@ -123,6 +128,22 @@ def _scip(options: SolverOptions) -> Backend:
     return Scip(options)
 
 
+def _scip_nlp(options: SolverOptions) -> Backend:
+    if not find_spec("pyscipopt"):
+        raise MissingSolver("scip-nlp", "pip install pyscipopt")
+    from nfvpyomo.backends.scip.nonlinear import NonlinearScip
+
+    return NonlinearScip(options)
+
+
+def _clarabel(options: SolverOptions) -> Backend:
+    if not find_spec("clarabel"):
+        raise MissingSolver("clarabel", "pip install clarabel")
+    from nfvpyomo.backends.conic.clarabel import Clarabel
+
+    return Clarabel(options)
+
+
 def _ipopt(options: SolverOptions) -> Backend:
     """The bundled one is several times faster, so an executable serves only where it can't."""
     from nfvpyomo.backends.ipopt.common import announce
@@ -181,6 +202,8 @@ BUILT_IN: dict[str, Callable[[SolverOptions], Backend]] = {
     "cbc-bundled": _cbc_bundled,
     "cbc-executable": _cbc_executable,
     "scip": _scip,
+    "scip-nlp": _scip_nlp,
+    "clarabel": _clarabel,
     "ipopt": _ipopt,
     "ipopt-bundled": _ipopt_bundled,
     "ipopt-executable": _ipopt_executable,

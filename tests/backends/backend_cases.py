@@ -23,7 +23,7 @@ OWN_CBC = pytest.param("cbc-executable", marks=needs("cbc"))
 # Two of Pyomo's own interfaces stand for any other solver. The second gives no duals.
 MILP_SOLVERS = [*BUILT_IN_MILP, OWN_CBC, "appsi_highs", "scip_direct"]
 IPOPTS = ["ipopt-bundled", pytest.param("ipopt-executable", marks=needs("ipopt"))]
-ALL_SOLVERS = [*MILP_SOLVERS, *IPOPTS]
+ALL_SOLVERS = [*MILP_SOLVERS, *IPOPTS, "clarabel"]
 
 
 def opened(name, **options):

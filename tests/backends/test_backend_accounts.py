@@ -4,12 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from backend_cases import IPOPTS, market_split, opened, transport
+from backend_cases import (
+    BUILT_IN_MILP,
+    IPOPTS,
+    entropy_model,
+    market_split,
+    opened,
+    program,
+    translated,
+    transport,
+)
 
-from nfvpyomo.backends.base import Limits
+from nfvpyomo.backends.base import Limits, SolverOptions
 from nfvpyomo.backends.matrices.program import Outcome, Solution
+from nfvpyomo.backends.registry import open_nlp_solver
 
-COUNTING = ["highs", *IPOPTS]
+COUNTING = [*BUILT_IN_MILP, *IPOPTS, "clarabel"]
 
 
 @pytest.mark.parametrize("name", COUNTING)
@@ -28,8 +38,44 @@ def test_without_adjustments_the_optimum_is_the_same(name):
     assert plain.objective == pytest.approx(usual.objective, rel=1e-6)
 
 
-def test_counts_are_of_one_solve_and_not_of_all_so_far():
-    solver, case = opened("highs"), transport(size=12)
+@pytest.mark.parametrize("name", BUILT_IN_MILP)
+@pytest.mark.parametrize("adjusted", [True, False])
+def test_a_search_has_nodes_and_the_same_outcomes_either_way(name, adjusted):
+    solver = opened(name, adjusted=adjusted)
+    split = market_split(with_slack=True)
+    small = replace(split, upper=np.where(np.arange(62) < 38, 0, split.upper))
+    small = replace(small, row_lower=small.row_lower // 4, row_upper=small.row_upper // 4)
+    solution = solver.solve(small, Limits(gap=0))
+    assert solution.outcome is Outcome.OPTIMAL
+    assert solution.objective == pytest.approx(
+        opened("highs").solve(small, Limits(gap=0)).objective
+    )
+    assert solution.nodes >= 1 and solution.iterations > 5
+    assert bool(solution.adjustments) == adjusted
+    for whole in (False, True):
+        impossible = program([1, 1], [(30, [2, 2], 30)], [(0, 5)] * 2, integer=whole)
+        assert solver.solve(impossible, Limits()).outcome is Outcome.INFEASIBLE
+
+
+@pytest.mark.parametrize("name", BUILT_IN_MILP[1:3])
+def test_glpks_added_variables_are_listed(name):
+    case = program([1, 2], [(2.5, [1, 1], 9)], integer=True)
+    assert "added integer variables, for totals" in opened(name).solve(case, Limits()).adjustments
+
+
+def test_the_engine_is_named_where_it_is_not_the_solver():
+    assert opened("scip").solve(transport(), Limits()).engine == "SoPlex"
+    assert opened("scip", adjusted=False).solve(transport(), Limits()).engine == ""
+    assert opened("cbc").solve(transport(), Limits()).engine == "Clp"
+    curved = translated(entropy_model()[0])
+    solution = open_nlp_solver("scip", SolverOptions()).solve(curved, Limits())
+    assert solution.engine == "outer approx. on SoPlex"
+    assert solution.iterations > 0 and "tangents" in " ".join(solution.adjustments)
+
+
+@pytest.mark.parametrize("name", BUILT_IN_MILP)
+def test_counts_are_of_one_solve_and_not_of_all_so_far(name):
+    solver, case = opened(name), transport(size=12)
     first = solver.solve(case, Limits())
     upper = np.where(np.arange(len(case.cost)) == first.values.argmax(), 0, case.upper)
     assert 0 < solver.solve(replace(case, upper=upper), Limits()).iterations < first.iterations

@@ -149,7 +149,8 @@ def test_time_limit_without_a_plan(name):
 @every_solver
 def test_no_time_at_all_for_an_lp(name):
     solution = opened(name).solve(transport(size=40), Limits(seconds=0.0))
-    assert solution.outcome is Outcome.NO_SOLUTION
+    # Clarabel's first point happens to be feasible.
+    assert solution.outcome is (Outcome.FEASIBLE if name == "clarabel" else Outcome.NO_SOLUTION)
 
 
 @every_milp_solver
@@ -254,10 +255,11 @@ NATIVE = {  # a real option, a good value for it as typed, and a bad one
     "cbc": ("primalTolerance", "1e-8", "-1"),
     "scip": ("limits/nodes", "1000", "1.5"),
     "ipopt": ("tol", "1e-10", "-1"),
+    "clarabel": ("max_iter", "100", "1.5"),
 }
 
 
-@pytest.mark.parametrize("name", [*BUILT_IN_MILP, *IPOPTS])
+@pytest.mark.parametrize("name", [*BUILT_IN_MILP, *IPOPTS, "clarabel"])
 def test_native_options(name, capfd):
     key, good, bad = NATIVE[name.partition("-")[0]]
     solver = opened(name, native={key: good})
@@ -280,4 +282,4 @@ def test_threads_and_seed_are_used_or_reported(name):
     family, notes = name.replace("_", "-").partition("-")[0], " ".join(solver.notes)
     if name != "cbc-executable":  # which may be built with threads or without
         assert ("thread" in notes) == (family in ("glpk", "scip", "ipopt"))
-    assert ("seed" in notes) == (family in ("glpk", "ipopt"))
+    assert ("seed" in notes) == (family in ("glpk", "ipopt", "clarabel"))

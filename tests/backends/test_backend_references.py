@@ -54,6 +54,13 @@ def test_orfa_on_an_ipopt_executable(case):
     assert summary["retries"] == []
 
 
+@pytest.mark.parametrize("case", CASES)
+def test_orfa_on_clarabel(case):
+    summary = check(case, "orfa", 1e-5, nlp_solver="clarabel")
+    assert summary["solvers"]["nlp_solver"]["name"] == "clarabel"
+    assert (summary["index_sets"], summary["retries"]) == ("working", [])
+
+
 @needs("bonmin")
 def test_bonmin_solves_and_reads_no_options_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

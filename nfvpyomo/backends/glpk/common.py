@@ -1,12 +1,12 @@
 """What the two ways to reach GLPK share: its options, and the reading of its statuses."""
 
 import re
-from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from nfvpyomo.backends.base import Limits
+from nfvpyomo.backends.base import Limits, SolverOptions
+from nfvpyomo.backends.glpk.totals import with_totals
 from nfvpyomo.backends.matrices.program import Array, Outcome, Program, Solution
 from nfvpyomo.backends.native import switch
 from nfvpyomo.errors import InputError, suggestion
@@ -41,15 +41,20 @@ _CUTS = ("gomory", "mir", "cover", "clique")
 _KNOWN = (*SIMPLEX_SWITCHES, *SEARCH_SWITCHES, "cuts", "scale", "xcheck")
 
 _PROGRESS = re.compile(r"^\+ *\d+: .* >= +(-?\d\.\d+e[-+]\d+) ", re.MULTILINE)
+_PIVOTS = re.compile(r"^[ *#+] *(\d+): ", re.MULTILINE)
+_FINISHED_NODES = re.compile(r"^\+.*; (\d+)\)$", re.MULTILINE)
 _LOG_PRECISION = 1e-9  # bounds are printed to ten digits
 
 
 class Switches:
-    """The user's native options, laid over the defaults."""
+    """The user's native options, laid over the package's choices, or else over glpsol's."""
 
-    def __init__(self, native: Mapping[str, Any]) -> None:
+    def __init__(self, options: SolverOptions) -> None:
+        self._adjusted = options.adjusted
+        # GLPK's presolvers hide why an LP has no optimum, and accept errors of 1e-3 in a MILP.
+        self.presolve = not options.adjusted
         self._given: dict[str, bool] = {}
-        for key, setting in native.items():
+        for key, setting in options.native.items():
             if key not in _KNOWN:
                 raise InputError(
                     f"glpk has no option '{key}' here.{suggestion(key, _KNOWN)} It takes these "
@@ -61,8 +66,26 @@ class Switches:
     def chosen(self, limits: Limits) -> list[str]:
         """Where two switches set the same thing, the later one wins."""
         defaults = ("primal", "scale") if limits.careful else ("dual", "flip", "pcost")
-        kept = [name for name in defaults if name not in self._given]
+        kept = [name for name in defaults if self._adjusted and name not in self._given]
         return kept + [name for name, state in self._given.items() if state]
+
+    def searched(self, program: Program) -> Program:
+        """The MILP as branch and bound gets it."""
+        return with_totals(program) if self._adjusted else program
+
+    def adjustments(self, limits: Limits, added: int = 0) -> tuple[str, ...]:
+        chosen = self.chosen(limits)
+        withheld = (
+            [] if self.presolve else ["no presolve"] + ["no scaling"] * ("scale" not in chosen)
+        )
+        return (*withheld, *chosen, *["added integer variables, for totals"] * (added > 0))
+
+
+def with_counts(solution: Solution, log: str) -> Solution:
+    """With the pivots and the finished nodes of the log's last line of progress."""
+    pivots, nodes = _PIVOTS.findall(log), _FINISHED_NODES.findall(log)
+    iterations = int(pivots[-1]) if pivots else 0
+    return replace(solution, iterations=iterations, nodes=int(nodes[-1]) if nodes else None)
 
 
 def search_solution(program: Program, log: str, values: Array | None, seconds: float) -> Solution:

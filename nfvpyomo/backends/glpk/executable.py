@@ -2,14 +2,14 @@
 
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from nfvpyomo.backends.base import Backend, Limits, SolverOptions
-from nfvpyomo.backends.glpk.common import Switches, search_solution, simplex_solution
-from nfvpyomo.backends.glpk.totals import with_totals
+from nfvpyomo.backends.glpk.common import Switches, search_solution, simplex_solution, with_counts
 from nfvpyomo.backends.matrices.basis import BASIC, LOWER, UPPER, Basis
 from nfvpyomo.backends.matrices.program import Array, Outcome, Program, Solution
 from nfvpyomo.backends.native import note_once, note_serial_and_unseeded
@@ -18,8 +18,8 @@ from nfvpyomo.errors import InputError
 
 _OLDEST = (4, 57)  # the release that brought today's format for solutions
 _STATUS_LETTERS = np.array(list("lbuf"))
-# GLPK's presolvers hide why an LP has no optimum, and accept errors of 1e-3 in a MILP's bounds.
-_ALWAYS = ("--glp", "model", "--write", "solution", "--nopresol", "--nointopt", "--noscale")
+_FILES = ("--glp", "model", "--write", "solution")
+_AS_GIVEN = ("--nopresol", "--nointopt", "--noscale", "--std")
 
 
 class GlpkExecutable(Backend):
@@ -29,7 +29,7 @@ class GlpkExecutable(Backend):
     def __init__(self, options: SolverOptions, executable: Path) -> None:
         super().__init__(options)
         self._executable, self.origin = executable, str(executable)
-        self._switches = Switches(options.native)
+        self._switches = Switches(options)
         greeting = run([executable, "--version"], seconds=0).log
         version = re.search(r"GLPK.*?(\d+)\.(\d+)", greeting)
         if version is None or tuple(map(int, version.groups())) < _OLDEST:
@@ -43,25 +43,35 @@ class GlpkExecutable(Backend):
         self._basis: Basis | None = None
 
     def solve(self, program: Program, limits: Limits) -> Solution:
+        given = program
         if program.kind == "MILP":
-            finished, words = self._run(with_totals(program), limits, None)
-            return _read_search(program, finished, words) if words else finished.without_answer()
+            finished, words = self._run(given := self._switches.searched(program), limits, None)
+            solution = (
+                _read_search(program, finished, words) if words else finished.without_answer()
+            )
+        else:
+            finished, solution = self._simplex(program, limits)
+        adjustments = self._switches.adjustments(limits, len(given.cost) - len(program.cost))
+        return replace(with_counts(solution, finished.log), adjustments=adjustments)
+
+    def _simplex(self, program: Program, limits: Limits) -> tuple[Run, Solution]:
         basis = self._basis.carried_to(program) if self._basis else None
         finished, words = self._run(program, limits, basis)
         if basis is not None and "initial basis is" in finished.log:  # singular, or nearly
             finished, words = self._run(program, limits, None)
         if not words:
-            return finished.without_answer()
+            return finished, finished.without_answer()
         solution, self._basis = _read_simplex(program, finished, words)
         if solution.outcome is Outcome.FAILED:
             self._basis = None
-        return solution
+        return finished, solution
 
     def _run(self, program: Program, limits: Limits, basis: Basis | None) -> tuple[Run, list[str]]:
         """The run, and the words of its solution file from the status line on."""
-        arguments = [*_ALWAYS, *(f"--{name}" for name in self._switches.chosen(limits))]
+        arguments = [*_FILES, *(() if self._switches.presolve else _AS_GIVEN)]
+        arguments += [f"--{name}" for name in self._switches.chosen(limits)]
         arguments += ["--mipgap", repr(float(limits.gap))]
-        arguments += ["--std"] if basis is None else ["--ini", "basis"]
+        arguments += [] if basis is None else ["--ini", "basis"]
         if limits.seconds is not None:
             arguments += ["--tmlim", str(math.ceil(np.clip(limits.seconds, 0, 2e6)))]
             note_once(
@@ -136,8 +146,10 @@ def _read_simplex(program: Program, finished: Run, words: list[str]) -> tuple[So
     values = np.array(body[3::5][height:], dtype=float)
     duals = np.array(body[4::5][:height], dtype=float)
     stopped = "TIME LIMIT EXCEEDED" in finished.log
+    # After presolve, only the log says that there is no plan.
+    ending = "nu" if "HAS NO PRIMAL FEASIBLE" in finished.log else words[4] + words[5]
     return (
-        simplex_solution(program, words[4] + words[5], stopped, values, duals, finished.seconds),
+        simplex_solution(program, ending, stopped, values, duals, finished.seconds),
         Basis(program, statuses[height:], statuses[:height]),
     )
 

@@ -4,6 +4,7 @@ import ctypes
 import weakref
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
+from dataclasses import replace
 from importlib import metadata
 from threading import Thread, current_thread
 from time import perf_counter
@@ -12,15 +13,15 @@ from typing import Any
 import numpy as np
 import swiglpk as glpk
 
-from nfvpyomo.backends.base import Backend, Limits, SolverOptions
+from nfvpyomo.backends.base import Backend, Limits, SolverOptions, spelt_out
 from nfvpyomo.backends.glpk.common import (
     SEARCH_SWITCHES,
     SIMPLEX_SWITCHES,
     Switches,
     search_solution,
     simplex_solution,
+    with_counts,
 )
-from nfvpyomo.backends.glpk.totals import with_totals
 from nfvpyomo.backends.matrices.basis import (
     BASIC,
     LOWER,
@@ -36,6 +37,7 @@ from nfvpyomo.backends.process import diverted_output, scratch_folder
 _LETTERS = {glpk.GLP_UNDEF: "u", glpk.GLP_FEAS: "f", glpk.GLP_INFEAS: "i", glpk.GLP_NOFEAS: "n"}
 _STATUS_CODES = np.array([glpk.GLP_NL, glpk.GLP_BS, glpk.GLP_NU, glpk.GLP_NF])
 _BAD_START = (glpk.GLP_EBADB, glpk.GLP_ESING, glpk.GLP_ECOND)
+_PRESOLVED = {glpk.GLP_ENOPFS: "nu", glpk.GLP_ENODFS: "un"}
 _NO_LIMIT = 2**31 - 1
 
 
@@ -47,7 +49,7 @@ class GlpkLibrary(Backend):
 
     def __init__(self, options: SolverOptions) -> None:
         super().__init__(options)
-        self._switches = Switches(options.native)
+        self._switches = Switches(options)
         note_serial_and_unseeded(self)
         self._problems: dict[Thread, Any] = {}
         self._problem: Any = None
@@ -70,26 +72,34 @@ class GlpkLibrary(Backend):
         self._enter_thread()
         switches, verbose = self._switches.chosen(limits), self.options.verbose
         if program.kind == "MILP":
-            return self._search(program, switches, limits.gap, deadline)
-        self._load(program)
+            return self._search(program, limits, deadline)
+        warm = self._load(program)
         glpk.glp_term_out(glpk.GLP_ON if verbose else glpk.GLP_OFF)
-        started = perf_counter()
+        started, pivots = perf_counter(), glpk.glp_get_it_cnt(self._problem)
         with diverted_output(verbose) if verbose else nullcontext():
-            code = self._simplex(program, switches, deadline)
+            code = self._simplex(program, switches, deadline, self._switches.presolve and not warm)
         seconds, problem = perf_counter() - started, self._problem
-        return simplex_solution(
+        ending = (
+            _LETTERS[glpk.glp_get_prim_stat(problem)] + _LETTERS[glpk.glp_get_dual_stat(problem)]
+        )
+        solution = simplex_solution(
             program,
-            _LETTERS[glpk.glp_get_prim_stat(problem)] + _LETTERS[glpk.glp_get_dual_stat(problem)],
+            _PRESOLVED.get(code, ending),
             code == glpk.GLP_ETMLIM,
             np.array(glpk.get_col_primals(problem), dtype=float),
             np.array(glpk.get_row_duals(problem), dtype=float),
             seconds,
         )
+        pivots = glpk.glp_get_it_cnt(problem) - pivots
+        return replace(solution, iterations=pivots, adjustments=self._switches.adjustments(limits))
 
-    def _simplex(self, program: Program, switches: list[str], deadline: float) -> int:
+    def _simplex(
+        self, program: Program, switches: list[str], deadline: float, presolve: bool = False
+    ) -> int:
         settings = glpk.glp_smcp()
         glpk.glp_init_smcp(settings)
         _apply(switches, SIMPLEX_SWITCHES, settings)
+        settings.presolve = int(presolve)
         settings.tm_lim, settings.it_lim = _milliseconds_to(deadline), iteration_limit(program)
         if "scale" in switches:
             glpk.glp_scale_prob(self._problem, glpk.GLP_SF_AUTO)
@@ -102,21 +112,24 @@ class GlpkLibrary(Backend):
             code = glpk.glp_exact(self._problem, settings)
         return int(code)
 
-    def _search(
-        self, program: Program, switches: list[str], gap: float, deadline: float
-    ) -> Solution:
-        self._load(with_totals(program))
+    def _search(self, program: Program, limits: Limits, deadline: float) -> Solution:
+        self._load(given := self._switches.searched(program))
+        switches, presolve = self._switches.chosen(limits), self._switches.presolve
         settings, problem, values = glpk.glp_iocp(), self._problem, None
         glpk.glp_init_iocp(settings)
         _apply(switches, SEARCH_SWITCHES, settings)
-        settings.mip_gap, settings.tol_int = max(gap, 0.0), 1e-7
+        settings.mip_gap, settings.presolve = max(limits.gap, 0.0), int(presolve)
+        for field, setting in (tuning := self.tuned({"tol_int": 1e-7})).items():
+            setattr(settings, field, setting)
         glpk.glp_term_out(glpk.GLP_ON)
-        started = perf_counter()
+        started, pivots = perf_counter(), glpk.glp_get_it_cnt(problem)
         with scratch_folder() as folder, diverted_output(self.options.verbose):
             glpk.glp_open_tee(str(folder / "log"))
             try:
-                code = self._simplex(program, switches, deadline)
-                if code == 0 and glpk.glp_get_status(problem) == glpk.GLP_OPT:
+                if presolve or (  # which solves the root LP itself
+                    self._simplex(program, switches, deadline) == 0
+                    and glpk.glp_get_status(problem) == glpk.GLP_OPT
+                ):
                     settings.tm_lim = _milliseconds_to(deadline)
                     glpk.glp_intopt(problem, settings)
                     if glpk.glp_mip_status(problem) in (glpk.GLP_OPT, glpk.GLP_FEAS):
@@ -124,13 +137,22 @@ class GlpkLibrary(Backend):
             finally:
                 glpk.glp_close_tee()
             log = (folder / "log").read_text()
-        return search_solution(program, log, values, perf_counter() - started)
+        solution = search_solution(program, log, values, perf_counter() - started)
+        adjustments = self._switches.adjustments(limits, len(given.cost) - len(program.cost))
+        return replace(
+            with_counts(solution, log),
+            iterations=glpk.glp_get_it_cnt(problem) - pivots,
+            adjustments=adjustments + spelt_out(tuning),
+        )
 
-    def _load(self, program: Program) -> None:
+    def _load(self, program: Program) -> bool:
+        """Whether it starts from an earlier basis."""
         problem, (lower, upper) = self._problem, program.whole_bounds()
         moved = moved_columns(self._loaded, program)
+        warm = moved is not None
         if moved is None:
             basis = self._basis_for(program)
+            warm = basis is not None
             self._load_all_but_column_bounds(program)
             moved = np.arange(len(lower))
             self._set_bounds(glpk.glp_set_col_bnds, moved, lower, upper)
@@ -142,6 +164,7 @@ class GlpkLibrary(Backend):
         else:
             self._set_bounds(glpk.glp_set_col_bnds, moved, lower[moved], upper[moved])
         self._loaded = program
+        return warm
 
     def _load_all_but_column_bounds(self, program: Program) -> None:
         problem, (height, width) = self._problem, program.matrix.shape

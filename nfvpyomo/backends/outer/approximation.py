@@ -26,6 +26,7 @@ _ROW_AIM, _ROW_LOOSEST = 1e-7, 1.5e-6  # likewise, by how much a plan may break 
 _MOST_ROUNDS = 200
 _REACHES = (1e6, 1e3)  # how much further out to put tangents, while the LP is unbounded
 _FAR = 1e6  # out there, a slope too small for an LP solver to see may still matter
+_NO_WORK = Solution(Outcome.NO_SOLUTION, "", adjustments=("tangents in place of nonlinear terms",))
 
 
 class OuterApproximation(Backend):
@@ -38,15 +39,27 @@ class OuterApproximation(Backend):
         self.kinds = inner.kinds | {"NLP"} | ({"MINLP"} if "MILP" in inner.kinds else set())
         self._kept: tuple[Program, Tangents] | None = None
         self._last_optimum: Array | None = None  # the tangent points on either side of it
+        self._work = _NO_WORK  # of the LPs and MILPs behind the answer in hand
 
     def reset(self) -> None:
         self._lp_solver.reset()
         self._kept = self._last_optimum = None
 
     def solve(self, program: Program, limits: Limits) -> Solution:
-        called = perf_counter()
         if program.nonlinear is None:
             return self._lp_solver.solve(program, limits, duals=True)
+        self._work = _NO_WORK
+        solution, inner = self._solve(program, limits), self._work.engine
+        return replace(
+            solution.including(self._work), engine="outer approx." + f" on {inner}" * bool(inner)
+        )
+
+    def _charged(self, answer: Solution) -> Solution:
+        self._work = self._work.including(answer)
+        return answer
+
+    def _solve(self, program: Program, limits: Limits) -> Solution:
+        called = perf_counter()
         try:
             tangents = self._tangents_for(program)
         except NotConvex as reason:
@@ -65,13 +78,12 @@ class OuterApproximation(Backend):
         if not program.integer.any():
             return solution
         if solution.outcome is Outcome.FEASIBLE:
-            message, seconds = solution.message, solution.seconds
-            return Solution(Outcome.NO_SOLUTION, message, bound=solution.bound, seconds=seconds)
+            return Solution(Outcome.NO_SOLUTION, solution.message, bound=solution.bound)
         if solution.outcome is not Outcome.OPTIMAL:
             return solution
         whole = self._refined(program, tangents, remaining(limits, called))
         bound = min(max(whole.bound, solution.bound), whole.objective)
-        return replace(whole, bound=bound, seconds=whole.seconds + solution.seconds)
+        return replace(whole, bound=bound)
 
     def _tangents_for(self, program: Program) -> Tangents:
         """The last program's, if only bounds on columns have changed. Raises NotConvex."""
@@ -95,17 +107,17 @@ class OuterApproximation(Backend):
         called, whole, curves = perf_counter(), bool(program.integer.any()), tangents.curves
         aim = limits.gap if whole or limits.gap > Limits.gap else min(limits.gap, _AIM)
         best, own = Solution(Outcome.NO_SOLUTION, ""), len(program.cost)
-        bound, seconds, reaches = -np.inf, 0.0, list(_REACHES)
+        bound, reaches = -np.inf, list(_REACHES)
         for _ in range(_MOST_ROUNDS):
             linear = tangents.relaxation(program.lower, program.upper, program.integer)
             left = replace(remaining(limits, called), gap=aim / 2, interior=False)
-            answer = self._lp_solver.solve(linear, left)
-            bound, seconds = max(bound, answer.bound), seconds + answer.seconds
+            answer = self._charged(self._lp_solver.solve(linear, left))
+            bound = max(bound, answer.bound)
             if "unbounded" in answer.message.lower() and reaches:
                 tangents.seed(reaches.pop())
                 continue
             if answer.outcome in (Outcome.INFEASIBLE, Outcome.FAILED):
-                return replace(answer, seconds=seconds)
+                return Solution(answer.outcome, answer.message)
             if answer.has_plan:
                 values = np.clip(answer.values, linear.lower, linear.upper)
                 values = curves.inside(values[: len(curves.linear.cost)])
@@ -114,7 +126,7 @@ class OuterApproximation(Backend):
                 latest_counts = not whole and answer.outcome is Outcome.OPTIMAL
                 if excess <= _ROW_LOOSEST and (objective < best.objective or latest_counts):
                     best = Solution(Outcome.FEASIBLE, "", values[:own], objective)
-            best = replace(best, message=answer.message, bound=bound, seconds=seconds)
+            best = replace(best, message=answer.message, bound=bound)
             if answer.outcome is not Outcome.OPTIMAL:
                 return best
             tolerance = _tolerance(aim, answer.objective)
@@ -124,33 +136,32 @@ class OuterApproximation(Backend):
             if whole:  # the best plan with these whole numbers saves many a MILP
                 rest = _with_integers_at(program, values[:own])
                 plan = self._refined(rest, tangents, replace(remaining(limits, called), gap=_AIM))
-                seconds += plan.seconds
                 best = plan if plan.has_plan and plan.objective < best.objective else best
                 if best.objective - bound <= tolerance:
                     break
             if not refined:
                 break
         else:
-            return Solution(Outcome.FAILED, "the tangents did not converge", seconds=seconds)
+            return Solution(Outcome.FAILED, "the tangents did not converge")
         gap = best.objective - bound if whole or excess <= _ROW_LOOSEST else np.inf
         if not gap <= _tolerance(max(aim, _LOOSEST), answer.objective):
             message = f"the tangents stalled at a gap of {gap:.1e}, with rows off by {excess:.1e}"
-            return Solution(Outcome.FAILED, message, seconds=seconds)
+            return Solution(Outcome.FAILED, message)
         points = curves.directions @ values
         # A curve that rises further out, as an entropy does, was forced out there and not drawn.
         falling = ~(curves.at(_FAR * points)[1] * points > 0)
         if len(reaches) < len(_REACHES) and (falling & (np.abs(points) > _FAR)).any():
-            return Solution(Outcome.FAILED, "probably unbounded", seconds=seconds)
+            return Solution(Outcome.FAILED, "probably unbounded")
         best = replace(best, outcome=Outcome.OPTIMAL, bound=min(bound, best.objective))
         if whole:
-            return replace(best, duals=None, seconds=seconds)
+            return replace(best, duals=None)
         self._last_optimum = tangents.around(points)
-        priced = self._lp_solver.with_duals(linear, answer, remaining(limits, called))
-        duals = None if priced.duals is None else priced.duals[: len(program.row_lower)]
-        seconds += priced.seconds - answer.seconds
-        return replace(
-            best, outcome=priced.outcome, message=priced.message, duals=duals, seconds=seconds
+        unpaid = replace(answer, seconds=0.0, iterations=None)
+        priced = self._charged(
+            self._lp_solver.with_duals(linear, unpaid, remaining(limits, called))
         )
+        duals = None if priced.duals is None else priced.duals[: len(program.row_lower)]
+        return replace(best, outcome=priced.outcome, message=priced.message, duals=duals)
 
 
 def _same_but_for_bounds(old: Program, new: Program) -> bool:

@@ -18,7 +18,8 @@ class Separable:
     """Curve n adds senses[n]·f(z), with z = directions[n] @ x, to row rows[n] of `linear`.
 
     The objective counts as one more row, the last. Each f is convex from floors[n] to ceilings[n];
-    whether z stays there is for the caller to prove. Raises NotConvex if there is no such form.
+    whether z stays there is for the caller to prove. It is the sum of the `atoms` whose `curve_of`
+    is n. Raises NotConvex if there is no such form.
     """
 
     def __init__(self, program: Program) -> None:
@@ -93,11 +94,11 @@ class Separable:
     def _gather(self, atoms: Atoms, directions: csr_array) -> None:
         """Atoms of one row and direction make one curve, whose z is about as large as a column."""
         keys = atoms.owner * directions.shape[0] + atoms.direction
-        _, first, self._curves = np.unique(keys, return_index=True, return_inverse=True)
+        _, first, self.curve_of = np.unique(keys, return_index=True, return_inverse=True)
         self.rows, self.directions = atoms.owner[first], directions[atoms.direction[first]]
         sizes = np.maximum.reduceat(np.abs(self.directions.data), self.directions.indptr[:-1])
         self.directions.data /= np.repeat(sizes, np.diff(self.directions.indptr))
-        self._atoms = atoms = atoms._replace(gain=atoms.gain * sizes[self._curves])
+        self.atoms = atoms = atoms._replace(gain=atoms.gain * sizes[self.curve_of])
 
         kind, p, rising = atoms.kind, atoms.p, atoms.weight > 0
         concave = (kind == LOG) | ((kind == POWER) & (p > 0) & (p < 1))
@@ -109,21 +110,21 @@ class Separable:
         ends = np.array([self._least, np.where(turning & ~rising, p, np.inf)])
         ends = np.sort((ends - atoms.shift) / atoms.gain, axis=0)
         self.floors, self.ceilings = np.full((2, len(first)), [[-np.inf], [np.inf]])
-        np.maximum.at(self.floors, self._curves, ends[0])
-        np.minimum.at(self.ceilings, self._curves, ends[1])
+        np.maximum.at(self.floors, self.curve_of, ends[0])
+        np.minimum.at(self.ceilings, self.curve_of, ends[1])
 
     def at(self, points: Array) -> tuple[Array, Array]:
         """Each curve's height and slope at a point of its own."""
-        atoms = self._atoms
-        u = np.maximum(atoms.gain * points[self._curves] + atoms.shift, self._least)
+        atoms = self.atoms
+        u = np.maximum(atoms.gain * points[self.curve_of] + atoms.shift, self._least)
         heights, slopes = np.empty((2, len(u)))
         with np.errstate(all="ignore"):
             for kind, function in _FUNCTIONS.items():
                 if (these := atoms.kind == kind).any():
                     heights[these], slopes[these] = function(u[these], atoms.p[these])
             return (
-                np.bincount(self._curves, atoms.weight * heights, len(points)),
-                np.bincount(self._curves, atoms.weight * atoms.gain * slopes, len(points)),
+                np.bincount(self.curve_of, atoms.weight * heights, len(points)),
+                np.bincount(self.curve_of, atoms.weight * atoms.gain * slopes, len(points)),
             )
 
     def inside(self, values: Array) -> Array:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyscipopt
 
-from nfvpyomo.backends.base import Backend, Limits, SolverOptions
+from nfvpyomo.backends.base import Backend, Limits, SolverOptions, spelt_out
 from nfvpyomo.backends.matrices.program import Outcome, Program, Solution
 from nfvpyomo.backends.mps import write_mps
 from nfvpyomo.backends.native import note_once, switch, typed
@@ -31,7 +31,9 @@ class Scip(Backend):
         release = model.getMajorVersion(), model.getMinorVersion(), model.getTechVersion()
         self.version = ".".join(map(str, release))
         self._native = {key: _checked(model, key, given) for key, given in options.native.items()}
-        self._lps_on_soplex = not any(key.startswith(_BEARS_ON_LPS) for key in self._native)
+        self._lps_on_soplex = options.adjusted and not any(
+            key.startswith(_BEARS_ON_LPS) for key in self._native
+        )
         if options.threads is not None and options.threads > 1:
             self.notes.append(f"scip searches on one thread, so {options.threads} is not used.")
         self.reset()
@@ -49,18 +51,27 @@ class Scip(Backend):
                 return solution
         with diverted_output(self.options.verbose):
             try:
-                model, columns = self._model(program, limits)
+                model, columns, adjustments = self._model(program, limits)
                 started = perf_counter()
                 if limits.seconds is not None and "limits/time" not in self._native:
                     left = limits.seconds - (started - called)
                     model.setParam("limits/time", float(np.clip(left, 0.0, 1e20)))
                 model.optimize()
+            except InputError:
+                raise
             except Exception as error:  # pyscipopt raises nothing narrower
                 return Solution(Outcome.FAILED, str(error), seconds=perf_counter() - called)
         seconds = perf_counter() - started
-        return replace(_solution(model, columns, program), seconds=seconds)
+        return replace(
+            _solution(model, columns, program),
+            seconds=seconds,
+            iterations=model.getNLPIterations(),
+            nodes=None if program.kind == "LP" else model.getNTotalNodes(),
+            adjustments=adjustments,
+        )
 
-    def _model(self, program: Program, limits: Limits) -> tuple[Any, list[Any]]:
+    def _model(self, program: Program, limits: Limits) -> tuple[Any, list[Any], tuple[str, ...]]:
+        """SCIP's model, its variable for each column, and the adjustments."""
         model = pyscipopt.Model()
         model.hideOutput(not self.options.verbose)
         with scratch_folder() as folder:  # far quicker than pyscipopt's expressions
@@ -68,14 +79,14 @@ class Scip(Backend):
             model.readProblem(str(folder / "model.mps"))
         if limits.careful:
             model.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
+        own = self.tuned({"numerics/feastol": 1e-8 if limits.careful else 1e-7}) | self._native
         model.setParams(
             {
                 # SCIP divides by the smaller of plan and bound, so its gap is never the narrower.
-                "limits/gap": limits.gap if program.kind == "MILP" else 0.0,
-                "numerics/feastol": 1e-8 if limits.careful else 1e-7,
+                "limits/gap": 0.0 if program.kind == "LP" else limits.gap,
                 "randomization/randomseedshift": (self.options.seed or 0) % 2**31,
                 "timing/clocktype": _WALL_CLOCK,
-                **self._native,
+                **own,
             }
         )
         columns = sorted(model.getVars(), key=lambda column: int(column.name[1:]))
@@ -84,7 +95,7 @@ class Scip(Backend):
             for column, number in zip(columns, program.start.tolist(), strict=True):
                 model.setSolVal(start, column, number)
             model.addSol(start)
-        return model, columns
+        return model, columns, ("no presolve",) * limits.careful + spelt_out(own)
 
 
 def _checked(model: Any, key: str, given: Any) -> Any:

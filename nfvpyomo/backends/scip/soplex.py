@@ -1,6 +1,7 @@
 """SoPlex, the LP solver inside SCIP. Reached directly, it keeps its basis and gives duals."""
 
 from contextlib import nullcontext
+from dataclasses import replace
 from itertools import pairwise
 from time import perf_counter
 from typing import Any
@@ -15,6 +16,12 @@ from nfvpyomo.backends.matrices.program import Array, Outcome, Program, Solution
 from nfvpyomo.backends.process import diverted_output
 
 _WALL_CLOCK = 2
+_TOLERANCE = 1e-8
+_ADJUSTMENTS = (
+    "straight to SoPlex, without SCIP's presolve",
+    f"feastol={_TOLERANCE}",
+    f"dualfeastol={_TOLERANCE}",
+)
 
 
 class Soplex:
@@ -35,18 +42,26 @@ class Soplex:
         except Exception:  # pyscipopt raises nothing narrower
             self._loaded = None
             return None
-        spent = perf_counter() - started
+        spent, pivots = perf_counter() - started, lp.getNIterations()
+        if (solution := self._solution(program, deadline)) is None:
+            return None
+        return replace(
+            solution, seconds=spent, iterations=pivots, adjustments=_ADJUSTMENTS, engine="SoPlex"
+        )
+
+    def _solution(self, program: Program, deadline: float) -> Solution | None:
+        lp = self._lp
         if lp.isOptimal():
             values, duals = np.array(lp.getPrimal()), np.array(lp.getDual())
             objective = float(program.cost @ values) + program.offset
-            return Solution(Outcome.OPTIMAL, "optimal", values, objective, objective, duals, spent)
+            return Solution(Outcome.OPTIMAL, "optimal", values, objective, objective, duals)
         if lp.getDualRay() is not None:
-            return Solution(Outcome.INFEASIBLE, "infeasible", seconds=spent)
+            return Solution(Outcome.INFEASIBLE, "infeasible")
         self._loaded = None
         if lp.getPrimalRay() is not None:
-            return Solution(Outcome.FAILED, "unbounded", seconds=spent)
+            return Solution(Outcome.FAILED, "unbounded")
         if perf_counter() >= deadline:
-            return Solution(Outcome.NO_SOLUTION, "timelimit", seconds=spent)
+            return Solution(Outcome.NO_SOLUTION, "timelimit")
         return None
 
     def _load(self, program: Program) -> None:
@@ -64,8 +79,8 @@ class Soplex:
         lp.setIntParam(Setting.LPITLIM, iteration_limit(program))
         lp.setIntParam(Setting.TIMING, _WALL_CLOCK)
         lp.setIntParam(Setting.RANDOMSEED, (self._options.seed or 0) % 2**31)
-        lp.setRealParam(Setting.FEASTOL, 1e-8)
-        lp.setRealParam(Setting.DUALFEASTOL, 1e-8)
+        lp.setRealParam(Setting.FEASTOL, _TOLERANCE)
+        lp.setRealParam(Setting.DUALFEASTOL, _TOLERANCE)
         matrix, costs = program.matrix, program.cost.tolist()
         lower, upper = self._finite(program.lower), self._finite(program.upper)
         lp.addCols([[]] * len(costs), costs, lower, upper)

@@ -12,7 +12,7 @@ import numpy as np
 from pyomo.environ import SolverFactory, Suffix
 from pyomo.opt import TerminationCondition as Ending
 
-from nfvpyomo.backends.base import Backend, Limits, SolverOptions
+from nfvpyomo.backends.base import Backend, Limits, SolverOptions, spelt_out
 from nfvpyomo.backends.matrices.duality import proves_optimal
 from nfvpyomo.backends.matrices.program import Array, Outcome, Program, Solution
 from nfvpyomo.backends.matrices.pyomo_model import PyomoModel
@@ -89,6 +89,8 @@ class PyomoSolver(Backend):
         native = {key: typed(setting) for key, setting in self.options.native.items()}
         settings = self._settings | self._named({"seconds": seconds, "gap": gap}) | native
         solution = self._attempt(program, settings, self.options.verbose)
+        own = self.tuned(self._family.always) | native
+        solution = replace(solution, adjustments=spelt_out(own))
         late = seconds is not None and solution.seconds >= seconds
         if late and solution.message == str(Ending.error):  # Pyomo's word for it on CPLEX
             message = "'error', with no plan, once the time was up"
@@ -102,7 +104,7 @@ class PyomoSolver(Backend):
         if self._asks_for_duals and not program.integer.any():
             built.model.dual = Suffix(direction=Suffix.IMPORT)
         started, log = perf_counter(), sys.stderr if tee else StringIO()
-        settings = {**self._family.always, **settings}
+        settings = self.tuned(self._family.always) | settings
         with diverted_output(tee), redirect_stdout(log), quiet_pyomo(), self._folder():
             try:
                 solver = SolverFactory(self.name)
