@@ -16,6 +16,11 @@ if TYPE_CHECKING:
     from nfvpyomo.studies.bench import Bench
 
 _DEFAULT_SCENARIO, _DEFAULT_SLOTS = "paper", 24
+_QUICK = "quick"
+_OF_RUNS = {"--model": "models", "--set": "settings"} | {
+    f"--{name.replace('_', '-')}": name
+    for name in ("seed", "epsilon", "formulation", "time_limit", "lookahead", "forecast")
+}
 
 
 def bench(
@@ -37,6 +42,19 @@ def bench(
     solve_limit: Annotated[
         float, Option(metavar="SECONDS", help="For each solve in a comparison of solvers.")
     ] = 10.0,
+    instances: Annotated[
+        str, Option(metavar="FILE", help="Compare the solvers on this set of instances.")
+    ] = _QUICK,
+    permutations: Annotated[
+        int | None, Option(metavar="N", help="Compare the solvers on N orderings of each MILP.")
+    ] = None,
+    adjustments: Annotated[
+        bool, Option(help="Whether compared solvers get the package's settings, or their defaults.")
+    ] = True,
+    save_instances: Annotated[
+        bool, Option("--save-instances", help="Keep each compared problem as a file under --out.")
+    ] = False,
+    resume: Annotated[bool, Option("--resume", help="Go on with the comparison in --out.")] = False,
     slots: a.Slots = None,
     seed: a.Seed = a.USUAL.seed,
     epsilon: a.Epsilon = a.USUAL.epsilon,
@@ -61,37 +79,58 @@ def bench(
     solvers, nlp_solvers = _listed("--solver", solver), _listed("--nlp-solver", nlp_solver)
     options = Options.of(given | {"solver": solvers[0], "nlp_solver": nlp_solvers[0]})
     algorithms = None if algorithm is None else _listed("--algorithm", algorithm)
-    if not scenarios:
+    from_file = instances != _QUICK
+    comparing = len(solvers) > 1 or len(nlp_solvers) > 1 or from_file or save_instances
+    comparing |= repeat is not None or permutations is not None or not adjustments
+    if out is None and (save_instances or resume):
+        raise InputError(f"{'--resume' if resume else '--save-instances'} needs --out.")
+    if resume and not comparing:
+        raise InputError("--resume goes on with a comparison of solvers, and this bench has none.")
+    if from_file:
+        _refuse_what_a_set_settles(options, scenarios, algorithm, slots)
+    elif not scenarios:
         scenarios, slots = [_DEFAULT_SCENARIO], _DEFAULT_SLOTS if slots is None else slots
         say(f"No scenario given: running the first {slots} slots of the built-in '{scenarios[0]}'.")
     from nfvpyomo.scenario import read_scenario
     from nfvpyomo.studies import bench as benching
-    from nfvpyomo.studies.comparison.comparing import Rules, compare
+    from nfvpyomo.studies.comparison.answers import JOURNAL, Journal
+    from nfvpyomo.studies.comparison.comparing import Comparison, Rules
     from nfvpyomo.studies.comparison.entrants import entrants
+    from nfvpyomo.studies.comparison.sets import quick_set, read_set
 
-    rules = Rules(solve_limit, 1 if repeat is None else repeat, options.gap)
-    comparing = len(solvers) > 1 or len(nlp_solvers) > 1 or repeat is not None
-    entered = entrants(solvers, nlp_solvers, options)
-    cases = [case if slots is None else case.first(slots) for case in map(read_scenario, scenarios)]
+    once = [1 if count is None else count for count in (repeat, permutations)]
+    rules = Rules(solve_limit, once[0], options.gap, once[1])
+    entered = entrants(solvers, nlp_solvers, options, adjustments)
+    cases = [c if slots is None else c.first(slots) for c in map(read_scenario, scenarios or ())]
+    instance_set = read_set(Path(instances)) if from_file else quick_set(cases, options)
     if out is not None:
-        claim_folder(out, force)
+        claim_folder(out, force or (resume and (out / JOURNAL).exists()))
+    journal = Journal(out if comparing else None, resume)
     with progress_display() as display:
         benches = [benching.bench(case, algorithms, options, display) for case in cases]
-    summary, statuses = benching.bench_summary(benches), [each.exit_status for each in benches]
+    summary = benching.bench_summary(benches)
+    statuses = [each.exit_status for each in benches]
     if not as_json:
         for each in benches:
             _show_bench(each)
-    if out is not None:  # before the comparison, so that interrupting it loses no run
+    if out is not None and benches:  # before the comparison, so that interrupting it loses no run
         benching.write_bench(benches, summary, out)
     if comparing:
-        with progress_display() as display:
-            comparison = compare(cases, entered, options, rules, display)
-        summary["comparison"] = comparison.summary()
+        comparison = Comparison(
+            instance_set, entered, rules, journal, out if save_instances else None
+        )
+        try:
+            with progress_display() as display:
+                summary["comparison"] = compared = comparison.run(display).summary()
+        except KeyboardInterrupt:
+            if out is not None:
+                say("The same command with --resume goes on from the last finished solve.")
+            raise
         statuses.append(comparison.exit_status)
         if not as_json:
-            _show_comparison(summary["comparison"])
+            _show_comparison(compared)
         if out is not None:
-            comparison.write(out, options)
+            comparison.write(out)
             write_json(out / "bench.json", summary)
     if as_json:
         show_json(summary)
@@ -100,6 +139,24 @@ def bench(
 
         say(f"The report is {write_report(out)}.")
     raise Exit(max(statuses))
+
+
+def _refuse_what_a_set_settles(
+    options: Options, scenarios: list[str] | None, algorithm: str | None, slots: int | None
+) -> None:
+    given: dict[str, Any] = {
+        "a scenario": scenarios or None,
+        "--algorithm": algorithm,
+        "--slots": slots,
+    }
+    given |= {
+        flag: True for flag, name in _OF_RUNS.items() if vars(options)[name] != vars(a.USUAL)[name]
+    }
+    if extra := [flag for flag, setting in given.items() if setting is not None]:
+        raise InputError(
+            f"--instances names its own scenarios and model files, and runs no table of "
+            f"algorithms, so {' and '.join(extra)} would have no effect."
+        )
 
 
 def _listed(flag: str, text: str) -> list[str]:
@@ -142,7 +199,7 @@ def _show_comparison(comparison: dict[str, Any]) -> None:
 
     show("\nSolvers on identical problems\n")
     rows = [[cell(score) for _, cell in SCORE_COLUMNS] for score in comparison["scores"]]
-    show_table([heading for heading, _ in SCORE_COLUMNS], rows, left=2)
+    show_table([heading for heading, _ in SCORE_COLUMNS], rows, left=3)
     show()
     for remark in findings(comparison):
         show(remark)

@@ -82,7 +82,7 @@ def bench(
 
 def bench_summary(benches: list[Bench]) -> dict[str, Any]:
     """What bench.json holds. Each run's `folder` is relative to it."""
-    runs, scenarios, folders = [], [], set()
+    runs, scenarios, folders, inputs = [], [], set(), {}
     for each in benches:
         yardstick, last = each.yardstick, each.results[-1].summary
         scenarios.append(
@@ -96,7 +96,7 @@ def bench_summary(benches: list[Bench]) -> dict[str, Any]:
                 folder += "_"
             folders.add(folder.casefold())
             runs.append(row | {"scenario_number": len(scenarios), "folder": f"runs/{folder}"})
-    inputs = {key: last[key] for key in ("seed", "options", "models", "solvers")}
+        inputs = {key: last[key] for key in ("seed", "options", "models", "solvers")}
     return {"format": FORMAT, "scenarios": scenarios, "runs": runs, "machine": machine()} | inputs
 
 

@@ -51,7 +51,10 @@ class Clarabel(Backend):
                 f"for this one: {reason}. Use --nlp-solver ipopt."
             ) from None
         own = self.tuned(_SETTINGS | (_CAREFUL_SETTINGS if limits.careful else {})) | self._native
-        shared = {"verbose": self.options.verbose, "max_threads": self.options.threads or 0}
+        shared: dict[str, Any] = {
+            "verbose": self.options.verbose,
+            "max_threads": self.options.threads or 0,
+        }
         started = perf_counter()
         if limits.seconds is not None:
             shared["time_limit"] = max(limits.seconds - (started - called), 0.0)

@@ -1,24 +1,24 @@
 """Giving every solver the same recorded problems."""
 
 import json
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from math import isfinite
 from pathlib import Path
 from typing import Any
 
 from nfvpyomo.backends.base import Limits
-from nfvpyomo.backends.matrices.program import Outcome
 from nfvpyomo.errors import InfeasibleError, InputError, SolverError
 from nfvpyomo.files import write_csv
-from nfvpyomo.options import Options
-from nfvpyomo.scenario import Scenario
+from nfvpyomo.studies.comparison.answers import Answer, Journal
+from nfvpyomo.studies.comparison.cases import PROBLEMS, Case
 from nfvpyomo.studies.comparison.entrants import Entrant
-from nfvpyomo.studies.comparison.judging import judge
-from nfvpyomo.studies.comparison.recording import PROBLEM_NAMES, Case, record
+from nfvpyomo.studies.comparison.judging import Trial, judge, verdicts
+from nfvpyomo.studies.comparison.saving import save
 from nfvpyomo.studies.comparison.scoring import SHIFT, scores
-from nfvpyomo.studies.comparison.worker import Attempt, Worker
+from nfvpyomo.studies.comparison.sets import InstanceSet
+from nfvpyomo.studies.comparison.worker import Worker
 from nfvpyomo.studies.machine import machine
 
 Progress = Callable[[str, float, str], None]  # the task, the share that is done, a few words
@@ -31,11 +31,13 @@ class Rules:
     solve_limit: float  # seconds, as the solver is told
     repeat: int = 1
     gap: float = 1e-4  # for MILPs
+    permutations: int = 1  # of each MILP, the recorded order among them
     grace: float = 5.0  # seconds
 
     def __post_init__(self) -> None:
-        if self.repeat < 1:
-            raise InputError(f"--repeat must be 1 or more, not {self.repeat}.")
+        for flag, count in (("--repeat", self.repeat), ("--permutations", self.permutations)):
+            if count < 1:
+                raise InputError(f"{flag} must be 1 or more, not {count}.")
         if not (isfinite(self.solve_limit) and 0 < self.solve_limit <= _LONGEST_LIMIT):
             raise InputError(
                 f"--solve-limit must be above 0 and at most {_LONGEST_LIMIT:.0f} seconds, "
@@ -43,7 +45,7 @@ class Rules:
             )
 
     def limits(self, case: Case) -> Limits:
-        whole = case.program.integer.any()
+        whole = case.kinds & {"MILP", "MINLP"}
         return Limits(self.solve_limit, self.gap) if whole else Limits(self.solve_limit)
 
     @property
@@ -52,18 +54,101 @@ class Rules:
         return 2 * self.solve_limit + self.grace
 
 
-@dataclass(frozen=True)
+@dataclass
 class Comparison:
-    rules: Rules
+    instances: InstanceSet
     entrants: Sequence[Entrant]
-    solves: list[dict[str, Any]]  # a row for each instance and solver
-    notes: list[str]
-    recording_status: int  # the exit status of an error that cut the recording short
+    rules: Rules
+    journal: Journal = field(default_factory=Journal)
+    saving_in: Path | None = None  # the folder that gets the instances as files
+    solves: list[dict[str, Any]] = field(default_factory=list)
+    manifest: list[dict[str, Any]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    _recording_status: int = 0  # the exit status of an error that cut a recording short
+
+    def run(self, progress: Progress) -> "Comparison":
+        """Solvers take turns on each instance, so that a machine's slow spell hits them all."""
+        options = self.instances.options
+        self.notes.append(
+            "The algorithms were run, and these problems recorded, once: on "
+            f"{options.solver} and {options.nlp_solver}."
+        )
+        self.notes += [note for entrant in self.entrants for note in entrant.notes]
+        workers = {entrant: Worker(entrant.open) for entrant in self.entrants}
+        try:
+            for number, (case, tell) in enumerate(self._cases(progress), 1):
+                self._contest(number, case, workers, tell)
+        finally:
+            for worker in workers.values():
+                worker.stop()
+        if self.journal.reused:
+            self.notes.append(f"Resumed: {self.journal.reused} solves are from an earlier sitting.")
+        return self
+
+    def _cases(self, progress: Progress) -> Iterator[tuple[Case, Callable[[str], None]]]:
+        """Each with a way to tell of its progress."""
+        sources = self.instances.sources
+        for done, source in enumerate(sources):
+            cases = []
+            try:
+                for case in source.cases(partial(progress, f"{source.scenario}: recording")):
+                    cases.append(case)
+            except (SolverError, InfeasibleError) as error:
+                self.notes.append(f"Recording stopped early on {source.scenario}: {error}")
+                self._recording_status = self._recording_status or error.exit_status
+            cases.sort(key=lambda case: (case.start, PROBLEMS.index(case.problem)))
+            task = source.scenario + f" ({done + 1}/{len(sources)})" * (len(sources) > 1)
+            for n, case in enumerate(cases):
+                yield case, partial(progress, task, (done + n / len(cases)) / len(sources))
+
+    def _contest(
+        self, number: int, case: Case, workers: dict[Entrant, Worker], tell: Callable[[str], None]
+    ) -> None:
+        able, trials, limits = self._able(case), [], self.rules.limits(case)
+        if not able:
+            return
+        permutations = case.permutations(self.rules.permutations)
+        for n, permuted in enumerate(permutations):
+            for entrant in able:
+                tell(f"{case.name}, on {entrant.label}")
+                repeats = self._repeated(entrant, workers[entrant], number, permuted)
+                trials.append(Trial(entrant.label, repeats, n))
+        files: list[str | None] = [None] * len(permutations)
+        if self.saving_in is not None:
+            known = verdicts(case, trials, limits)
+            for n, permuted in enumerate(permutations):
+                self.manifest += save(self.saving_in, number, n, permuted, known)
+                files[n] = self.manifest[-1]["instance_file"]
+        shared = {"number": number} | case.describe() | case.last.sizes()
+        for row in judge(case, trials, limits):
+            self.solves.append(shared | row | {"instance_file": files[row["permutation"]]})
+
+    def _able(self, case: Case) -> list[Entrant]:
+        entered = [each for each in self.entrants if each.solver_class == case.last.solver_class]
+        self.notes += [
+            f"{entrant.label} solves no {kind}, so it was not given those instances."
+            for entrant in entered
+            for kind in sorted(case.kinds - entrant.kinds)
+        ]
+        return [entrant for entrant in entered if case.kinds <= entrant.kinds]
+
+    def _repeated(
+        self, entrant: Entrant, worker: Worker, number: int, case: Case
+    ) -> list[list[Answer]]:
+        """A solve that ends without an optimum is not repeated: it counts as the limit anyway."""
+        limits, repeats = self.rules.limits(case), []
+        conditions = [number, case.digest, entrant.conditions, repr(limits), machine()]
+        solve = partial(worker.solve, case.steps, limits, self.rules.hard_limit)
+        for repeat in range(self.rules.repeat):
+            repeats.append(answers := self.journal.answers([*conditions, repeat], solve))
+            if not answers[-1].optimal or len(answers) < len(case.steps):
+                break
+        return repeats
 
     @property
     def exit_status(self) -> int:
         faulty = any(s["status"] == "failed" or s["disagreement"] for s in self.solves)
-        return self.recording_status or int(faulty)
+        return self._recording_status or int(faulty)
 
     def summary(self) -> dict[str, Any]:
         """What bench.json holds under "comparison"."""
@@ -72,108 +157,43 @@ class Comparison:
             {"solver": e.label, "class": e.solver_class} | e.description for e in self.entrants
         ]
         return {
+            "instance_set": self.instances.title,
             "solve_limit": rules.solve_limit,
             "hard_limit": rules.hard_limit,
             "repeat": rules.repeat,
+            "permutations": rules.permutations,
+            "adjusted": all(entrant.options.adjusted for entrant in self.entrants),
             "gap": rules.gap,
             "shift": SHIFT,
             "solvers": solvers,
             "scores": scores(self.solves, rules.solve_limit),
             "solves": self.solves,
-            "notes": self.notes,
+            "notes": list(dict.fromkeys(self.notes)),
         }
 
-    def write(self, folder: Path, options: Options) -> None:
+    def write(self, folder: Path) -> None:
         """Every row names its solver's version and the hardware, so it can be quoted alone."""
         summary = self.summary()
-        shared = {key: summary[key] for key in ("solve_limit", "repeat", "gap", "shift")}
-        shared |= {"threads": options.threads, "solver_seed": options.solver_seed} | machine()
+        keys = ("instance_set", "solve_limit", "repeat", "gap", "shift")
+        shared = {key: summary[key] for key in keys}
         about = {
             (entrant.solver_class, entrant.label): {
                 f"solver_{key}": json.dumps(fact, default=str) if key == "options" else fact
                 for key, fact in entrant.description.items()
             }
+            | shared
+            | {"threads": entrant.options.threads, "solver_seed": entrant.options.seed}
+            | machine()
             for entrant in self.entrants
         }
-        for name, table in (("solves", self.solves), ("solvers", summary["scores"])):
-            rows = [row | about[row["class"], row["solver"]] | shared for row in table]
+        tables = {
+            name: [row | about[row["class"], row["solver"]] for row in rows]
+            for name, rows in (("solves", self.solves), ("solvers", summary["scores"]))
+        }
+        if self.manifest:
+            tables["manifest"] = [
+                row | {"instance_set": self.instances.title} for row in self.manifest
+            ]
+        for name, rows in tables.items():
             header = list(rows[0]) if rows else ["solver"]
             write_csv(folder / f"{name}.csv", header, [list(row.values()) for row in rows])
-
-
-def compare(
-    scenarios: Sequence[Scenario],
-    entrants: Sequence[Entrant],
-    options: Options,
-    rules: Rules,
-    progress: Progress,
-) -> Comparison:
-    """Record with the solvers of `options`, and give each entrant what was recorded."""
-    cases: list[Case] = []
-    recorders = f"{options.solver} and {options.nlp_solver}"
-    notes = [f"The algorithms were run, and these problems recorded, once: on {recorders}."]
-    status = 0
-    for scenario in scenarios:
-        try:
-            for case in record(scenario, options, partial(progress, f"{scenario.name}: recording")):
-                cases.append(case)
-        except (SolverError, InfeasibleError) as error:
-            notes.append(f"Recording stopped early on {scenario.name}: {error}")
-            status = status or error.exit_status
-    cases.sort(key=lambda case: list(PROBLEM_NAMES.values()).index(case.problem))
-    for entrant in entrants:
-        notes += entrant.notes
-        kinds = {c.program.kind for c in cases if c.solver_class == entrant.solver_class}
-        for kind in sorted(kinds - entrant.kinds):
-            notes.append(f"{entrant.label} solves no {kind}, so it was not given those instances.")
-    solves = solve_all(cases, entrants, rules, progress)
-    return Comparison(rules, entrants, solves, list(dict.fromkeys(notes)), status)
-
-
-def solve_all(
-    cases: Sequence[Case], entrants: Sequence[Entrant], rules: Rules, progress: Progress
-) -> list[dict[str, Any]]:
-    """One solver at a time, so that none is slowed by another."""
-    attempts: dict[Case, dict[str, list[Attempt]]] = {case: {} for case in cases}
-    for entrant in entrants:
-        own = [case for case in cases if case.solver_class == entrant.solver_class]
-        own = [case for case in own if case.program.kind in entrant.kinds]
-        task, worker = f"{entrant.label} as {entrant.solver_class} solver", Worker(entrant.open)
-        try:
-            for done, case in enumerate(own):
-                progress(task, done / len(own), f"{case.name} ({done + 1}/{len(own)})")
-                attempts[case][entrant.label] = _repeated(worker, case, rules)
-        finally:
-            worker.stop()
-    return [
-        _describe(number, case) | row
-        for number, case in enumerate(cases, 1)
-        for row in judge(case, attempts[case], rules.limits(case))
-    ]
-
-
-def _repeated(worker: Worker, case: Case, rules: Rules) -> list[Attempt]:
-    """A solve that ends without an optimum is not repeated: it counts as the limit anyway."""
-    attempts = []
-    for _ in range(rules.repeat):
-        attempts.append(worker.solve(case.program, rules.limits(case), rules.hard_limit))
-        if attempts[-1].solution.outcome is not Outcome.OPTIMAL:
-            break
-    return attempts
-
-
-def _describe(number: int, case: Case) -> dict[str, Any]:
-    program = case.program
-    return {
-        "number": number,
-        "scenario": case.scenario,
-        "problem": case.problem,
-        "instance": case.name,
-        "index_sets": "full" if case.full else "working set",
-        "kind": program.kind,
-        "class": case.solver_class,
-        "variables": len(program.cost),
-        "integers": int(program.integer.sum()),
-        "constraints": len(program.row_lower),
-        "nonzeros": int(program.matrix.nnz),
-    }

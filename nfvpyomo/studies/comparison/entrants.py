@@ -20,21 +20,30 @@ class Entrant:
     kinds: frozenset[str]
     description: dict[str, Any]
     notes: list[str]
+    options: SolverOptions
 
     @classmethod
     def of(cls, solver_class: str, open: Callable[[], Solver]) -> "Entrant":
         solver = open()
         description = {key: fact for key, fact in solver.describe().items() if key != "label"}
-        kinds = solver.backend.kinds
-        return cls(solver.label, solver_class, open, kinds, description, solver.notes)
+        kinds, options = solver.backend.kinds, solver.backend.options
+        return cls(solver.label, solver_class, open, kinds, description, solver.notes, options)
+
+    @property
+    def conditions(self) -> list[Any]:
+        """All of it that bears on an answer."""
+        return [self.label, self.solver_class, self.description, repr(self.options)]
 
 
-def entrants(solvers: Sequence[str], nlp_solvers: Sequence[str], options: Options) -> list[Entrant]:
+def entrants(
+    solvers: Sequence[str], nlp_solvers: Sequence[str], options: Options, adjusted: bool = True
+) -> list[Entrant]:
     """Raises InputError if a solver is missing, or refuses an option."""
-    common, entered = SolverOptions(options.threads, options.solver_seed, options.verbose), []
+    common = SolverOptions(options.threads, options.solver_seed, options.verbose, adjusted=adjusted)
+    entered = []
     for solver_class, opener, names, native in (
         ("lp", open_solver, solvers, options.solver_options),
-        ("nlp", open_nlp_solver, nlp_solvers, options.nlp_solver_options),
+        ("nlp", partial(open_nlp_solver, duals=False), nlp_solvers, options.nlp_solver_options),
     ):
         for name in names:  # first without the native options, to tell the two errors apart
             opener(name, common)

@@ -1,13 +1,18 @@
-"""From many solves to a few numbers: shifted geometric means, and performance profiles."""
+"""From many solves to a few numbers: shifted geometric means, ties, and performance profiles."""
 
-from collections.abc import Mapping, Sequence
-from math import expm1, inf, log1p
-from statistics import fmean
+from collections.abc import Iterable, Mapping, Sequence
+from math import expm1, inf, log1p, sqrt
+from statistics import fmean, geometric_mean, median, stdev
 from typing import Any
 
-Solve = Mapping[str, Any]  # one solver on one instance
+from scipy.special import stdtrit
+
+from nfvpyomo.studies.comparison.cases import PROBLEMS
+
+Solve = Mapping[str, Any]  # one solver on one permutation of one instance
 
 SHIFT = 0.1  # seconds. The usual 10 would make a plain mean of times that are mostly far below it
+CONFIDENCE = 0.95
 _SHORTEST = 1e-6  # seconds
 
 
@@ -16,27 +21,127 @@ def shifted_geometric_mean(seconds: Sequence[float], shift: float = SHIFT) -> fl
     return shift * expm1(fmean(log1p(time / shift) for time in seconds))
 
 
-def scores(solves: Sequence[Solve], limit: float) -> list[dict[str, Any]]:
-    """A row for each problem and solver. An instance that was not solved counts as `limit`."""
-    groups: dict[tuple[str, str, str], list[Solve]] = {}
+def grouped(solves: Iterable[Solve], *keys: str) -> dict[Any, list[Solve]]:
+    """By the value of one key, or the tuple of several."""
+    groups: dict[Any, list[Solve]] = {}
     for solve in solves:
-        groups.setdefault((solve["problem"], solve["class"], solve["solver"]), []).append(solve)
+        values = tuple(solve[key] for key in keys)
+        groups.setdefault(values if len(keys) > 1 else values[0], []).append(solve)
+    return groups
+
+
+def label(solves: Sequence[Solve]) -> str:
+    """One solver's name, with what did its work on these solves."""
+    engines = dict.fromkeys(solve["engine"] for solve in solves if solve["seconds"] is not None)
+    named, solver = ", ".join(filter(None, engines)), solves[0]["solver"]
+    return f"{solver} ({'partly ' * ('' in engines)}{named})" if named else solver
+
+
+def scores(solves: Sequence[Solve], limit: float) -> list[dict[str, Any]]:
+    """A row for each problem, start and solver. A solve that is not `solved` counts as `limit`."""
+    contests = grouped(solves, "start", "problem", "class")
     rows = []
-    for (problem, solver_class, solver), group in groups.items():
-        times = {
-            "build_seconds": [s["build_seconds"] for s in group if s["build_seconds"] is not None],
-            "solve_seconds": [s["solve_seconds"] if s["solved"] else limit for s in group],
-            "seconds": [s["seconds"] if s["solved"] else limit for s in group],
-        }
-        rows.append(
-            {"problem": problem, "class": solver_class, "solver": solver, "instances": len(group)}
-            | {"solved": sum(solve["solved"] for solve in group)}
-            | {"failed": sum(solve["status"] == "failed" for solve in group)}
-            | {"disagreements": sum(bool(solve["disagreement"]) for solve in group)}
-            | {f"{key}_mean": shifted_geometric_mean(t) if t else None for key, t in times.items()}
-            | {key: _largest(group, key) for key in ("objective_error", "violation")}
-        )
+    for start, problem, solver_class in sorted(
+        contests, key=lambda c: (c[0], PROBLEMS.index(c[1]))
+    ):
+        entered = grouped(contests[start, problem, solver_class], "solver")
+        logs = {solver: _logs(own, limit) for solver, own in entered.items()}
+        ranked = sorted(logs, key=lambda solver: fmean(logs[solver].values()))
+        for rank, solver in enumerate(ranked, 1):
+            ties = [n for n, other in enumerate(ranked, 1) if _tied(logs[solver], logs[other])]
+            rows.append(
+                {"problem": problem, "class": solver_class, "start": start, "solver": solver}
+                | {"label": label(entered[solver]), "rank": rank}
+                | {"tied_with": ", ".join(f"#{n}" for n in ties if n != rank)}
+                | _score(entered[solver], list(logs[solver].values()), limit)
+            )
     return rows
+
+
+def _score(own: Sequence[Solve], logs: Sequence[float], limit: float) -> dict[str, Any]:
+    ends = _interval(logs)
+    low, high = [SHIFT * expm1(min(max(end, 0), log1p(limit / SHIFT))) for end in ends]
+    builds = [solve["build_seconds"] for solve in own if solve["build_seconds"] is not None]
+    spreads = [
+        row["most_seconds"] / row["least_seconds"] for row in permutation_spreads(own, limit)
+    ]
+    return {
+        "instances": len(own),
+        "solved": sum(solve["solved"] for solve in own),
+        "failed": sum(solve["status"] == "failed" for solve in own),
+        "disagreements": sum(bool(solve["disagreement"]) for solve in own),
+        "build_seconds_mean": shifted_geometric_mean(builds) if builds else None,
+        "solve_seconds_mean": SHIFT * expm1(fmean(_logs(own, limit, "solve_seconds").values())),
+        "seconds_mean": SHIFT * expm1(fmean(logs)),
+        "seconds_low": low if len(logs) > 1 else None,
+        "seconds_high": high if len(logs) > 1 else None,
+        "spread": geometric_mean(spreads) if spreads else None,
+        **{key: _largest(own, key) for key in ("objective_error", "violation")},
+        "adjustments": "; ".join(
+            dict.fromkeys(each for s in own for each in s["adjustments"].split("; ") if each)
+        ),
+    }
+
+
+def charged(solve: Solve, limit: float, key: str = "seconds") -> float:
+    return max(solve[key] or 0.0, _SHORTEST) if solve["solved"] else limit
+
+
+def _logs(own: Sequence[Solve], limit: float, key: str = "seconds") -> dict[int, float]:
+    """ln(1 + t/shift) for each instance. Its permutations are no new evidence, so they give one."""
+    return {
+        number: fmean(log1p(charged(solve, limit, key) / SHIFT) for solve in permutations)
+        for number, permutations in grouped(own, "number").items()
+    }
+
+
+def _interval(sample: Sequence[float]) -> tuple[float, float]:
+    """Student's, for the mean."""
+    if (count := len(sample)) < 2:
+        return -inf, inf
+    reach = float(stdtrit(count - 1, (1 + CONFIDENCE) / 2)) * stdev(sample) / sqrt(count)
+    return fmean(sample) - reach, fmean(sample) + reach
+
+
+def _tied(one: Mapping[int, float], other: Mapping[int, float]) -> bool:
+    """Compared instance by instance, which takes out how hard each instance is."""
+    low, high = _interval([one[number] - other[number] for number in one if number in other])
+    return low <= 0 <= high
+
+
+def permutation_spreads(solves: Sequence[Solve], limit: float) -> list[dict[str, Any]]:
+    """A row for each solver on each instance that it met in several orders."""
+    rows = []
+    for own in grouped(solves, "number", "solver").values():
+        if len(own) > 1:
+            times = [charged(solve, limit) for solve in own]
+            nodes = [solve["nodes"] for solve in own if solve["nodes"] is not None]
+            rows.append(
+                {key: own[0][key] for key in ("number", "scenario", "instance", "models")}
+                | {"label": label(own), "instances": len(own)}
+                | {"solved": sum(solve["solved"] for solve in own)}
+                | {"least_seconds": min(times), "seconds": median(times)}
+                | {"most_seconds": max(times), "least_nodes": min(nodes, default=None)}
+                | {"most_nodes": max(nodes, default=None), "final_gap": _largest(own, "final_gap")}
+            )
+    return rows
+
+
+def hardness(solves: Sequence[Solve], limit: float) -> list[dict[str, Any]]:
+    """For each problem and start, how many instances keep even the fastest solver busy."""
+    rows = []
+    for (problem, start), contest in grouped(solves, "problem", "start").items():
+        instances = grouped(contest, "number").values()
+        inside = [
+            min((s["solve_seconds"] for s in each if s["solved"]), default=inf)
+            for each in instances
+        ]
+        rows.append(
+            {"problem": problem, "start": start, "instances": len(inside)}
+            | {"over_a_second": sum(min(seconds, limit) > 1 for seconds in inside)}
+            | {"unsolved": inside.count(inf)}
+        )
+    return sorted(rows, key=lambda row: (row["start"], PROBLEMS.index(row["problem"])))
 
 
 def performance_ratios(solves: Sequence[Solve]) -> dict[str, list[float]]:
@@ -44,13 +149,11 @@ def performance_ratios(solves: Sequence[Solve]) -> dict[str, list[float]]:
 
     Its Dolan–Moré profile at τ is the share of all instances whose ratio is at most τ.
     """
-    times = [(s, max(s["seconds"] or 0.0, _SHORTEST)) for s in solves if s["solved"]]
-    fastest: dict[int, float] = {}
-    for solve, seconds in times:
-        fastest[solve["number"]] = min(seconds, fastest.get(solve["number"], inf))
     ratios: dict[str, list[float]] = {solve["solver"]: [] for solve in solves}
-    for solve, seconds in times:
-        ratios[solve["solver"]].append(seconds / fastest[solve["number"]])
+    for contest in grouped(solves, "number", "permutation").values():
+        times = {solve["solver"]: charged(solve, inf) for solve in contest if solve["solved"]}
+        for solver, seconds in times.items():
+            ratios[solver].append(seconds / min(times.values()))
     return {solver: sorted(each) for solver, each in ratios.items()}
 
 

@@ -3,11 +3,19 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from nfvpyomo.studies.comparison.scoring import CONFIDENCE, grouped, label
+
 Row = Mapping[str, Any]
+
+_MOST_NAMED = 3  # solves that reached the limit, for each solver; any more are counted
 
 
 def _cell(key: str, form: str = "") -> Callable[[Row], str]:
     return lambda row: "" if row[key] is None else format(row[key], form)
+
+
+def _span(low: str, high: str, form: str) -> Callable[[Row], str]:
+    return lambda row: "" if row[low] is None else f"{row[low]:{form}} to {row[high]:{form}}"
 
 
 def _status(solve: Row) -> str:
@@ -17,30 +25,61 @@ def _status(solve: Row) -> str:
     return solve["status"] + " (late)" * late
 
 
+def _instance(solve: Row) -> str:
+    permuted = f", permutation {solve['permutation']}" if solve.get("permutation") else ""
+    return solve["instance"] + f", with {solve['models']}" * bool(solve["models"]) + permuted
+
+
+_PROBLEM = ("problem", lambda row: row["problem"] + ", warm" * (row["start"] == "warm"))
+_SOLVER = ("solver", _cell("label"))
+_SOLVED = ("solved", lambda row: f"{row['solved']}/{row['instances']}")
 _ERRORS = [
     ("objective error", _cell("objective_error", ".1e")),
     ("violation", _cell("violation", ".1e")),
 ]
 SCORE_COLUMNS = [
-    ("problem", _cell("problem")),
-    ("solver", _cell("solver")),
-    ("solved", lambda row: f"{row['solved']}/{row['instances']}"),
-    ("build s", _cell("build_seconds_mean", ".4f")),
-    ("solve s", _cell("solve_seconds_mean", ".4f")),
-    ("total s", _cell("seconds_mean", ".4f")),
+    _PROBLEM,
+    ("rank", lambda row: f"#{row['rank']}"),
+    _SOLVER,
+    _SOLVED,
+    ("build s", _cell("build_seconds_mean", ".3f")),
+    ("solve s", _cell("solve_seconds_mean", ".3f")),
+    ("total s", _cell("seconds_mean", ".3f")),
+    (f"{CONFIDENCE:.0%} interval", _span("seconds_low", "seconds_high", ".3f")),
+    ("tied with", _cell("tied_with")),
     *_ERRORS,
 ]
 SOLVE_COLUMNS = [
     ("scenario", _cell("scenario")),
-    ("instance", lambda row: f"{row['instance']} ({row['index_sets']})"),
-    ("solver", _cell("solver")),
+    ("instance", lambda row: f"{_instance(row)} ({row['index_sets']})"),
+    ("solver", lambda row: label([row])),
     ("status", _status),
     ("variables", _cell("variables")),
     ("objective", _cell("objective", ".8g")),
+    ("gap", _cell("final_gap", ".1e")),
+    ("iterations", _cell("iterations")),
+    ("nodes", _cell("nodes")),
     ("build s", _cell("build_seconds", ".4f")),
     ("solve s", _cell("solve_seconds", ".4f")),
     *_ERRORS,
 ]
+SPREAD_COLUMNS = [
+    ("scenario", _cell("scenario")),
+    ("instance", _instance),
+    _SOLVER,
+    _SOLVED,
+    ("median s", _cell("seconds", ".3f")),
+    ("seconds", _span("least_seconds", "most_seconds", ".3f")),
+    ("nodes", _span("least_nodes", "most_nodes", "d")),
+    ("widest gap", _cell("final_gap", ".1e")),
+]
+HARDNESS_COLUMNS = [
+    _PROBLEM,
+    ("instances", _cell("instances")),
+    ("over a second", _cell("over_a_second")),
+    ("solved by none", _cell("unsolved")),
+]
+ADJUSTMENT_COLUMNS = [_PROBLEM, _SOLVER, ("adjustments", lambda row: row["adjustments"] or "none")]
 
 
 def findings(comparison: Row) -> list[str]:
@@ -51,24 +90,58 @@ def findings(comparison: Row) -> list[str]:
         + (f" of each instance's median over {repeat} repeats. " if repeat > 1 else ". ")
         + f"An instance that was not solved counts as the limit, {comparison['solve_limit']:g} s. "
         "The error is relative to the best plan of any solver; it and the violation are the "
-        "largest over the instances."
+        "largest over the instances.",
+        "Two solvers are tied unless a paired t-test over the instances tells their times apart "
+        f"at {CONFIDENCE:.0%}, which one instance never does. A rank among tied solvers means nothing.",
+        *_conditions(comparison),
     ]
-    if any(s["index_sets"] != "full" and s["problem"] in ("P", "P_f") for s in solves):
-        remarks.append(
-            "P and P_f cover the first few slots and, unless small, only the routes that ORFA and "
-            "COA used. Their optima are not the scenario's offline optimum."
-        )
     several = len({solve["scenario"] for solve in solves}) > 1
-    for solve in solves:
-        scenario = f" of {solve['scenario']}" if several else ""
-        where = f"{solve['solver']} on {solve['instance']}{scenario}"
-        if solve["disagreement"]:
-            remarks.append(f"DISAGREEMENT: {where}: {solve['disagreement']}.")
-        elif not solve["solved"]:
-            remarks.append(f"{where}: {_status(solve)}: {solve['message'].rstrip('.')}.")
-        elif solve["retries"]:
-            remarks.append(f"{where}: needed a second try, which its time includes.")
+    for (solver, _), own in grouped(solves, "solver", "class").items():
+        stopped = [s for s in own if not (s["solved"] or s["disagreement"] or _is_fault(s))]
+        counted = stopped if len(stopped) > _MOST_NAMED else []
+        for solve in own:
+            where = f"{solver} on {_instance(solve)}" + f" of {solve['scenario']}" * several
+            if solve["disagreement"]:
+                remarks.append(f"DISAGREEMENT: {where}: {solve['disagreement']}.")
+            elif not solve["solved"] and solve not in counted:
+                remarks.append(f"{where}: {_status(solve)}: {solve['message'].rstrip('.')}.")
+            elif solve["retries"]:
+                remarks.append(f"{where}: needed a second try, which its time includes.")
+        if counted:
+            remarks.append(
+                f"{label(own)} proved no optimum within the limit in {len(counted)} of its "
+                f"{len(own)} solves. solves.csv has the status and gap of each."
+            )
     answers = [solve["number"] for solve in solves if solve["objective"] is not None]
     if len(set(answers)) < len(answers) and not any(solve["disagreement"] for solve in solves):
         remarks.append("No solver's answer contradicts another's.")
     return [*remarks, *comparison["notes"]]
+
+
+def _is_fault(solve: Row) -> bool:
+    return solve["status"] in ("failed", "infeasible")
+
+
+def _conditions(comparison: Row) -> list[str]:
+    solves, remarks = comparison["solves"], []
+    if comparison["instance_set"]:
+        remarks.append(f"The instances are the set {comparison['instance_set']}.")
+    if any(solve["start"] == "warm" for solve in solves):
+        remarks.append("A warm instance is all of a run's solves in order, timed together.")
+    cold = [s for s in solves if s["start"] == "cold" and s["problem"] in ("P", "P_f")]
+    if any(solve["index_sets"] != "full" for solve in cold):
+        remarks.append(
+            "P and P_f cover the first few slots and, unless small, only the routes that ORFA and "
+            "COA used. Their optima are not the scenario's offline optimum."
+        )
+    if spreads := [row for row in comparison["scores"] if row["spread"] is not None]:
+        factors = ", ".join(f"{row['spread']:.2f} for {row['label']}" for row in spreads)
+        remarks.append(
+            f"Each MILP was solved in {comparison['permutations']} orders of its rows and columns. "
+            f"In the geometric mean, the slowest order's time over the quickest's is {factors}."
+        )
+    if not comparison["adjusted"]:
+        remarks.append("Adjustments were off, so each solver ran on its own defaults.")
+    if any(solve["adjustments"] for solve in solves):
+        remarks.append("What one solver was given and the others were not is under 'adjustments'.")
+    return remarks

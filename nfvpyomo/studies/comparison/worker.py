@@ -5,28 +5,25 @@ import os
 import signal
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import cache
+from math import inf
 from threading import Thread
 from time import perf_counter
 from typing import Any
 
 from nfvpyomo.backends.base import Limits
-from nfvpyomo.backends.matrices.program import Outcome, Program, Solution
+from nfvpyomo.backends.matrices.program import Nonlinear, Outcome, Solution
 from nfvpyomo.backends.probes import PROBES
 from nfvpyomo.backends.solver import Solver
+from nfvpyomo.studies.comparison.answers import Answer
+from nfvpyomo.studies.comparison.cases import Step
 
 _SECONDS_TO_START = 120.0
 _SECONDS_TO_WARM_UP = 10.0
 _STDOUT, _STDERR = 1, 2
-
-
-@dataclass(frozen=True)
-class Attempt:
-    solution: Solution
-    seconds: float | None = None  # build and solve together; None if no answer came
-    retries: int = 0  # first tries that the shared checks rejected
 
 
 class _Lost(Exception):
@@ -40,11 +37,12 @@ class Worker:
         self._open_solver = open_solver
         self._process: Any = None
 
-    def solve(self, program: Program, limits: Limits, hard_limit: float) -> Attempt:
+    def solve(self, steps: Sequence[Step], limits: Limits, hard_limit: float) -> list[Answer]:
+        """The steps share the time limit. The answers end with the first that is no optimum."""
         try:
             if self._process is None:
                 self._start()
-            self._pipe.send((_without_caches(program), limits))
+            self._pipe.send((_without_caches(steps), limits))
             return self._receive(hard_limit, "it ran past the hard limit")
         except _Lost as lost:
             message = str(lost)
@@ -52,7 +50,7 @@ class Worker:
             self._process.join(1.0)
             message = f"its process crashed ({_cause_of_exit(self._process.exitcode)})"
         self.stop()
-        return Attempt(Solution(Outcome.FAILED, message))
+        return [Answer.of(steps[0].program, Solution(Outcome.FAILED, message))]
 
     def _start(self) -> None:
         # Spawned, since a fork would inherit the solver libraries' threads and locks.
@@ -88,11 +86,16 @@ class Worker:
             self._process = None
 
 
-def _without_caches(program: Program) -> Program:
-    """What the recording run compiled must not spare a solver that work."""
-    if (part := program.nonlinear) is None:
-        return program
-    return replace(program, nonlinear=replace(part, terms=replace(part.terms)))
+def _without_caches(steps: Sequence[Step]) -> list[Step]:
+    """What the recording compiled must not spare a solver that work. Shared terms stay shared."""
+    terms = cache(lambda compiled: replace(compiled))
+
+    @cache
+    def plain(part: Nonlinear | None) -> Nonlinear | None:
+        return part and replace(part, terms=terms(part.terms))
+
+    programs = (replace(s.program, nonlinear=plain(s.program.nonlinear)) for s in steps)
+    return [replace(step, program=program) for step, program in zip(steps, programs, strict=True)]
 
 
 def _cause_of_exit(code: int | None) -> str:
@@ -118,15 +121,27 @@ def _serve(open_solver: Callable[[], Solver], pipe: Any, scratch: str) -> None:
         _warm_up(open_solver())
         pipe.send("ready")
         while True:
-            program, limits = pipe.recv()
-            solver = open_solver()  # a new one, which remembers no basis
-            started = perf_counter()
-            solution = solver.solve(program, limits)
-            seconds = perf_counter() - started
-            pipe.send(Attempt(replace(solution, duals=None), seconds, len(solver.retries)))
+            steps, limits = pipe.recv()
+            pipe.send(list(_answers(open_solver(), steps, limits)))  # it remembers no basis
     except Exception as error:
         with suppress(OSError):
             pipe.send(_Lost(f"{type(error).__name__}: {error}"))
+
+
+def _answers(solver: Solver, steps: Sequence[Step], limits: Limits) -> Iterator[Answer]:
+    left = limits.seconds or inf
+    for step in steps:
+        solver.retries.clear()
+        started = perf_counter()
+        if step.afresh and step is not steps[0]:
+            solver.reset()
+        asked = replace(step.hints, seconds=left, gap=limits.gap, careful=False)
+        solution = solver.solve(step.program, asked)
+        seconds = perf_counter() - started
+        yield Answer.of(step.program, solution, seconds, len(solver.retries))
+        left -= seconds
+        if solution.outcome is not Outcome.OPTIMAL or left <= 0:
+            return
 
 
 def _warm_up(solver: Solver) -> None:

@@ -47,7 +47,8 @@ def bench_report(folder: Path) -> Report:
         sections.append(_section(scenario, runs, f"-{number}" if len(scenarios) > 1 else ""))
     if "comparison" in summary:
         sections.append(comparison_section(path, summary["comparison"]))
-    title = f"Bench on {', '.join(scenario['scenario'] for scenario in scenarios)}"
+    names = ", ".join(scenario["scenario"] for scenario in scenarios)
+    title = f"Bench on {names}" if names else "A comparison of solvers"
     return Report(title, [*sections, provenance(path, summary)])
 
 
