@@ -131,10 +131,12 @@ def hardness(solves: Sequence[Solve], limit: float) -> list[dict[str, Any]]:
     """For each problem and start, how many instances keep even the fastest solver busy."""
     rows = []
     for (problem, start), contest in grouped(solves, "problem", "start").items():
-        instances = grouped(contest, "number").values()
         inside = [
-            min((s["solve_seconds"] for s in each if s["solved"]), default=inf)
-            for each in instances
+            min(
+                median(charged(solve, inf, "solve_seconds") for solve in permutations)
+                for permutations in grouped(instance, "solver").values()
+            )
+            for instance in grouped(contest, "number").values()
         ]
         rows.append(
             {"problem": problem, "start": start, "instances": len(inside)}

@@ -1,7 +1,9 @@
 import csv
 import json
+from hashlib import sha256
 
 import pytest
+from comparison_samples import by_highspy
 
 import nfvpyomo as nfv
 from nfvpyomo.backends import registry
@@ -9,8 +11,9 @@ from nfvpyomo.backends.base import Limits, SolverOptions
 from nfvpyomo.cli import main
 from nfvpyomo.options import Options
 from nfvpyomo.studies.comparison import recording
-from nfvpyomo.studies.comparison.comparing import Rules, compare
+from nfvpyomo.studies.comparison.comparing import Comparison, Rules
 from nfvpyomo.studies.comparison.entrants import entrants
+from nfvpyomo.studies.comparison.sets import quick_set
 
 BENCH = ["bench", "tiny", "--slots", "2", "--algorithm", "orfa,offline,offline-lp"]
 
@@ -23,7 +26,7 @@ def bench(*arguments):
 
 def test_solvers_get_the_problems_that_the_algorithms_solve(tmp_path, capfd):
     solvers = ["--solver", "highs,cbc", "--nlp-solver", "ipopt,highs", "--solve-limit", 60]
-    assert bench(*solvers, "--json", "--out", tmp_path) == 0
+    assert bench(*solvers, "--save-instances", "--json", "--out", tmp_path) == 0
     summary = json.loads(capfd.readouterr().out)
     assert summary == json.loads((tmp_path / "bench.json").read_text())
     solves = summary["comparison"]["solves"]
@@ -47,7 +50,23 @@ def test_solvers_get_the_problems_that_the_algorithms_solve(tmp_path, capfd):
         assert first["solver_version"] == summary["solvers"]["solver"]["version"]
         assert first["processor"] == summary["machine"]["processor"]
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "figures/profile-lp.pdf" in page and "figures/profile-nlp.pdf" in page
+    for name in ("profile-lp", "profile-nlp", "profile-lp-warm", "size-p_f"):
+        assert f"figures/{name}.pdf" in page
+    assert "cbc (Clp)" in page and "integerTolerance=1e-07" in page
+    assert {solve["start"] for solve in solves} == {"cold", "warm"}
+    for solve in solves:
+        if solve["kind"] != "NLP":
+            alone = by_highspy(tmp_path / solve["instance_file"])
+            assert alone == pytest.approx(solve["objective"], rel=2e-4)
+    with (tmp_path / "manifest.csv").open() as file:
+        manifest = {row["instance_file"]: row for row in csv.DictReader(file)}
+    files = [file for file in (tmp_path / "instances").rglob("*") if file.is_file()]
+    assert {sha256(f.read_bytes()).hexdigest() for f in files} == {
+        m["sha256"] for m in manifest.values()
+    }
+    for solve in solves:
+        best = float(manifest[solve["instance_file"]]["best_objective"])
+        assert best == pytest.approx(solve["objective"], rel=2e-4)
 
 
 def test_repeat_alone_starts_a_comparison(capfd):
@@ -62,6 +81,9 @@ def test_repeat_alone_starts_a_comparison(capfd):
         ("--solver highs,scip", "pip install pyscipopt"),
         ("--nlp-solver ipopt,hihgs", "Did you mean 'highs'?"),
         ("--solver highs,cbc --solver-option nonsense=1", "put it in a solver profile"),
+        ("--permutations 0", "--permutations must be 1 or more"),
+        ("--resume", "this bench has none"),
+        ("--instances set.toml --seed 3", "a scenario and --algorithm and --slots and --seed"),
         ("--repeat 0", "--repeat must be 1 or more"),
         ("--repeat 1 --solve-limit nan", "--solve-limit must be above 0"),
     ],
@@ -81,7 +103,7 @@ def test_a_working_set_is_labelled_and_can_only_cost_more(monkeypatch):
 
     def optimum(case):
         solver = registry.open_solver("highs", SolverOptions())
-        return solver.solve(case.program, Limits(gap=0)).objective * case.money
+        return solver.solve(case.last.program, Limits(gap=0)).objective * case.last.money
 
     in_full = offline_cases()
     monkeypatch.setattr(recording.sizes, "SMALL", 0)
@@ -100,6 +122,7 @@ def test_a_recording_that_stops_early_is_reported():
     options = Options(models=[nothing_may_run])
     entered = entrants(["highs"], ["ipopt"], options)
     scenarios = [nfv.read_scenario("tiny")]
-    comparison = compare(scenarios, entered, options, Rules(10), lambda task, share, text: None)
+    comparison = Comparison(quick_set(scenarios, options), entered, Rules(10))
+    comparison.run(lambda task, share, text: None)
     assert (comparison.solves, comparison.exit_status) == ([], 3)
     assert any(note.startswith("Recording stopped early on tiny") for note in comparison.notes)

@@ -3,14 +3,15 @@ import sys
 
 import psutil
 import pytest
-from comparison_samples import TROUBLE, case, entrant
+from comparison_samples import TROUBLE, case, compared, entrant, sequence
 
-from nfvpyomo.studies.comparison.comparing import Comparison, Rules, solve_all
+from nfvpyomo.studies.comparison.answers import JOURNAL, Journal
+from nfvpyomo.studies.comparison.comparing import Rules
 
 
 def solved_by(solver, rules):
     cases = [case(offset=TROUBLE), case()]
-    return solve_all(cases, [solver], rules, lambda task, share, text: None)
+    return compared(cases, [solver], rules)
 
 
 @pytest.mark.parametrize(
@@ -19,17 +20,18 @@ def solved_by(solver, rules):
 )
 def test_a_crash_is_one_failed_row(fault, message):
     rules = Rules(30, repeat=2)
-    lost, next_one = rows = solved_by(entrant(fault), rules)
+    comparison = solved_by(entrant(fault), rules)
+    lost, next_one = comparison.solves
     assert (lost["status"], lost["message"], lost["solved"]) == ("failed", message, False)
     assert (lost["seconds"], lost["objective"], lost["repeats"]) == (None, None, 1)
     assert next_one["solved"] and next_one["objective"] == pytest.approx(5.75)
-    assert Comparison(rules, [], rows, [], 0).exit_status == 1
+    assert comparison.exit_status == 1
     assert not multiprocessing.active_children()
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs process groups")
 def test_a_hang_is_one_failed_row_and_leaves_no_process(tmp_path):
-    lost, next_one = solved_by(entrant("hang", tmp_path / "pid"), Rules(0.5, grace=1))
+    lost, next_one = solved_by(entrant("hang", tmp_path / "pid"), Rules(0.5, grace=1)).solves
     assert lost["status"] == "failed"
     assert lost["message"] == "it ran past the hard limit of 2 s, and was ended"
     assert next_one["status"] == "optimal"
@@ -39,8 +41,39 @@ def test_a_hang_is_one_failed_row_and_leaves_no_process(tmp_path):
 
 
 def test_every_repeat_is_cold_and_nothing_reaches_standard_output(capfd):
-    rows = solved_by(entrant("chatter"), Rules(30, repeat=3))
+    rows = solved_by(entrant("chatter"), Rules(30, repeat=3)).solves
     assert [(row["message"], row["repeats"]) for row in rows] == [("cold", 3)] * 2
     assert all(row["least_seconds"] <= row["seconds"] <= row["most_seconds"] for row in rows)
     printed = capfd.readouterr()
     assert printed.out == "" and printed.err.count("noise from a library") == 3
+
+
+def test_a_sequence_keeps_the_solver_between_the_resets_of_its_run():
+    warm = sequence(True, False, False, True, False)
+    (row,) = compared([warm], [entrant("none")], Rules(30)).solves
+    assert (row["start"], row["steps"], row["solved"]) == ("warm", 5, True)
+    assert row["iterations"] == 3  # this solver counts 1 for each solve that it starts warm
+    assert row["objective"] == pytest.approx(5.75 + 4)
+
+
+def test_resuming_reuses_only_whole_lines_of_the_same_conditions(tmp_path):
+    def sitting(cases, rules, resume=True):
+        return compared(cases, [entrant("none")], rules, journal=Journal(tmp_path, resume))
+
+    cases = [case(offset=n) for n in range(4)]
+    first = sitting(cases, Rules(30), resume=False)
+    lines = (tmp_path / JOURNAL).read_text().splitlines()
+    lines[1] = lines[1].replace('"objective": 6.75', '"objective": 1.75')
+    (tmp_path / JOURNAL).write_text("\n".join(lines)[:-20])
+    second = sitting(cases, Rules(30))
+    assert second.journal.reused == 2
+    assert [old == new for old, new in zip(first.solves, second.solves, strict=True)] == [
+        1,
+        0,
+        1,
+        0,
+    ]
+    assert [row["objective"] for row in second.solves] == pytest.approx([5.75, 6.75, 7.75, 8.75])
+    assert sitting(cases, Rules(30)).solves == second.solves
+    assert sitting([case(offset=9), cases[1]], Rules(30)).journal.reused == 1
+    assert sitting(cases[:1], Rules(20)).journal.reused == 0
