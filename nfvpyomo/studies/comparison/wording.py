@@ -92,7 +92,7 @@ def findings(comparison: Row) -> list[str]:
         "The error is relative to the best plan of any solver; it and the violation are the "
         "largest over the instances.",
         "Two solvers are tied unless a paired t-test over the instances tells their times apart "
-        f"at {CONFIDENCE:.0%}, which one instance never does. A rank among tied solvers means nothing.",
+        f"at {CONFIDENCE:.0%}, which one instance never does. Among ties, rank means nothing.",
         *_conditions(comparison),
     ]
     several = len({solve["scenario"] for solve in solves}) > 1
