@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from math import inf
 from pathlib import PurePath
 
 from nfvpyomo import sizes
@@ -143,6 +144,7 @@ class _Recorder(Solver):
         self._afresh = True
 
     def solve(self, program: Program, limits: Limits, duals: bool = False) -> Solution:
+        limits = replace(limits, cutoff=inf)  # or a step would have no optimum to be judged by
         solution = self._solver.solve(program, limits, duals)
         if solution.outcome is Outcome.OPTIMAL:
             self._keep(program, limits, self._afresh)
