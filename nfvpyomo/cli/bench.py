@@ -105,7 +105,6 @@ def bench(
     instance_set = read_set(Path(instances)) if from_file else quick_set(cases, options)
     if out is not None:
         claim_folder(out, force or (resume and (out / JOURNAL).exists()))
-    journal = Journal(out if comparing else None, resume)
     with progress_display() as display:
         benches = [benching.bench(case, algorithms, options, display) for case in cases]
     summary = benching.bench_summary(benches)
@@ -113,6 +112,7 @@ def bench(
     if not as_json:
         for each in benches:
             _show_bench(each)
+    journal = Journal(out if comparing else None, resume)
     if out is not None and benches:  # before the comparison, so that interrupting it loses no run
         benching.write_bench(benches, summary, out)
     if comparing:

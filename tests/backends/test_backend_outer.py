@@ -212,6 +212,9 @@ def test_integers_with_coupled_terms_match_enumeration(case):
 NOT_CONVEX_TOGETHER = {
     "a product": (lambda u, q: u[0] * u[1], None),
     "a saddle": (lambda u, q: u[0] ** 2 + 2.001 * u[0] * u[1] + u[1] ** 2, None),
+    "a square over a variable": (lambda u, q: u[0] ** 2 / q[0], None),
+    "a norm": (nothing, lambda u, q: pyo.sqrt(u[0] ** 2 + u[1] ** 2) <= 3),
+    "log-sum-exp": (lambda u, q: pyo.log(pyo.exp(u[0]) + pyo.exp(u[1])), None),
     "a load factor": (lambda u, q: u[0] / (q[0] - u[0]), None),
     "a pole that the rows allow": (lambda u, q: 1 / (3.9 - u[0]), None),
     "a slack that may be negative": (lambda u, q: 1 / (1.9 * q[1] - u[1]), None),
