@@ -1,6 +1,7 @@
 """SCIP's own solver for nonlinear programs: cutting planes, and branching on real variables."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from nfvpyomo.errors import InputError
 
 _AIM = 1e-6  # the gap at which an NLP is solved. Cutting planes seldom close it altogether
 _CONVEX = "constraints/nonlinear/assumeconvex"
+_IPOPT_FILE = "nlpi/ipopt/optfile"
 _FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos")
 
 
@@ -46,6 +48,10 @@ class NonlinearScip(Scip):
         model, columns, adjustments = super()._model(replace(program, start=None), limits)
         if (part := program.nonlinear) is None:
             return model, columns, adjustments
+        # Even without adjustments, since it would crash. Not every SCIP is built with Ipopt.
+        if _IPOPT_FILE in model.getParams() and _IPOPT_FILE not in self._native:
+            model.setParam(_IPOPT_FILE, str(Path(__file__).with_name("ipopt.opt")))
+            adjustments += ("mumps_pivot_order=0 for its Ipopt",)
         # SCIP does not see that the regularizer is convex, and would branch on it without end.
         if self.options.adjusted and _CONVEX not in self._native and _each_is_convex(program):
             model.setParam(_CONVEX, True)
