@@ -45,7 +45,7 @@ class IntegerDive:
             lower, upper = master.compact.within(self._counts)
             bounds = lower[master.kept], upper[master.kept]
         best, bounds = self._try(bounds) or (None, bounds)
-        together, first = len(columns), (master.kept[columns] < master.compact.own).all()
+        together, first = len(columns), all(master.kept[columns] < master.compact.own)
         while best is not None:
             generation.trim(best)
             values = best.values[master.kept]

@@ -21,8 +21,8 @@ _GAP = 2e-3  # far less than the launches that are left out
 def solve_by_slot(search: Search, whole: bool, algorithm: Online) -> None:
     context, bound = search.context, 0.0
     context.note(
-        "The edited model of all slots is too large to build. The bound is a sum over single slots, "
-        "which leaves out the launches after slot 1, and the plan is an online one."
+        "The edited model of all slots is too large to build. The bound is a sum over single "
+        "slots, which leaves out the launches after slot 1, and the plan is an online one."
     )
     path = context.problem_solver(TIGHTENED if whole else OFFLINE_LP)
     running = Past(1.0 * search.scenario.offered)  # so that pricing charges no first launch
