@@ -84,8 +84,8 @@ ALGORITHMS = {
     for algorithm in (
         Algorithm("orfa", "online.orfa:shared_orfa", whole=False, by_default=True, look=3),
         Algorithm("coa", "online.coa:shared_coa", options=_SEED, by_default=True, look=1),
-        Algorithm("irr", "online.irr:Irr", by_default=True, look=4),
-        Algorithm("gr", "online.gr:Gr", by_default=True, look=2),
+        Algorithm("irr", "online.baselines:Irr", by_default=True, look=4),
+        Algorithm("gr", "online.baselines:Gr", by_default=True, look=2),
         Algorithm("dive", "online.dive:shared_dive", look=5),
         Algorithm("guarded", "online.guarded:Guarded", options=_SEED, by_default=True, look=0),
         Algorithm("rhc", "online.rhc:Rhc", options=_AHEAD, look=6),

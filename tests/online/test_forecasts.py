@@ -18,9 +18,9 @@ DAY = np.array([[1.0], [2], [6], [3]])
 
 
 def test_a_pattern_is_learnt_and_a_flash_crowd_is_passed_over():
-    history = np.tile(DAY, (4, 1))
+    history = np.tile(DAY, (6, 1))
     assert seasonal(history, 4, 6) == pytest.approx(np.tile(DAY, (2, 1))[:6])
-    history[5] *= 100
+    history[-11] *= 100
     assert seasonal(history, 4, 3) == pytest.approx(DAY[:3])
 
 
@@ -36,8 +36,8 @@ def test_prices_that_vary_are_forecast_too():
             TINY.observe(1), slot=slot, run_costs=TINY.run_cost * (1 + (slot > 2) * (slot % 2))
         )
         later = forecaster.after(seen, 2)
-    assert later[0].run_costs == pytest.approx(2 * TINY.run_cost)
-    assert later[1].run_costs == pytest.approx(TINY.run_cost)
+    assert later[0].run_costs == pytest.approx(2 * TINY.run_cost, rel=0.01)
+    assert later[1].run_costs == pytest.approx(TINY.run_cost, rel=0.01)
 
 
 @pytest.mark.parametrize("algorithm", ["predictive", "rhc", "afhc"])

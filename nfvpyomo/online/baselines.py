@@ -1,4 +1,4 @@
-"""IRR, the paper's baseline of independent rounding."""
+"""The paper's two baselines: greedy rounding (GR) and independent rounding (IRR)."""
 
 import numpy as np
 
@@ -7,7 +7,15 @@ from nfvpyomo.building.window import Past
 from nfvpyomo.online.redirect import routes_of
 from nfvpyomo.online.rounded import Rounded
 from nfvpyomo.results.decision import Decision
+from nfvpyomo.rounding.stars import TOLERANCE
 from nfvpyomo.scenario.data import Array, Observation
+
+
+class Gr(Rounded):
+    """Every count rounded up."""
+
+    def round(self, fractional: Array, data: Data) -> Array:
+        return np.ceil(fractional - TOLERANCE)
 
 
 class Irr(Rounded):
