@@ -9,7 +9,7 @@ from nfvpyomo.building import source
 from nfvpyomo.building.edits import snapshot
 
 LAYERS = (
-    *("scenario", "model", "backends", "results", "building", "column_generation"),
+    *("scenario", "drawing", "model", "backends", "results", "building", "column_generation"),
     *("rounding", "online", "offline", "driver", "studies", "cli"),
 )
 PACKAGE = ROOT / "nfvpyomo"
@@ -43,7 +43,8 @@ def test_the_snapshot_is_current():
 def test_imports_point_one_way_and_the_audit_stands_apart():
     for n, layer in enumerate(LAYERS):
         banned = [f"nfvpyomo.{later}" for later in LAYERS[n + 1 :]]
-        banned += ["pyomo", "nfvpyomo.backends"] * (layer in ("scenario", "results", "rounding"))
+        plain = layer in ("scenario", "drawing", "results", "rounding")
+        banned += ["pyomo", "nfvpyomo.backends"] * plain
         for file in (PACKAGE / layer).rglob("*.py"):
             for module in imports_of(file):
                 assert not module.startswith(tuple(banned)), f"{file} imports {module}"

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from nfvpyomo.cli import bench, check, export, generate, report, run, solvers, study
+from nfvpyomo.cli import bench, check, examples, export, generate, report, run, solvers, study
 from nfvpyomo.cli.printing import say, show_warnings
 from nfvpyomo.errors import NfvError
 from nfvpyomo.version import __version__
@@ -28,6 +28,7 @@ for command in (
     export.export,
     export.new_model,
     solvers.solvers,
+    examples.examples,
 ):
     app.command()(command)
 

@@ -14,40 +14,47 @@ USUAL = Options()
 ScenarioName = Annotated[str, Argument(help="A folder, an .xlsx workbook or a built-in name.")]
 Slots = Annotated[int | None, Option(metavar="N", help="Use only the first N slots.")]
 Seed = Annotated[int, Option(metavar="N", help="The seed of the rounding.")]
-Epsilon = Annotated[float, Option(metavar="X", help="The regularizer's epsilon.")]
+Epsilon = Annotated[float, Option(metavar="X", help="The epsilon in ORFA's regularizer.")]
 Models = Annotated[
     list[Path] | None, Option("--model", metavar="FILE", help="A model file to run. Repeatable.")
 ]
 Settings = Annotated[
-    list[str] | None, Option("--set", metavar="KEY=VALUE", help="A setting for a model file.")
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="A setting for a model file. Repeatable."),
 ]
 Formulation = Annotated[
     str, Option(metavar="auto|full", help="'full' writes every route out, which is slow.")
 ]
-TimeLimit = Annotated[float, Option(metavar="SECONDS", help="For the offline problems.")]
-Gap = Annotated[float, Option(metavar="X", help="The offline problems stop at this relative gap.")]
+TimeLimit = Annotated[
+    float, Option(metavar="SECONDS", help="The time that offline and offline-lp may each take.")
+]
+Gap = Annotated[
+    float, Option(metavar="X", help="offline and offline-lp stop at this relative gap.")
+]
 Lookahead = Annotated[
     int | None,
     Option(
         metavar="N",
-        help="The later slots to plan for. Default: 3, or for predictive what launches are worth.",
+        help="How many later slots rhc, afhc and predictive plan for. Default: 3. For predictive "
+        "it is a launch's cost in slots of running, from 1 to 6.",
     ),
 ]
 Forecast = Annotated[
     str | None,
     Option(
         metavar="NAME|FILE",
-        help="seasonal, yesterday, perfect (which sees the future), a table of rates or a Python "
-        "file. Default: seasonal for predictive, and yesterday for rhc and afhc.",
+        help="seasonal, yesterday, perfect (which sees the future), a table like traffic.csv, or a "
+        "Python file that defines forecast()."
+        " Default: seasonal for predictive, and yesterday for rhc and afhc.",
     ),
 ]
 ForecastNoise = Annotated[
-    float, Option(metavar="X", help="The relative error to put on a perfect forecast.")
+    float, Option(metavar="X", help="Blur a perfect forecast by this relative standard deviation.")
 ]
 Period = Annotated[
     int | None, Option(metavar="N", help="The slots after which traffic repeats. Default: a day.")
 ]
-Threads = Annotated[int | None, Option(metavar="N", help="The solvers' threads.")]
+Threads = Annotated[int | None, Option(metavar="N", help="How many threads the solvers may use.")]
 SolverSeed = Annotated[int | None, Option(metavar="N", help="The solvers' own random seed.")]
 SolverOptions = Annotated[
     list[str] | None,
@@ -59,7 +66,7 @@ NlpSolverOptions = Annotated[
 ]
 Verbose = Annotated[bool, Option("--verbose", help="Show the solvers' own logs.")]
 Force = Annotated[bool, Option("--force", help="Overwrite files of the same name.")]
-AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
+AsJson = Annotated[bool, Option("--json", help="Print the results as JSON.")]
 
 _PAIRS = {
     "settings": "--set",

@@ -25,22 +25,29 @@ _OF_RUNS = {"--model": "models", "--set": "settings"} | {
 
 def bench(
     scenarios: Annotated[
-        list[str] | None, Argument(help="Folders, workbooks or built-in names.")
+        list[str] | None,
+        Argument(help="Folders, workbooks or built-in names. Default: 24 slots of paper."),
     ] = None,
     algorithm: Annotated[
-        str | None, Option(metavar="A,B", help="[default: orfa,coa,irr,gr,guarded,offline-lp]")
+        str | None,
+        Option(
+            metavar="A,B",
+            help="The algorithms to compare. Default: orfa, coa, irr, gr, guarded and offline-lp, "
+            "and offline if the scenario is small.",
+        ),
     ] = None,
     solver: Annotated[
-        str, Option(metavar="A,B", help="For LPs and MILPs. Several are compared.")
+        str, Option(metavar="A,B", help="Solvers for LPs and MILPs. Several are compared.")
     ] = a.USUAL.solver,
     nlp_solver: Annotated[
-        str, Option(metavar="A,B", help="For the regularized problem. Several are compared.")
+        str,
+        Option(metavar="A,B", help="Solvers for the regularized problem. Several are compared."),
     ] = a.USUAL.nlp_solver,
     repeat: Annotated[
         int | None, Option(metavar="N", help="Compare the solvers, timing each solve N times.")
     ] = None,
     solve_limit: Annotated[
-        float, Option(metavar="SECONDS", help="For each solve in a comparison of solvers.")
+        float, Option(metavar="SECONDS", help="The time for each solve when comparing solvers.")
     ] = 10.0,
     instances: Annotated[
         str, Option(metavar="FILE", help="Compare the solvers on this set of instances.")
@@ -72,7 +79,9 @@ def bench(
     solver_options: a.SolverOptions = None,
     nlp_solver_options: a.NlpSolverOptions = None,
     verbose: a.Verbose = False,
-    out: Annotated[Path | None, Option(metavar="DIR", help="For results and a report.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The folder for results and a report.")
+    ] = None,
     force: a.Force = False,
     as_json: a.AsJson = False,
 ) -> None:

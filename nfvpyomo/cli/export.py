@@ -13,13 +13,13 @@ from nfvpyomo.files import claim_folder, write_atomically
 
 def export(
     scenario: a.ScenarioName,
-    out: Annotated[Path, Option(metavar="FILE", help="Ends in .lp, .mps or .nl.")],
+    out: Annotated[Path, Option(metavar="FILE", help="The file to write: .lp, .mps or .nl.")],
     problem: Annotated[
         str, Option(metavar="NAME", help="offline, offline-lp, regularized or redirect.")
     ] = "offline",
     slots: a.Slots = None,
     slot: Annotated[
-        int | None, Option(metavar="N", help="The slot of a one-slot problem.  [default: 1]")
+        int | None, Option(metavar="N", help="The slot of a one-slot problem. Default: 1.")
     ] = None,
     seed: a.Seed = a.USUAL.seed,
     epsilon: a.Epsilon = a.USUAL.epsilon,

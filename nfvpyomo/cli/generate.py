@@ -48,7 +48,8 @@ def _option(panel: str, description: str, *names: str, metavar: str | None = Non
 def generate(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")],
     regime: Annotated[
-        str, _option("Costs", "paper, transfer, balanced, churn or thin.", metavar="NAME")
+        str,
+        _option("Costs", "The costs: paper, transfer, balanced, churn or thin.", metavar="NAME"),
     ] = "paper",
     vnfs: Annotated[
         Path | None, _option("Costs", "A table of VNFs, in place of the built-in four.")
@@ -67,13 +68,14 @@ def generate(
         ),
     ] = None,
     datacenters: Annotated[
-        int | None, _option("Network", "How many. Default: 50, or every node if there are fewer.")
+        int | None,
+        _option("Network", "How many datacenters. Default: 50, or every node if there are fewer."),
     ] = None,
     delay: Annotated[
         str | None,
         _option(
             "Network",
-            "From the great-circle distance, or from shortest paths over the links. "
+            "Delays come from the great-circle distance, or from shortest paths over the links. "
             "Default: paths if the links carry delays, or else distance.",
             metavar="distance|paths",
         ),
@@ -97,12 +99,14 @@ def generate(
         str | None, _option("Traffic", "The column of load or rate, if the trace has several.")
     ] = None,
     flows: Annotated[
-        int | None, _option("Traffic", "How many. Default: 30, or every measured pair.")
+        int | None, _option("Traffic", "How many flows. Default: 30, or every measured pair.")
     ] = None,
     slots: Annotated[
-        int | None, _option("Traffic", "How many. Default: 200, or all that are measured.")
+        int | None, _option("Traffic", "How many slots. Default: 200, or all that are measured.")
     ] = None,
-    slot_minutes: Annotated[int, _option("Traffic", "The length of a slot.")] = 60,
+    slot_minutes: Annotated[
+        int, _option("Traffic", "The length of a slot, which must divide a day.")
+    ] = 60,
     shock: Annotated[
         float | None,
         _option("Traffic", "Multiplies each day's peak hour. Default: 5, or 1 for measured rates."),
@@ -142,16 +146,22 @@ def generate(
     timezone: Annotated[
         str | None,
         _option(
-            "Ambiguous files", "Of times with no UTC offset, such as Europe/Berlin.", metavar="ZONE"
+            "Ambiguous files",
+            "The zone of times with no UTC offset, such as Europe/Berlin.",
+            metavar="ZONE",
         ),
     ] = None,
     product: Annotated[
         str | None,
-        _option("Ambiguous files", "Of a price history. Default: Linux/UNIX.", metavar="NAME"),
+        _option(
+            "Ambiguous files",
+            "The operating system in a price history. Default: Linux/UNIX.",
+            metavar="NAME",
+        ),
     ] = None,
     year: Annotated[
         int | None,
-        _option("Ambiguous files", "Of the weights. Default: the latest.", metavar="YEAR"),
+        _option("Ambiguous files", "The year of the weights. Default: the latest.", metavar="YEAR"),
     ] = None,
     seed: Annotated[int, typer.Option(help="The same seed writes the same bytes.")] = 0,
     name: Annotated[str | None, typer.Option(help="The scenario's name in results.")] = None,

@@ -17,12 +17,12 @@ def run(
     algorithm: Annotated[
         str, Option(metavar="NAME", help=f"{', '.join(ALGORITHMS)}, or your own FILE:NAME.")
     ] = "coa",
-    out: Annotated[Path | None, Option(metavar="DIR", help="The result folder.")] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="The result folder to write.")] = None,
     solver: Annotated[
-        str, Option(metavar="NAME", help="For LPs and MILPs: a name or a profile.")
+        str, Option(metavar="NAME", help="The solver for LPs and MILPs, or a profile.")
     ] = a.USUAL.solver,
     nlp_solver: Annotated[
-        str, Option(metavar="NAME", help="For the regularized problem.")
+        str, Option(metavar="NAME", help="The solver for ORFA's regularized problem.")
     ] = a.USUAL.nlp_solver,
     slots: a.Slots = None,
     seed: a.Seed = a.USUAL.seed,

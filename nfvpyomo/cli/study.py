@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 def study(
     file: Annotated[Path, Argument(help="The study, in TOML.")],
-    out: Annotated[Path, Option(metavar="DIR", help="For its tables and its saved runs.")],
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for its tables and saved runs.")],
     jobs: Annotated[int | None, Option(metavar="N", help="Use N local processes.")] = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Use the Dask cluster at this address.")

@@ -25,8 +25,9 @@ def build_instance(
     slot: int | None = None,
     **options: Any,
 ) -> Any:
-    """A Pyomo instance over the full index sets.
+    """One of the four problems as a plain Pyomo instance, with every route written out.
 
+    `offline` and `offline-lp` cover the first `slots` slots, or all of them.
     `regularized` and `redirect` are posed for one slot, as ORFA and COA meet them there.
     """
     return concrete_model(*posed(scenario, problem, slots, slot, options))

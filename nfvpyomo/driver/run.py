@@ -35,8 +35,9 @@ def run(
 ) -> Result:
     """Run one algorithm over a scenario, and audit its plan.
 
-    With `out`, each finished slot is saved there. If the run stops early, the error's `result`
-    holds the slots that were done.
+    `algorithm` is a name, or a function or class of your own. With `out`, each finished slot is
+    saved there. `progress` is called with the share that is done and a short text. If the run
+    stops early, the error's `result` holds the slots that were done.
     """
     scenario = as_scenario(scenario)
     context = Context(scenario if slots is None else scenario.first(slots), Options.of(options))

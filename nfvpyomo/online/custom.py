@@ -31,18 +31,18 @@ _ARRAYS = ("rates", "delay_weights", "run_costs")
 class Slot:
     """All that a user's algorithm gets to know. It holds nothing of later slots."""
 
-    number: int
+    number: int  # the slot, from 1
     rates: dict[str, float]  # by flow
-    delay_weights: dict[str, float]
+    delay_weights: dict[str, float]  # by flow
     demand: dict[str, float]  # by VNF: the rate that it must process in all
-    capacity: dict[Offer, float]  # of one instance
-    run_costs: dict[Offer, float]
-    deploy_costs: dict[Offer, float]
+    capacity: dict[Offer, float]  # by (vnf, datacenter): the rate that one instance handles
+    run_costs: dict[Offer, float]  # by (vnf, datacenter): one instance's cost in this slot
+    deploy_costs: dict[Offer, float]  # by (vnf, datacenter): the cost of one launch
     previous: dict[Offer, int]  # the counts that ran in the slot before
-    settings: dict[str, Any]
-    clusters: list[list[str]]
+    settings: dict[str, Any]  # this slot's, from the scenario and `--set`
+    clusters: list[list[str]]  # COA's, as lists of datacenters
     scenario: Any  # the network and the flows, without any traffic
-    random: Random  # seeded by the run's seed and the slot
+    random: Random  # a `random.Random`, seeded by the run's seed and the slot
     _orfa: Callable[[], dict[Offer, float]] = field(repr=False)
 
     @cached_property

@@ -24,15 +24,17 @@ COLUMNS = {
 
 @dataclass(frozen=True, eq=False)
 class Decision:
+    """What `Controller.step` decided for one slot."""
+
     scenario: Scenario = field(repr=False)
-    slot: int
+    slot: int  # the slot's number, from 1
     rates: Array = field(repr=False)  # [flow]
     counts: Array = field(repr=False)  # [vnf, datacenter]
     shares: Shares = field(repr=False)
-    costs: dict[str, float] | None  # None where the counts can't carry the traffic
+    costs: dict[str, float] | None  # by name; None where the counts can't carry the traffic
     capacity_prices: Array | None = field(default=None, repr=False)  # per unit of rate
     objective: float | None = None  # of the regularized problem, for ORFA
-    repaired: bool = False
+    repaired: bool = False  # whether the counts had to be changed to satisfy a model file
     gains: Array | None = field(default=None, repr=False)  # [flow, stage], if an edit changed them
     # The edits' own variables, and whatever else a rule may look back at.
     values: Values = field(default_factory=dict, repr=False)
@@ -40,22 +42,27 @@ class Decision:
 
     @property
     def feasible(self) -> bool:
+        """Whether the counts can carry the traffic."""
         return self.costs is not None
 
     @property
     def total_cost(self) -> float | None:
+        """The sum of `costs`."""
         return None if self.costs is None else fsum(self.costs.values())
 
     @property
     def instances(self) -> Any:
+        """This slot's rows of `Result.instances`."""
         return data_frame(self.rows["instances"], COLUMNS["instances"])
 
     @property
     def routing(self) -> Any:
+        """This slot's rows of `Result.routing`."""
         return data_frame(self.rows["routing"], COLUMNS["routing"])
 
     @property
     def prices(self) -> Any:
+        """This slot's rows of `Result.prices`."""
         return data_frame(self.rows["prices"], COLUMNS["prices"])
 
     @property

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from nfvpyomo.errors import AuditError, InputError
+from nfvpyomo.display import html_table
+from nfvpyomo.errors import AuditError, InputError, suggestion
 from nfvpyomo.files import claim_folder, read_json, write_csv, write_json
 from nfvpyomo.results.audit import TOLERANCE, Auditor
 from nfvpyomo.results.decision import COLUMNS, Decision, Rows, data_frame, variable_rows
@@ -18,11 +19,14 @@ FORMAT = 1
 _REQUIRED = ("scenario", "algorithm", "status", "slots", "total_cost", "costs")
 _TEXT_COLUMNS = ("vnf", "datacenter", "flow", "from", "to")
 _MOST_FAULTS = 20
+_PLOTS = ("instances", "costs", "capacity", "map")
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    summary: dict[str, Any]
+    """What `run` and `read_result` give. In a notebook it shows as a short table."""
+
+    summary: dict[str, Any]  # all that summary.json holds
     tables: dict[str, Rows] = field(repr=False)
     cost_names: tuple[str, ...] = field(repr=False)
     scenario: Scenario | None = field(repr=False)
@@ -68,31 +72,37 @@ class Result:
 
     @property
     def status(self) -> str:
+        """How the run ended, such as `completed`, `optimal` or `infeasible`."""
         return self.summary["status"]
 
     @property
     def total_cost(self) -> float | None:
+        """The cost over all slots, or None if some slot has no plan."""
         return self.summary["total_cost"]
 
     @property
     def lower_bound(self) -> float | None:
+        """A cost that no plan of the problem can beat. Only the offline algorithms give one."""
         return self.summary.get("lower_bound")
 
     @property
     def costs(self) -> Any:
+        """A DataFrame with each cost in each slot."""
         return self._frame("costs")
 
     @property
     def instances(self) -> Any:
+        """A DataFrame with the count of each VNF in each datacenter and slot, where it is not 0."""
         return self._frame("instances")
 
     @property
     def routing(self) -> Any:
+        """A DataFrame with the rate that enters each stage of each flow, by origin and site."""
         return self._frame("routing")
 
     @property
     def prices(self) -> Any:
-        """The shadow price of capacity, per unit of rate, wherever instances run."""
+        """A DataFrame with the shadow price of capacity, per unit of rate, where instances run."""
         return self._frame("prices")
 
     @property
@@ -106,6 +116,39 @@ class Result:
         """The rows of the whole-horizon edited model that the plan breaks."""
         return self.summary.get("violations") or []
 
+    def plot(self, kind: str = "instances") -> Any:
+        """Draw `instances`, `costs`, `capacity` or `map`, and return the matplotlib figure."""
+        from nfvpyomo.drawing.map import map_chart
+        from nfvpyomo.drawing.plan import Plan
+        from nfvpyomo.drawing.run import capacity_chart, costs_chart, instances_chart
+
+        if kind not in _PLOTS:
+            near = suggestion(str(kind), _PLOTS)
+            raise InputError(f"there is no plot '{kind}'.{near} Choose from {', '.join(_PLOTS)}.")
+        plan = Plan.of(self.summary, self.tables, self.cost_names, self.scenario)
+        if not len(plan.slots) or (kind == "instances" and not plan.counts.any()):
+            raise InputError("there is nothing to plot, since no instance runs in any slot.")
+        if kind in ("instances", "costs"):
+            return (costs_chart if kind == "costs" else instances_chart)(plan).figure()
+        if self.scenario is None:
+            raise InputError(f"the plot '{kind}' needs the scenario, in the folder's inputs/.")
+        if kind == "capacity":
+            return capacity_chart(plan, self.scenario).figure()
+        return map_chart(plan, self.scenario, self.tables["routing"]).figure()
+
+    def _repr_html_(self) -> str:
+        summary = self.summary
+        costs = [(f"{name} cost", cost) for name, cost in summary["costs"].items()]
+        return html_table(
+            f"{summary.get('label', summary['algorithm'])} on {summary['scenario']}",
+            [
+                *((name, summary.get(name)) for name in ("status", "message", "slots")),
+                *costs,
+                ("total cost", self.total_cost),
+                ("lower bound", self.lower_bound),
+            ],
+        )
+
     def _header(self, table: str) -> tuple[str, ...]:
         return ("slot", *self.cost_names) if table == "costs" else COLUMNS[table]
 
@@ -113,7 +156,7 @@ class Result:
         return data_frame(self.tables[table], self._header(table))
 
     def write(self, folder: str | Path, force: bool = False, with_inputs: bool = True) -> None:
-        """Write the result folder. The summary comes last, so it never promises missing rows."""
+        """Write the result folder. One that already holds files needs `force`."""
         folder = Path(folder)
         claim_folder(folder, force)
         if self.scenario is not None and with_inputs:
@@ -123,10 +166,10 @@ class Result:
         for name, rows in self.variable_tables.items():
             claim_folder(folder / "variables", force=True)
             write_csv(_variable_file(folder, name), self.summary["variables"][name], rows)
-        write_json(folder / "summary.json", self.summary)
+        write_json(folder / "summary.json", self.summary)  # last, so it promises no missing rows
 
     def audit(self, scenario: Scenario) -> None:
-        """Raise AuditError unless the tables are a feasible plan that costs what they say."""
+        """Raise `AuditError` unless the tables are a feasible plan that costs what they say."""
         summary = self.summary
         if summary["slots"] > scenario.slots:
             raise AuditError(
@@ -187,7 +230,7 @@ def raise_faults(faults: list[str]) -> None:
 
 
 def read_result(folder: str | Path) -> Result:
-    """Read a result folder."""
+    """Read a result folder that a run, a bench or `Result.write` wrote."""
     folder = Path(folder)
     summary = read_summary(folder)
     costs = read_records(folder / "costs.csv", numbers=["slot"], other_numbers=True)

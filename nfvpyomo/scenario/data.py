@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nfvpyomo.display import html_table, some_of
 from nfvpyomo.errors import InputError
 
 Array = NDArray[Any]
@@ -17,17 +18,21 @@ Array = NDArray[Any]
 
 @dataclass(frozen=True)
 class Stage:
-    vnf: str
-    ratio: float  # β: rate out over rate in
+    """One step of a flow's chain."""
+
+    vnf: str  # the VNF that processes the flow
+    ratio: float  # β: the rate out over the rate in
 
 
 @dataclass(frozen=True)
 class Flow:
-    name: str
-    source: str
-    destination: str
-    delay_weight: float
-    chain: tuple[Stage, ...]
+    """Traffic from one node to another, which must pass through a chain of VNFs."""
+
+    name: str  # its name in results
+    source: str  # one of the scenario's `nodes`
+    destination: str  # one of the scenario's `nodes`
+    delay_weight: float  # a: the cost of one unit of delay, for one slot
+    chain: tuple[Stage, ...]  # the stages, in order
 
     @cached_property
     def gains(self) -> tuple[float, ...]:
@@ -48,10 +53,15 @@ class Observation:
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    name: str
-    datacenters: tuple[str, ...]
-    vnfs: tuple[str, ...]
-    flows: tuple[Flow, ...]
+    """All the data of a problem. Its arrays are numpy's, and follow the order of the names.
+
+    Make a changed copy with `dataclasses.replace`. In a notebook it shows as a short table.
+    """
+
+    name: str  # its name in results
+    datacenters: tuple[str, ...]  # their names
+    vnfs: tuple[str, ...]  # their names
+    flows: tuple[Flow, ...]  # each with its chain
     nodes: tuple[str, ...]  # the datacenters, then the other sources and destinations
     transfer_in: Array  # d_in[datacenter]
     transfer_out: Array  # d_out[datacenter]
@@ -60,20 +70,21 @@ class Scenario:
     deploy_cost: Array  # δ[vnf, datacenter]
     delays: Array  # l[node, datacenter]
     traffic: Array  # F[slot - 1, flow]
-    charge_endpoints: bool = True
-    charge_removal: bool = False
+    charge_endpoints: bool = True  # whether traffic from sources and to destinations is paid
+    charge_removal: bool = False  # whether removing an instance costs as much as a launch
     slot_run_costs: Array | None = None  # c[slot - 1, vnf, datacenter], with overrides applied
     slot_delay_weights: Array | None = None  # a[slot - 1, flow]
     timestamps: tuple[str, ...] | None = None  # ISO 8601, one a slot
     coordinates: Array | None = None  # [datacenter, (latitude, longitude)]; NaN where unknown
-    # Extra columns: table -> column -> key -> the cell's text or number. Keys are a datacenter,
-    # (vnf, datacenter), a flow or (flow, stage). Empty cells are left out.
+    # Extra columns, as [table][column][key]. A key is a datacenter, (vnf, datacenter), a flow or
+    # (flow, stage). Empty cells are left out.
     columns: Mapping[str, Mapping[str, Mapping[Any, float | str]]] = field(default_factory=dict)
     settings: Mapping[str, Any] = field(default_factory=dict)  # [settings] in scenario.toml
     slot_settings: Mapping[str, Array] = field(default_factory=dict)  # settings.csv: [slot - 1]
 
     @property
     def slots(self) -> int:
+        """The number of slots."""
         return len(self.traffic)
 
     @cached_property
@@ -128,6 +139,19 @@ class Scenario:
                 run_costs = self.slot_run_costs[slot - 1]
             settings |= {name: float(row[slot - 1]) for name, row in self.slot_settings.items()}
         return Observation(slot, rates, delay_weights, run_costs, settings)
+
+    def _repr_html_(self) -> str:
+        load = self.traffic.sum(axis=1) if self.slots else np.zeros(1)
+        return html_table(
+            f"Scenario {self.name}",
+            [
+                ("datacenters", some_of(self.datacenters)),
+                ("VNFs", some_of(self.vnfs)),
+                ("flows", some_of(self.flow_names)),
+                ("slots", self.slots),
+                ("total rate", f"{load.min():.6g} to {load.max():.6g}"),
+            ],
+        )
 
     def first(self, slots: int) -> "Scenario":
         """The same scenario, cut after its first `slots` slots."""

@@ -53,7 +53,7 @@ def generate(
     product: str | None = None,
     year: int | None = None,
 ) -> Scenario:
-    """Draw a scenario. The same arguments give the same one; docs/generating.md explains each.
+    """Draw a scenario. The arguments are the options of `nfvpyomo generate`.
 
     By default there are 50 datacenters (or every node, if fewer), 30 flows, 200 slots and a
     shock of 5. A trace of measured rates sets the flows and slots itself, and gets no shock.

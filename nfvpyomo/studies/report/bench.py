@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
+from nfvpyomo.drawing.chart import Chart
 from nfvpyomo.files import read_json
 from nfvpyomo.studies.ratios import interval_text
 from nfvpyomo.studies.report.charts.bench import cost_names, draw_costs, draw_ratios
 from nfvpyomo.studies.report.content import (
-    Chart,
     Column,
     Record,
     Report,

@@ -4,18 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from matplotlib.figure import Figure
+from nfvpyomo.drawing.chart import Chart
 
 Record = Mapping[str, Any]
 Column = tuple[str, Callable[[Record], str]]  # a heading, and how a record reads under it
-
-
-@dataclass(frozen=True)
-class Chart:
-    name: str  # of its files, so never a user's text
-    caption: str
-    draw: Callable[[Figure], None]
-    height: float = 2.4  # inches
 
 
 @dataclass(frozen=True)

@@ -1,55 +1,25 @@
-"""A result's tables as arrays to draw, over the slots that were decided."""
+"""The plan in a result folder, checked so that a damaged folder gets a clear message."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
+from nfvpyomo.drawing.plan import Plan
 from nfvpyomo.errors import InputError
 from nfvpyomo.results.result import Result
 from nfvpyomo.rounding.clusters import cluster
-from nfvpyomo.scenario.data import Array, Scenario
+from nfvpyomo.scenario.data import Scenario
 
 
-@dataclass(frozen=True, eq=False)
-class Plan:
-    vnfs: tuple[str, ...]
-    datacenters: tuple[str, ...]
-    counts: Array  # [slot - 1, vnf, datacenter]
-    costs: dict[str, Array]  # [slot - 1]; NaN where the counts can't carry the traffic
-    clusters: list[list[int]]  # without the scenario, one that holds every datacenter
-
-    @property
-    def slots(self) -> Array:
-        return np.arange(1, len(self.counts) + 1)
-
-    @property
-    def infeasible(self) -> Array:
-        """[slot - 1]"""
-        return np.isnan(np.sum(list(self.costs.values()), axis=0))
-
-    @classmethod
-    def of(cls, result: Result, folder: Path) -> "Plan":
-        _check_slots(result, folder)
-        scenario, rows = result.scenario, result.tables["instances"]
-        if scenario is None:
-            vnfs, datacenters = (tuple(dict.fromkeys(row[n] for row in rows)) for n in (1, 2))
-            clusters = [list(range(len(datacenters)))]
-        else:
-            _check_names(result, scenario, folder)
-            vnfs, datacenters = scenario.vnfs, scenario.datacenters
-            clusters = cluster(scenario.delays[: len(datacenters)].tolist())
-        last = max((row[0] for table in result.tables.values() for row in table), default=0)
-        done = min(max(last, result.summary.get("slots_done") or 0), result.summary["slots"])
-        counts = np.zeros((done, len(vnfs), len(datacenters)))
-        for slot, vnf, datacenter, count in rows:
-            counts[slot - 1, vnfs.index(vnf), datacenters.index(datacenter)] += count
-        costs = np.full((done, len(result.cost_names)), np.nan)
-        for slot, *amounts in result.tables["costs"]:
-            costs[slot - 1] = amounts
-        named = dict(zip(result.cost_names, costs.T, strict=True))
-        return cls(vnfs, datacenters, counts, named, clusters)
+def checked_plan(result: Result, folder: Path) -> Plan:
+    """With COA's clusters, if the folder has the scenario."""
+    _check_slots(result, folder)
+    if (scenario := result.scenario) is not None:
+        _check_names(result, scenario, folder)
+    plan = Plan.of(result.summary, result.tables, result.cost_names, scenario)
+    if scenario is None:
+        return plan
+    return replace(plan, clusters=cluster(scenario.delays[: len(plan.datacenters)].tolist()))
 
 
 def _check_slots(result: Result, folder: Path) -> None:

@@ -5,10 +5,11 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from nfvpyomo.drawing.chart import Chart
+from nfvpyomo.drawing.style import saved_figure
 from nfvpyomo.files import claim_folder, write_atomically, write_csv
-from nfvpyomo.studies.report.content import Chart, Report, Table
+from nfvpyomo.studies.report.content import Report, Table
 from nfvpyomo.studies.report.latex import tabular
-from nfvpyomo.studies.report.style import saved_figure
 
 
 def publish(report: Report, folder: Path) -> Path:

@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
+from nfvpyomo.drawing.map import map_chart
+from nfvpyomo.drawing.plan import Plan
+from nfvpyomo.drawing.run import capacity_chart, costs_chart, instances_chart
 from nfvpyomo.results.result import Result, has_whole_counts, read_result
-from nfvpyomo.studies.report.charts.map import map_chart
-from nfvpyomo.studies.report.charts.run import capacity_chart, costs_chart, instances_chart
 from nfvpyomo.studies.report.content import (
     Record,
     Report,
@@ -15,7 +16,7 @@ from nfvpyomo.studies.report.content import (
     number_of,
     text_of,
 )
-from nfvpyomo.studies.report.plan import Plan
+from nfvpyomo.studies.report.plan import checked_plan
 from nfvpyomo.studies.report.provenance import full_label, provenance
 from nfvpyomo.studies.report.reading import NUMBER, check, check_present
 
@@ -35,7 +36,7 @@ def run_report(folder: Path) -> Report:
     summary = result.summary
     check(path, summary, _REQUIRED)
     check_present(path, summary, _OPTIONAL)
-    plan = Plan.of(result, folder)
+    plan = checked_plan(result, folder)
     sections = [Section("Outcome", _remarks(result, plan), facts=_facts(summary))]
     if not plan.infeasible.all():
         sections.append(Section("Costs", (), [_costs_table(plan, summary)], [costs_chart(plan)]))

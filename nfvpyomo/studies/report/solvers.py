@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+from nfvpyomo.drawing.chart import Chart
 from nfvpyomo.errors import InputError
 from nfvpyomo.studies.comparison import wording
 from nfvpyomo.studies.comparison.cases import PROBLEMS
 from nfvpyomo.studies.comparison.scoring import grouped, hardness, permutation_spreads, scores
 from nfvpyomo.studies.report.charts.solvers import draw_profile, draw_times
-from nfvpyomo.studies.report.content import Chart, Record, Section, Table, text_of
+from nfvpyomo.studies.report.content import Record, Section, Table, text_of
 from nfvpyomo.studies.report.reading import MAYBE_NUMBER, NUMBER, check
 
 _CLASSES = {"lp": "the LPs and MILPs (P, P_f and redirect)", "nlp": "the nonlinear problems"}

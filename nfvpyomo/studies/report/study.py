@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
+from nfvpyomo.drawing.chart import Chart
 from nfvpyomo.errors import InputError
 from nfvpyomo.files import read_json
 from nfvpyomo.studies.ratios import interval_text
 from nfvpyomo.studies.report.charts.study import draw_against_error, draw_intervals, draw_means
 from nfvpyomo.studies.report.content import (
-    Chart,
     Column,
     Record,
     Report,

@@ -127,6 +127,7 @@ class Study:
 
 
 def read_study(file: str | Path) -> Study:
+    """Read a study's TOML file, to hand to `Sweep`."""
     return Study.of(parse_toml(Path(file)), Path(file))
 
 

@@ -54,7 +54,10 @@ class Sweep:
         force: bool = False,
         progress: Progress = lambda study, share, text: None,
     ) -> Tables:
-        """Do the missing runs: in this process, on `jobs` others, or on a Dask cluster."""
+        """Do the missing runs: in this process, on `jobs` others, or on a Dask cluster.
+
+        The answer's `runs` and `means` hold the rows of runs.csv and table.csv, as dicts.
+        """
         if jobs is not None and scheduler is not None:
             raise InputError("give --jobs or --scheduler, not both.")
         if jobs is not None and jobs < 1:

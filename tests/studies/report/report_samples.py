@@ -6,8 +6,8 @@ from dataclasses import replace
 from html.parser import HTMLParser
 
 from nfvpyomo import read_scenario
+from nfvpyomo.drawing.style import saved_figure
 from nfvpyomo.files import write_csv, write_json
-from nfvpyomo.studies.report.style import saved_figure
 
 AWKWARD_NAMES = ("<b>R&D_1</b>", "$x^", "=SUM(A1)", "_a$b$")
 

@@ -19,8 +19,8 @@ from report_samples import (
 )
 
 import nfvpyomo as nfv
+from nfvpyomo.drawing.map import link_rates, positions
 from nfvpyomo.studies.report import write_report
-from nfvpyomo.studies.report.charts.map import link_rates, positions
 from nfvpyomo.studies.report.run import run_report
 
 

@@ -5,9 +5,9 @@ import matplotlib
 import pytest
 from report_samples import AWKWARD_NAMES
 
+from nfvpyomo.drawing.style import bar_style, line_style, saved_figure, shortened
 from nfvpyomo.studies.report.content import Table, text_of
 from nfvpyomo.studies.report.latex import escaped, tabular
-from nfvpyomo.studies.report.style import bar_style, line_style, saved_figure, shortened
 
 
 @pytest.mark.parametrize(

@@ -6,10 +6,10 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from nfvpyomo.drawing.style import add_legend, bar_style, colour, shortened
 from nfvpyomo.studies.ratios import interval_text
 from nfvpyomo.studies.report.content import Record
 from nfvpyomo.studies.report.provenance import full_label
-from nfvpyomo.studies.report.style import add_legend, bar_style, colour, shortened
 
 
 def draw_ratios(runs: Sequence[Record], note: str, figure: Figure) -> None:

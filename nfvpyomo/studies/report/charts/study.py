@@ -9,11 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from nfvpyomo.driver.registry import ALGORITHMS
-from nfvpyomo.scenario.data import Array
-from nfvpyomo.studies.report.content import Record
-from nfvpyomo.studies.report.study_layout import Layout, value_of
-from nfvpyomo.studies.report.style import (
+from nfvpyomo.drawing.style import (
     add_legend,
     bar_style,
     colour,
@@ -22,6 +18,10 @@ from nfvpyomo.studies.report.style import (
     marker,
     shortened,
 )
+from nfvpyomo.driver.registry import ALGORITHMS
+from nfvpyomo.scenario.data import Array
+from nfvpyomo.studies.report.content import Record
+from nfvpyomo.studies.report.study_layout import Layout, value_of
 
 _MOST_TICKS = 8
 _LOOKS = {name: a.look for name, a in ALGORITHMS.items() if a.look is not None}

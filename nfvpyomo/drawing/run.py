@@ -9,10 +9,10 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from nfvpyomo.drawing.chart import Chart
+from nfvpyomo.drawing.plan import Plan
+from nfvpyomo.drawing.style import add_legend, colour, line_style, shortened
 from nfvpyomo.scenario.data import Array, Scenario
-from nfvpyomo.studies.report.content import Chart
-from nfvpyomo.studies.report.plan import Plan
-from nfvpyomo.studies.report.style import add_legend, colour, line_style, shortened
 
 _MOST_VNFS, _MOST_DATACENTERS = 8, 60  # that fit a page
 

@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.transforms import Bbox
 
-from nfvpyomo.results.decision import Rows
+from nfvpyomo.drawing.chart import Chart
+from nfvpyomo.drawing.land import draw_land, view_of
+from nfvpyomo.drawing.plan import Plan, Rows
+from nfvpyomo.drawing.style import COLUMN_INCHES, add_legend, colour, marker, shortened
 from nfvpyomo.scenario.data import Array, Scenario
-from nfvpyomo.studies.report.content import Chart
-from nfvpyomo.studies.report.plan import Plan
-from nfvpyomo.studies.report.style import add_legend, colour, marker, shortened
 
 _SMALLEST_AREA, _LARGEST_AREA, _THINNEST_LINE, _WIDEST_LINE = 9.0, 90.0, 0.4, 2.5  # in points
 _MOST_NAMES, _MOST_CLUSTERS_IN_LEGEND = 14, 9
@@ -26,16 +26,18 @@ def map_chart(plan: Plan, scenario: Scenario, routing: Rows) -> Chart:
     slot = 1 + int(np.argmax(np.where(plan.infeasible, load - load.max() - 1, load)))
     counts, links = plan.counts[slot - 1].sum(axis=0), link_rates(scenario, routing, slot)
     places, geographic = positions(scenario)
+    view, stretch = view_of(places)
+    height = COLUMN_INCHES * (stretch * view.height / view.width if geographic else 0.8)
 
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
         areas = _SMALLEST_AREA + (_LARGEST_AREA - _SMALLEST_AREA) * counts / (counts.max() or 1)
         names = _draw_clusters(axes, plan.clusters, places, counts, areas)
         add_legend(figure, names | _draw_links(axes, links, places))
-        axes.margins(0.1)
         if geographic:
-            axes.set(xlabel="longitude", ylabel="latitude")
+            draw_land(axes, view, stretch)
         else:
+            axes.margins(0.1)
             axes.set_aspect("equal", adjustable="datalim")
             axes.set_axis_off()
         busiest = np.argsort(-counts, kind="stable")[:_MOST_NAMES].tolist()
@@ -45,15 +47,18 @@ def map_chart(plan: Plan, scenario: Scenario, routing: Rows) -> Chart:
         caption = f"Slot {slot}, the busiest. Like every other, it has no feasible routing."
     else:
         caption = f"Slot {slot}, the busiest{' feasible one' * bool(plan.infeasible.any())}."
+    caption += " Shapes are clusters." * (len(plan.clusters) > 1)
     caption += (
-        f" Shapes are clusters. Markers grow with the instances, up to {counts.max():.3g}, and "
+        f" Markers grow with the instances, up to {counts.max():.3g}, and "
         "hollow ones have none. Lines are the traffic between datacenters, both ways together."
     )
     if len(scenario.nodes) > len(scenario.datacenters):
         caption += " Sources and destinations that are not datacenters are left out."
-    if not geographic:
+    if geographic:
+        caption += " The coastlines are from Natural Earth."
+    else:
         caption += " Not every datacenter has coordinates, so distances approximate delays."
-    return Chart("map", caption, draw, 3.3)
+    return Chart("map", caption, draw, height + 0.2 + 0.15 * (len(plan.clusters) // 3 + 1))
 
 
 def link_rates(scenario: Scenario, routing: Rows, slot: int) -> dict[tuple[int, int], float]:
@@ -95,7 +100,7 @@ def _draw_clusters(
         )
         sample = Line2D([], [], color=colour(n), marker=marker(n), markersize=5, linestyle="")
         names[sample] = f"cluster {n + 1}"
-    return names if len(names) <= _MOST_CLUSTERS_IN_LEGEND else {}
+    return names if 1 < len(names) <= _MOST_CLUSTERS_IN_LEGEND else {}
 
 
 def _draw_links(axes: Axes, links: dict[tuple[int, int], float], places: Array) -> dict[Any, str]:
