@@ -1,11 +1,9 @@
 import ast
-import re
 from collections import Counter
 from graphlib import TopologicalSorter
 
 from cases import ROOT
 
-from nfvpyomo.building import source
 from nfvpyomo.building.edits import snapshot
 
 LAYERS = (
@@ -28,11 +26,6 @@ def imports_of(file):
             for name in (f"{node.module}.{alias.name}" for alias in node.names):
                 path = ROOT / name.replace(".", "/")
                 yield name if path.is_dir() or path.with_suffix(".py").exists() else node.module
-
-
-def test_the_page_of_equations_is_current():
-    page = (ROOT / "docs/equations.md").read_text(encoding="utf-8")
-    assert page == source.equations(), "see nfvpyomo/formulation/source.py"
 
 
 def test_the_snapshot_is_current():
@@ -61,9 +54,3 @@ def test_the_model_stands_alone_and_folders_fit_a_glance():
     assert ours <= set(map(module_of, files))
     assert sum(file.read_text(encoding="utf-8").count("\n") for file in files) <= 700
     assert max(Counter(file.parent for file in PACKAGE.rglob("*.py")).values()) <= 16
-
-
-def test_links_in_the_docs_lead_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("*/README.md")]:
-        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
-            assert (page.parent / target).exists(), f"{page} links to {target}"

@@ -1,6 +1,5 @@
-"""What is made from the formulation's own source: a model file, the equations, the snapshot.
+"""What is made from the formulation's own source: a model file, and the snapshot.
 
-python -m nfvpyomo.building.source equations > docs/equations.md
 python -m nfvpyomo.building.source snapshot
 """
 
@@ -12,7 +11,7 @@ from typing import Any
 
 from nfvpyomo.building.edits import snapshot
 from nfvpyomo.files import write_json
-from nfvpyomo.model.problems import PARTS, PROBLEMS
+from nfvpyomo.model.problems import PARTS
 
 _MODEL_FILE = '''"""The equations of nfvpyomo, to edit. Use with --model.
 
@@ -31,61 +30,27 @@ from nfvpyomo.formulation.model import Model, Relation, Term
 def extend(model: Model) -> None:
 {parts}'''
 
-_EQUATIONS = """# The equations
-
-This page is made from the docstrings in `nfvpyomo/model/`, by
-`python -m nfvpyomo.building.source equations`. Numbers in brackets are the paper's. The names
-are those that [model files](model-files.md) use.
-
-## The four problems
-
-| Problem | Objective | Counts | Components of its own |
-|---|---|---|---|
-"""
-
 
 def model_file() -> str:
     """The base equations as one model file."""
-    declared = "\n".join(
-        f"    {name}{f'[{index}]' * bool(index)}: {doc}" for name, index, doc in _declared(PARTS[0])
+    listed = "\n".join(
+        f"    {name}{f'[{index}]' * bool(index)}: {doc}" for name, index, doc in declared(PARTS[0])
     )
     bodies = [inspect.getsource(part).split("\n", 2)[2] for part in PARTS[1:-1]]
     titled = [
         f"    # {part.__doc__}\n{body}" for part, body in zip(PARTS[1:-1], bodies, strict=True)
     ]
-    return _MODEL_FILE.format(parameters=declared, parts="\n".join(titled))
+    return _MODEL_FILE.format(parameters=listed, parts="\n".join(titled))
 
 
-def equations() -> str:
-    """The manual's page of equations."""
-    lines = []
-    for name, problem in PROBLEMS.items():
-        objective = " + ".join(f"`{term}`" for term in problem.objective)
-        counts = "whole" if problem.whole else "fixed" if name == "redirect" else "fractional"
-        own = ", ".join(f"`{component}`" for component in sorted(problem.adds))
-        lines.append(f"| `{name}` | {objective} | {counts} | {own} |")
-    for part in PARTS:
-        lines += ["", f"## {part.__doc__}"]
-        if declared := list(_declared(part)):
-            lines += ["", "| Name | Index | Meaning |", "|---|---|---|"]
-            lines += [f"| `{name}` | {index} | {doc} |" for name, index, doc in declared]
-        for rule in _statements(part):
-            if isinstance(rule, ast.FunctionDef):
-                meaning, _, equation = (ast.get_docstring(rule) or "").partition("\n\n")
-                index = ", ".join(argument.arg for argument in rule.args.args[1:])
-                lines += ["", f"**`{rule.name}[{index}]`** {meaning}", ""]
-                lines += [f"    {line}" for line in equation.splitlines()]
-    return _EQUATIONS + "\n".join(lines) + "\n"
-
-
-def _statements(part: Any) -> list[Any]:
+def statements(part: Any) -> list[Any]:
     function: Any = ast.parse(inspect.getsource(part)).body[0]
     return function.body
 
 
-def _declared(part: Any) -> Iterator[tuple[str, str, str]]:
+def declared(part: Any) -> Iterator[tuple[str, str, str]]:
     """The name, index and description of each set, parameter and variable."""
-    for statement in _statements(part):
+    for statement in statements(part):
         if isinstance(statement, ast.Assign) and isinstance(call := statement.value, ast.Call):
             doc = next(ast.literal_eval(word.value) for word in call.keywords if word.arg == "doc")
             name, *index = (
@@ -95,9 +60,7 @@ def _declared(part: Any) -> Iterator[tuple[str, str, str]]:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:] == ["equations"]:
-        sys.stdout.buffer.write(equations().encode())
-    elif sys.argv[1:] == ["snapshot"]:
+    if sys.argv[1:] == ["snapshot"]:
         write_json(snapshot.FILE, snapshot.snapshot())
     else:
         sys.exit(__doc__)

@@ -31,10 +31,12 @@ class Chart:
     caption: str
     draw: Callable[[Figure], None]
     height: float = 2.4  # inches
+    columns: int = 1  # of a paper, that it spans
 
     def figure(self) -> Figure:
         with styled():
-            figure = ShownFigure((COLUMN_INCHES, self.height), _SCREEN_DPI, layout="constrained")
+            size = self.columns * COLUMN_INCHES, self.height
+            figure = ShownFigure(size, _SCREEN_DPI, layout="constrained")
             self.draw(figure)
             add_fallback_fonts(figure, self.name)
             figure.draw_without_rendering()  # ticks take their style when they are first drawn

@@ -29,7 +29,7 @@ def view_of(places: Array) -> tuple[Bbox, float]:
     middle, span = (places.min(axis=0) + places.max(axis=0)) / 2, np.ptp(places, axis=0)
     stretch = 1 / max(np.cos(np.radians(middle[1])), 1 / _MOST_STRETCH)
     size = span * [1, stretch]
-    size += 2 * max(0.12 * size.max(), _LEAST_MARGIN)
+    size += 2 * max(0.1 * size.max(), _LEAST_MARGIN)
     half = np.maximum(size, [size[1], 0.4 * size[0]]) / [2, 2 * stretch]  # neither tall nor a strip
     return Bbox(np.clip([middle - half, middle + half], [-np.inf, -90], [np.inf, 90])), stretch
 

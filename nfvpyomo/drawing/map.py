@@ -19,6 +19,7 @@ from nfvpyomo.scenario.data import Array, Scenario
 
 _SMALLEST_AREA, _LARGEST_AREA, _THINNEST_LINE, _WIDEST_LINE = 9.0, 90.0, 0.4, 2.5  # in points
 _MOST_NAMES, _MOST_CLUSTERS_IN_LEGEND = 14, 9
+_FLAT = 0.6  # a flatter map is too small in one column to tell many places apart
 
 
 def map_chart(plan: Plan, scenario: Scenario, routing: Rows) -> Chart:
@@ -27,7 +28,9 @@ def map_chart(plan: Plan, scenario: Scenario, routing: Rows) -> Chart:
     counts, links = plan.counts[slot - 1].sum(axis=0), link_rates(scenario, routing, slot)
     places, geographic = positions(scenario)
     view, stretch = view_of(places)
-    height = COLUMN_INCHES * (stretch * view.height / view.width if geographic else 0.8)
+    shape = stretch * view.height / view.width if geographic else 0.8  # height over width
+    columns = 2 if shape < _FLAT and len(places) > _MOST_NAMES else 1
+    height = columns * COLUMN_INCHES * shape + 0.35 + 0.15 * (len(plan.clusters) // (3 * columns))
 
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
@@ -58,7 +61,7 @@ def map_chart(plan: Plan, scenario: Scenario, routing: Rows) -> Chart:
         caption += " The coastlines are from Natural Earth."
     else:
         caption += " Not every datacenter has coordinates, so distances approximate delays."
-    return Chart("map", caption, draw, height + 0.2 + 0.15 * (len(plan.clusters) // 3 + 1))
+    return Chart("map", caption, draw, height, columns)
 
 
 def link_rates(scenario: Scenario, routing: Rows, slot: int) -> dict[tuple[int, int], float]:

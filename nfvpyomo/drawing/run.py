@@ -15,6 +15,7 @@ from nfvpyomo.drawing.style import add_legend, colour, line_style, shortened
 from nfvpyomo.scenario.data import Array, Scenario
 
 _MOST_VNFS, _MOST_DATACENTERS = 8, 60  # that fit a page
+_MOST_NUMBERED = 16  # slots
 
 
 def costs_chart(plan: Plan) -> Chart:
@@ -79,6 +80,7 @@ def instances_chart(plan: Plan) -> Chart:
             vmin=0,
             rasterized=True,
         )
+        _write_counts(axes, counts[:, order].T)
         for boundary in np.cumsum([len(group) for group in groups[:-1]]):
             axes.axhline(boundary - 0.5, color="black", linewidth=0.8)
         axes.set_yticks(range(len(order)), [shortened(plan.datacenters[i]) for i in order])
@@ -95,6 +97,15 @@ def instances_chart(plan: Plan) -> Chart:
         which = "that are ever used" if len(order) == used.sum() else "that are used most"
         caption += f" Of {len(plan.datacenters)} datacenters, the {len(order)} {which} are shown."
     return Chart("instances", caption, draw, 1.3 + 0.115 * len(order))
+
+
+def _write_counts(axes: Axes, counts: Array) -> None:
+    """Where there is room, each cell says its count, which a shade shows only roughly."""
+    if counts.shape[1] <= _MOST_NUMBERED and counts.max() < 100 and not (counts % 1).any():
+        for row, slot in np.argwhere(counts):
+            count = counts[row, slot]
+            shade = "white" if count > 0.45 * counts.max() else "black"
+            axes.text(slot + 1, row, f"{count:.0f}", ha="center", va="center", size=6.5, c=shade)
 
 
 def _slot_axis(axes: Axes, plan: Plan) -> dict[Any, str]:

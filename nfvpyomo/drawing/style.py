@@ -68,10 +68,13 @@ def styled() -> Iterator[None]:
 
 
 @contextmanager
-def saved_figure(stem: Path, height: float = 2.4) -> Iterator[Figure]:
-    """A figure to draw on, `height` inches tall. It is then written as STEM.pdf and STEM.png."""
+def saved_figure(stem: Path, height: float = 2.4, columns: int = 1) -> Iterator[Figure]:
+    """A figure to draw on in a `with` block, which is then written as STEM.pdf and STEM.png.
+
+    It is `height` inches tall, and as wide as `columns` columns of a paper.
+    """
     with styled():
-        figure = Figure(figsize=(COLUMN_INCHES, height), layout="constrained")
+        figure = Figure(figsize=(columns * COLUMN_INCHES, height), layout="constrained")
         yield figure
         add_fallback_fonts(figure, f"{stem}.pdf")
         stem.parent.mkdir(parents=True, exist_ok=True)
@@ -125,7 +128,8 @@ def add_legend(figure: Figure, names: Mapping[Any, str], title: str | None = Non
     labels = [shortened(name) for name in names.values()]
     if not labels:
         return
-    columns = max(_LETTERS_IN_A_LEGEND_ROW // (max(map(len, labels)) + 8), 1)
+    letters = round(_LETTERS_IN_A_LEGEND_ROW * figure.get_figwidth() / COLUMN_INCHES)
+    columns = max(letters // (max(map(len, labels)) + 8), 1)
     legend = figure.legend(
         list(names), ["-"] * len(labels), loc="outside lower center", ncols=columns, title=title
     )

@@ -97,7 +97,7 @@ class Result:
 
     @property
     def routing(self) -> Any:
-        """A DataFrame with the rate that enters each stage of each flow, by origin and site."""
+        """A DataFrame with the rate that enters each stage of each flow, from where to where."""
         return self._frame("routing")
 
     @property

@@ -42,6 +42,6 @@ def _write_table(table: Table, folder: Path) -> None:
 def _write_chart(chart: Chart, folder: Path) -> bytes:
     """Returns the PNG."""
     claim_folder(folder, force=True)
-    with saved_figure(folder / chart.name, chart.height) as figure:
+    with saved_figure(folder / chart.name, chart.height, chart.columns) as figure:
         chart.draw(figure)
     return (folder / f"{chart.name}.png").read_bytes()

@@ -19,7 +19,10 @@ Progress = Callable[[str, float, str], None]  # the study, the share that is don
 
 
 class Sweep:
-    """Making one checks the study and looks for its saved runs. Only `finish` writes."""
+    """A study under way. Making one checks the study, and looks for its saved runs.
+
+    Only `finish` writes files.
+    """
 
     def __init__(self, study: Study, out: str | Path, reuse: Sequence[Path] = ()) -> None:
         self.study, self._folder = study, StudyFolder(Path(out), reuse)

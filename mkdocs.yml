@@ -1,0 +1,45 @@
+# pip install ".[docs]" && mkdocs serve
+site_name: nfvpyomo
+use_directory_urls: false # so that site/index.html opens from the disk
+exclude_docs: tools/
+hooks: [docs/tools/hooks.py]
+extra_css: [site.css]
+validation: { omitted_files: warn, unrecognized_links: warn, anchors: warn }
+
+theme:
+  name: material
+  font: false # its fonts would come from the network
+  features: [navigation.sections, navigation.footer, content.code.copy]
+
+markdown_extensions:
+  - toc: { permalink: true }
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - pymdownx.arithmatex: { generic: true }
+
+nav:
+  - Home: index.md
+  - Tutorial: tutorial.md
+  - How-to guides:
+      - Running: running.md
+      - Generating scenarios: generating.md
+      - Real data: real-data.md
+      - Model files: model-files.md
+      - Studies: studies.md
+      - Reports: reports.md
+      - Comparing solvers: solver-comparison.md
+  - Explanation:
+      - The model: model.md
+      - Online algorithms: algorithms.md
+      - The offline optimum: offline.md
+      - The paper's findings: findings.md
+      - Performance: performance.md
+      - Architecture: architecture.md
+  - Reference:
+      - Glossary: glossary.md
+      - Commands: commands.md
+      - Python: python.md
+      - Scenarios: scenarios.md
+      - Results: results.md
+      - The equations: equations.md
+      - Solvers: solvers.md
