@@ -55,6 +55,10 @@ def bench(
         bool, Option("--save-instances", help="Keep each compared problem as a file under --out.")
     ] = False,
     resume: Annotated[bool, Option("--resume", help="Go on with the comparison in --out.")] = False,
+    jobs: Annotated[
+        int | None,
+        Option(metavar="N", min=1, help="Processes for the runs. [default: all cores, if large]"),
+    ] = None,
     slots: a.Slots = None,
     seed: a.Seed = a.USUAL.seed,
     epsilon: a.Epsilon = a.USUAL.epsilon,
@@ -108,7 +112,7 @@ def bench(
     if out is not None:
         claim_folder(out, force or (resume and (out / JOURNAL).exists()))
     with progress_display() as display:
-        benches = [benching.bench(case, algorithms, options, display) for case in cases]
+        benches = benching.bench(cases, algorithms, options, display, jobs)
     summary = benching.bench_summary(benches)
     statuses = [each.exit_status for each in benches]
     if not as_json:

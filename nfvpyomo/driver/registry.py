@@ -4,6 +4,7 @@ An algorithm's code is imported only when it runs, so that `--help` starts quick
 """
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
@@ -21,6 +22,7 @@ class Algorithm:
     whole: bool = True  # whether its counts are integers
     options: tuple[str, ...] = ()  # those that it reads, of the ones that not all algorithms read
     by_default: bool = False  # whether a bench or study that names no algorithms runs it
+    shares_work: bool = False  # whether it uses a pass of ORFA or `dive` that others use too
     look: int | None = None  # its colour and marker, which are the same in every figure
     outlook: tuple[str, int | None] = ("yesterday", 3)  # its default forecast and lookahead
     code: UserCode | None = None  # a user's own
@@ -76,21 +78,22 @@ class Algorithm:
         return described
 
 
+_sharing = partial(Algorithm, shares_work=True)
 _SEED, _LIMITS = ("seed",), ("time_limit", "gap")
 _AHEAD = ("lookahead", "forecast", "forecast_noise", "period")
 
 ALGORITHMS = {
     algorithm.name: algorithm
     for algorithm in (
-        Algorithm("orfa", "online.orfa:shared_orfa", whole=False, by_default=True, look=3),
-        Algorithm("coa", "online.coa:shared_coa", options=_SEED, by_default=True, look=1),
-        Algorithm("irr", "online.baselines:Irr", by_default=True, look=4),
-        Algorithm("gr", "online.baselines:Gr", by_default=True, look=2),
-        Algorithm("dive", "online.dive:shared_dive", look=5),
-        Algorithm("guarded", "online.guarded:Guarded", options=_SEED, by_default=True, look=0),
+        _sharing("orfa", "online.orfa:shared_orfa", whole=False, by_default=True, look=3),
+        _sharing("coa", "online.coa:shared_coa", options=_SEED, by_default=True, look=1),
+        _sharing("irr", "online.baselines:Irr", by_default=True, look=4),
+        _sharing("gr", "online.baselines:Gr", by_default=True, look=2),
+        _sharing("dive", "online.dive:shared_dive", look=5),
+        _sharing("guarded", "online.guarded:Guarded", options=_SEED, by_default=True, look=0),
         Algorithm("rhc", "online.rhc:Rhc", options=_AHEAD, look=6),
         Algorithm("afhc", "online.afhc:Afhc", options=_SEED + _AHEAD, look=8),
-        Algorithm(
+        _sharing(
             "predictive",
             "online.predictive:predictive",
             options=_SEED + _AHEAD,

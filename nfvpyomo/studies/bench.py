@@ -1,29 +1,36 @@
-"""Several algorithms on one scenario, with the work that they share done once."""
+"""Several algorithms on each scenario, with the work that they share done once."""
 
+import logging
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import asdict, dataclass
 from functools import partial
+from itertools import groupby
+from logging.handlers import QueueHandler
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from nfvpyomo.backends.solver import solvers_used
 from nfvpyomo.building.routes import full_size
 from nfvpyomo.driver.registry import BY_DEFAULT, Algorithm
 from nfvpyomo.driver.run import Run
-from nfvpyomo.errors import AuditError, InfeasibleError, SolverError
+from nfvpyomo.errors import AuditError, InfeasibleError, NfvError, SolverError
 from nfvpyomo.files import write_csv, write_json
 from nfvpyomo.online.context import Context
 from nfvpyomo.options import Options
 from nfvpyomo.results.result import Result
 from nfvpyomo.scenario import Scenario
-from nfvpyomo.sizes import SMALL
+from nfvpyomo.sizes import SMALL, WORTH_A_PROCESS
 from nfvpyomo.studies.machine import machine
+from nfvpyomo.studies.processes import Message, on_processes
 from nfvpyomo.studies.ratios import Yardstick
 
 FORMAT = 1
 
 Progress = Callable[[str, float, str], None]  # the task, the share that is done, a few words
+_Record = tuple[tuple[int, int], Result, int]  # a task's place, its result, and its exit status
 
 
 @dataclass(frozen=True)
@@ -58,26 +65,109 @@ class Bench:
         ]
 
 
+@dataclass(frozen=True)
+class _Task:
+    place: tuple[int, int]  # of its scenario, and of its algorithm
+    scenario: Scenario
+    algorithm: Any  # as it was given, since a user's code is loaded in the process that runs it
+    options: Options
+
+
 def bench(
-    scenario: Scenario, algorithms: Sequence[Any] | None, options: Options, progress: Progress
-) -> Bench:
-    """A run that fails is a row with its reason. A bound is always among the runs."""
-    chosen = [Algorithm.of(given) for given in algorithms or BY_DEFAULT]
-    if all(algorithm.online for algorithm in chosen):
-        chosen.append(Algorithm.of("offline-lp"))
+    scenarios: Sequence[Scenario],
+    algorithms: Sequence[Any] | None,
+    options: Options,
+    progress: Progress,
+    jobs: int | None = 1,
+) -> list[Bench]:
+    """A run that fails is a row with its reason. Without `jobs`, large runs get all the cores."""
+    batches = [
+        b for n, case in enumerate(scenarios) for b in _batches(n, case, algorithms, options)
+    ]
+    if jobs is None:
+        large = sum(full_size(case, case.slots) for case in scenarios) > WORTH_A_PROCESS
+        jobs = (
+            max(1, machine()["cores"] // (options.threads or 1))
+            if large and not options.verbose
+            else 1
+        )
+    if jobs == 1 or len(batches) < 2:
+        records = [r for batch in _joined(batches) for r in _carry_out(batch, progress)]
+    else:
+        records = list(_in_parallel(batches, jobs, progress))
+    benches = []
+    for n, case in enumerate(scenarios):
+        own = sorted((record for record in records if record[0][0] == n), key=lambda r: r[0])
+        results, statuses = [record[1] for record in own], [record[2] for record in own]
+        if Yardstick.of(result.summary for result in results).error is not None:
+            statuses.append(AuditError.exit_status)
+        benches.append(Bench(case, results, next(filter(None, statuses), 0)))
+    return benches
+
+
+def _batches(
+    number: int, scenario: Scenario, algorithms: Sequence[Any] | None, options: Options
+) -> list[list[_Task]]:
+    """Runs that share work are one batch. A bound is always among the runs."""
+    given = list(algorithms or BY_DEFAULT)
+    if all(Algorithm.of(each).online for each in given):
+        given.append("offline-lp")
     if algorithms is None and full_size(scenario, scenario.slots) <= SMALL:
-        chosen.append(Algorithm.of("offline"))
-    context = Context(scenario, options, sharing=True)
-    results, exit_status = [], 0
-    for algorithm in chosen:
+        given.append("offline")
+    chosen = [Algorithm.of(each) for each in given]
+    plans_needed = any(each.whole and not each.online for each in chosen)
+    batches: dict[int, list[_Task]] = {}
+    for n, each in enumerate(chosen):
+        together = each.shares_work or (plans_needed and each.whole)
+        task = _Task((number, n), scenario, given[n], options)
+        batches.setdefault(-1 if together else n, []).append(task)
+    return list(batches.values())
+
+
+def _joined(batches: list[list[_Task]]) -> list[list[_Task]]:
+    """One batch for each scenario."""
+    tasks = sorted((task for batch in batches for task in batch), key=lambda task: task.place)
+    return [list(own) for _, own in groupby(tasks, lambda task: task.place[0])]
+
+
+def _carry_out(batch: list[_Task], progress: Progress) -> Iterator[_Record]:
+    context = Context(batch[0].scenario, batch[0].options, sharing=True)
+    for task in batch:
+        algorithm = Algorithm.of(task.algorithm)
+        told = partial(progress, f"{task.scenario.name}: {algorithm.name}")
         try:
-            task = partial(progress, f"{scenario.name}: {algorithm.name}")
-            results.append(Run(context, algorithm, task).finish())
+            yield task.place, Run(context, algorithm, told).finish(), 0
         except (SolverError, AuditError, InfeasibleError) as error:
-            results.append(error.result)
-            exit_status = exit_status or error.exit_status
-    contradicted = Yardstick.of(result.summary for result in results).error is not None
-    return Bench(scenario, results, exit_status or AuditError.exit_status * contradicted)
+            yield task.place, error.result, error.exit_status
+
+
+def _in_parallel(batches: list[list[_Task]], jobs: int, progress: Progress) -> Iterator[_Record]:
+    said, longest_first = set(), sorted(batches, key=len, reverse=True)
+    with closing(on_processes(longest_first, jobs, _work, _lost)) as answers:
+        for answer in answers:
+            if isinstance(answer, NfvError):
+                raise answer
+            if not isinstance(answer, Message):
+                yield answer
+            elif not isinstance(line := answer.content, logging.LogRecord):
+                progress(*line)
+            elif line.msg not in said:  # each process describes the model files
+                said.add(line.msg)
+                logging.getLogger("nfvpyomo").log(line.levelno, line.msg)
+
+
+def _work(batch: list[_Task], send: Callable[[Any], None]) -> Iterator[_Record | NfvError]:
+    logger = logging.getLogger("nfvpyomo")
+    logger.handlers = [QueueHandler(SimpleNamespace(put_nowait=send))]
+    logger.setLevel(logging.INFO)
+    try:
+        yield from _carry_out(batch, lambda *told: send(told))
+    except NfvError as error:
+        yield error
+
+
+def _lost(task: _Task, reason: str) -> NfvError:
+    return SolverError(f"{task.scenario.name}: {task.algorithm}: {reason}")
 
 
 def bench_summary(benches: list[Bench]) -> dict[str, Any]:

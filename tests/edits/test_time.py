@@ -134,7 +134,9 @@ def test_what_online_problems_cannot_see_is_charged_by_the_replay(name, cost):
 
 def test_a_plan_that_breaks_the_model_gets_no_ratio(tmp_path):
     options = Options.of({"models": [FILES / "min_up.py"]})
-    found = bench(nfv.read_scenario(PLAIN), ["guarded", "offline-lp"], options, lambda *_: None)
+    (found,) = bench(
+        [nfv.read_scenario(PLAIN)], ["guarded", "offline-lp"], options, lambda *_: None
+    )
     broken, relaxed = found.rows()
     assert broken["violations"] > 0
     assert [broken[key] for key in ("ratio_to_bound", "ratio_low", "ratio_high")] == [None] * 3

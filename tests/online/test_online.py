@@ -163,7 +163,7 @@ def test_the_bench_shares_one_orfa_pass_and_changes_no_result(monkeypatch):
     monkeypatch.setattr(BundledIpopt, "solve", lambda *given: calls.append(1) or solve(*given))
     nfv.run(scenario, "orfa", nlp_solver="ipopt-bundled")
     one_pass = len(calls)
-    found = bench(scenario, names, Options(nlp_solver="ipopt-bundled"), lambda *_: None)
+    (found,) = bench([scenario], names, Options(nlp_solver="ipopt-bundled"), lambda *_: None)
     assert [r.total_cost for r in found.results[:-1]] == pytest.approx(alone)
     assert len(calls) == 2 * one_pass
     coa = found.rows()[0]

@@ -1,17 +1,18 @@
 """A study under way: what is done, what is missing, and doing it."""
 
 import logging
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 from nfvpyomo.errors import InputError
-from nfvpyomo.studies.sweep.batches import Batch, Record, batched, carry_out
+from nfvpyomo.studies.processes import on_processes
+from nfvpyomo.studies.sweep.batches import Batch, Record, batched, carry_out, without_result
 from nfvpyomo.studies.sweep.cluster import on_cluster
 from nfvpyomo.studies.sweep.folder import StudyFolder
 from nfvpyomo.studies.sweep.grid import Study
 from nfvpyomo.studies.sweep.planning import plan
-from nfvpyomo.studies.sweep.processes import on_processes
 from nfvpyomo.studies.sweep.tables import Tables
 from nfvpyomo.studies.sweep.tasks import Task
 
@@ -87,13 +88,21 @@ class Sweep:
         progress(self.study.name, done / total, text)
 
 
+def _quietly(batch: Batch, send: Callable[[Any], None]) -> Iterator[Record]:
+    return carry_out(batch)
+
+
+def _lost(task: Task, reason: str) -> Record:
+    return without_result(task, "failed", reason)
+
+
 def _records(
     batches: list[Batch], jobs: int | None, scheduler: str | None
 ) -> Generator[Record, None, None]:
     if scheduler is not None and batches:
         yield from on_cluster(batches, scheduler)
     elif jobs is not None:
-        yield from on_processes(batches, jobs)
+        yield from on_processes(batches, jobs, _quietly, _lost)
     else:
         for batch in batches:
             yield from carry_out(batch)

@@ -91,7 +91,8 @@ def draw_against_error(
         if len(errors):
             names[axes.plot(100 * errors, means, **line_style(look))[0]] = name
         elif len(levels := {mean for _, mean in points}) == 1 and None not in levels:
-            names[axes.axhline(levels.pop(), **line_style(look) | {"marker": ""})] = name
+            style: dict[str, Any] = line_style(look) | {"marker": ""}
+            names[axes.axhline(levels.pop(), **style)] = name
     axes.set_xlabel("error of the next slot's forecast, % of traffic")
     axes.set_ylabel(fill(y_label, _LETTERS_UP, break_on_hyphens=False))
     axes.grid(axis="y")

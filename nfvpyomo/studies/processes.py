@@ -8,25 +8,39 @@ import multiprocessing
 import os
 import signal
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from multiprocessing.connection import wait
 from threading import Thread
 from typing import Any
-
-from nfvpyomo.studies.sweep.batches import Batch, Record, carry_out, without_result
+from unittest.mock import patch
 
 _TRIES = 2  # the first crash may have had nothing to do with the run
 
+Batch = list[Any]
+# Yields a record for each run in turn. It is given a function that sends a `Message`.
+Work = Callable[[Batch, Callable[[Any], None]], Iterator[Any]]
 
-def on_processes(batches: list[Batch], jobs: int) -> Iterator[Record]:
-    waiting, crashes = deque(batches), Counter[str]()
+
+@dataclass(frozen=True)
+class Message:
+    """News from a run that is still going."""
+
+    content: Any
+
+
+def on_processes(
+    batches: list[Batch], jobs: int, work: Work, lost: Callable[[Any, str], Any]
+) -> Generator[Any, None, None]:
+    """Records and messages, as they come. `lost` makes the record of a run that keeps crashing."""
+    waiting, crashes = deque(batches), Counter[int]()
     workers: list[_Worker] = []
     try:
         while waiting or any(worker.batch for worker in workers):
             while waiting and sum(bool(worker.batch) for worker in workers) < jobs:
                 if all(worker.batch for worker in workers):
-                    workers.append(_Worker())
+                    workers.append(_Worker(work))
                 next(worker for worker in workers if not worker.batch).give(waiting.popleft())
             busy = {worker.connection: worker for worker in workers if worker.batch}
             for connection in wait(list(busy)):
@@ -36,10 +50,10 @@ def on_processes(batches: list[Batch], jobs: int) -> Iterator[Record]:
                     continue
                 workers.remove(worker)
                 ending, rest = worker.stop(), worker.batch
-                crashes[rest[0].key] += 1
-                if crashes[rest[0].key] == _TRIES:
+                crashes[id(rest[0])] += 1
+                if crashes[id(rest[0])] == _TRIES:
                     reason = f"its process died {_TRIES} times, the last with {ending}."
-                    yield without_result(rest.pop(0), "failed", reason)
+                    yield lost(rest.pop(0), reason)
                 if rest:
                     waiting.appendleft(rest)
     finally:
@@ -48,12 +62,14 @@ def on_processes(batches: list[Batch], jobs: int) -> Iterator[Record]:
 
 
 class _Worker:
-    def __init__(self) -> None:
+    def __init__(self, work: Work) -> None:
         context = multiprocessing.get_context("spawn")  # solvers don't survive a fork
         self.connection: Any
         self.connection, theirs = context.Pipe()
-        self._process = context.Process(target=_serve, args=(theirs,))
-        self._process.start()
+        self._process = context.Process(target=_serve, args=(theirs, work))
+        # numpy's idle threads spin, and would take the other processes' cores.
+        with patch.dict(os.environ, {"OPENBLAS_NUM_THREADS": "1"} | dict(os.environ)):
+            self._process.start()
         theirs.close()
         self.batch: Batch = []  # the runs that it has yet to finish
 
@@ -62,13 +78,14 @@ class _Worker:
         with suppress(OSError):  # `receive` will find it dead
             self.connection.send(batch)
 
-    def receive(self) -> Record | None:
-        """The next run's record, or None if the process has died."""
+    def receive(self) -> Any:
+        """A message, the next run's record, or None if the process has died."""
         try:
             record = self.connection.recv()
         except (EOFError, OSError):
             return None
-        del self.batch[0]
+        if not isinstance(record, Message):
+            del self.batch[0]
         return record
 
     def stop(self) -> str:
@@ -83,17 +100,17 @@ class _Worker:
         return f"exit status {status}"
 
 
-def _serve(connection: Any) -> None:
+def _serve(connection: Any, work: Work) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     Thread(target=_end_with_parent, daemon=True).start()
     with suppress(EOFError, OSError):
         while True:
-            for record in carry_out(connection.recv()):
+            for record in work(connection.recv(), lambda news: connection.send(Message(news))):
                 connection.send(record)
 
 
 def _end_with_parent() -> None:
-    """A study that is killed must leave no worker running."""
+    """A command that is killed must leave no worker running."""
     if (parent := multiprocessing.parent_process()) is not None:
         parent.join()
         os._exit(1)
