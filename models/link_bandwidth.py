@@ -1,6 +1,8 @@
 """A limit on the rate from any datacenter to any other.
 
-nfvpyomo run models/example --model models/link_bandwidth.py --set link_bandwidth=400
+It counts the hops between stages, and not those from a source or to a destination.
+
+    nfvpyomo run models/example --model models/link_bandwidth.py --set link_bandwidth=400
 """
 
 

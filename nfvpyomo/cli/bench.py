@@ -64,7 +64,7 @@ def bench(
     resume: Annotated[bool, Option("--resume", help="Go on with the comparison in --out.")] = False,
     jobs: Annotated[
         int | None,
-        Option(metavar="N", min=1, help="Processes for the runs. [default: all cores, if large]"),
+        Option(metavar="N", min=1, help="Use N processes. Default: all cores, for a large bench."),
     ] = None,
     slots: a.Slots = None,
     seed: a.Seed = a.USUAL.seed,
