@@ -103,8 +103,9 @@ def fresh(command, folder):
     done = subprocess.run(
         command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, encoding="utf-8"
     )
-    told = f"{command[-1]}\nexit status {done.returncode}\n{done.stdout[-2000:]}\n{done.stderr[-4000:]}"
-    assert done.returncode == 0 and "Traceback" not in done.stderr, told
+    assert done.returncode == 0 and "Traceback" not in done.stderr, (
+        f"exit status {done.returncode}\n{done.stdout[-2000:]}\n{done.stderr[-4000:]}"
+    )
     return done.stdout
 
 
