@@ -1,4 +1,4 @@
-"""COA beside the two direct routes, and how its time grows. docs/performance.md has the method.
+"""COA and `guarded` beside two direct routes, and growth. docs/performance.md has the method.
 
 python benchmarks/speed.py [SCENARIO...] [--parts direct,growth] [--out FILE.json]
 """
@@ -25,6 +25,7 @@ REGIMES = ("paper", "transfer", "balanced", "churn", "thin")
 PHASES = ("pyomo", "translation", "solver", "pricing", "rounding", "output")
 AGREEMENT = 1e-5
 GROWTH = (  # regime, datacenters, flows, slots
+    ("paper", 50, 30, 24),
     ("balanced", 50, 30, 24),
     ("balanced", 50, 30, 240),
     ("balanced", 50, 300, 24),
@@ -40,11 +41,11 @@ def peak_mb() -> float:
     return peak / (2**20 if sys.platform == "darwin" else 2**10)
 
 
-def ours(scenario: nfv.Scenario, direct_slots: int) -> Measurement:
+def ours(scenario: nfv.Scenario, direct_slots: int, algorithm: str = "coa") -> Measurement:
     """Live use, which keeps no results, so that memory is that of the model and the solvers."""
     orfa = nfv.run(scenario, "orfa", slots=direct_slots)  # also pays for the imports
     SECONDS.clear()
-    started, controller = perf_counter(), nfv.Controller(scenario, "coa")
+    started, controller = perf_counter(), nfv.Controller(scenario, algorithm)
     for rates in scenario.traffic:
         controller.step(dict(zip(scenario.flow_names, rates, strict=True)))
     return {
@@ -86,9 +87,11 @@ def side_by_side(scenario: nfv.Scenario, direct_slots: int) -> Measurement:
     found = {m.__name__: alone(m, scenario, direct_slots) for m in (ours, full_model, with_cvxpy)}
     fast, *direct = found.values()
     errors = [np.subtract(route["objectives"], fast["objectives"]) for route in direct]
+    found["guarded"] = alone(ours, scenario, direct_slots, "guarded")
+    faster = min(route["seconds"] for route in direct)
     return found | {
         "scenario": scenario.name,
-        "speedup": min(route["seconds"] for route in direct) / fast["seconds"],
+        "speedups": [faster / found[name]["seconds"] for name in ("ours", "guarded")],
         "disagreement": float(
             (np.abs(errors) / np.maximum(np.abs(fast["objectives"]), 1e-9)).max()
         ),
@@ -96,15 +99,23 @@ def side_by_side(scenario: nfv.Scenario, direct_slots: int) -> Measurement:
 
 
 def show_side_by_side(rows: list[Measurement]) -> None:
-    routes = ("ours", "full_model", "with_cvxpy")
+    routes = ("ours", "guarded", "full_model", "with_cvxpy")
     show("\nSeconds a slot, and peak MB")
     show_table(
-        ["scenario", "COA", "full model", "CVXPY", "times faster", "objectives differ by"],
+        [
+            "scenario",
+            "COA",
+            "guarded",
+            "full model",
+            "CVXPY",
+            "times faster",
+            "objectives differ by",
+        ],
         [
             [
                 row["scenario"],
                 *(f"{row[route]['seconds']:.3g} ({row[route]['peak_mb']:.0f})" for route in routes),
-                f"{row['speedup']:.0f}",
+                " and ".join(f"{speedup:.0f}" for speedup in row["speedups"]),
                 f"{row['disagreement']:.0e}",
             ]
             for row in rows
