@@ -9,8 +9,8 @@ import pytest
 from cases import REFERENCE, reference
 from executables import in_glpsol, in_highs, in_ipopt, needs
 
-import nfvpyomo as nfv
 from nfvpyomo.backends.writing import write_instance
+from nfvpyomo.cli.export import export
 
 READERS = [in_highs, pytest.param(in_glpsol, marks=needs("glpsol"))]
 WHOLE = [f for f in REFERENCE if f.name == "removal" or os.environ.get("NFVPYOMO_ALL_REFERENCES")]
@@ -22,7 +22,7 @@ def named(given):
 
 
 def exported(folder, problem, file):
-    write_instance(nfv.build_instance(folder, problem), file, force=False)
+    export(str(folder), problem=problem, out=file)
     return file
 
 
