@@ -13,7 +13,7 @@ theme:
 
 markdown_extensions:
   - toc: { permalink: true }
-  - pymdownx.highlight
+  - pymdownx.highlight: { pygments_lang_class: true }
   - pymdownx.superfences
   - pymdownx.arithmatex: { generic: true }
 

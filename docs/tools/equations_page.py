@@ -12,6 +12,7 @@ HEAD = """# The equations
 This page lists every part of the model under the name that [model files](model-files.md) use.
 Numbers in brackets are the paper's equation numbers, and [the glossary](glossary.md#symbols)
 explains the symbols. An equation leaves out the slot $t$ where it concerns only one.
+Throughout, $i$ and $j$ are datacenters, $v$ is a VNF, $k$ is a flow and $s$ is a stage of its chain.
 
 ## The four problems
 
@@ -64,7 +65,7 @@ def lines() -> Iterator[str]:
                 meaning, _, equation = ast.get_docstring(rule).partition("\n\n")
                 index = ", ".join(argument.arg for argument in rule.args.args[1:])
                 yield f"\n**`{rule.name}[{index}]`** {meaning}"
-                for line in equation.splitlines():
+                for line in equation.replace(", with e", "\nwith e").splitlines():
                     if case := re.match(r"With (\w+), add ", line):
                         yield f"\nWith `{case[1]}`, add"
                     yield f"\n$$\n{latex(line[case.end() :] if case else line)}\n$$"

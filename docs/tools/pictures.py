@@ -25,7 +25,7 @@ def draw_slot(axes: Axes, result: nfv.Result, slot: int) -> None:
     scenario = result.scenario
     places = dict(zip(scenario.datacenters, scenario.coordinates[:, ::-1], strict=True))
     view, stretch = view_of(scenario.coordinates[:, ::-1])
-    draw_land(axes, view.expanded(1.45, 1.12), stretch)
+    draw_land(axes, view.expanded(1.55, 1.2), stretch)
     hops = result.routing[result.routing.slot == slot].groupby(["flow", "from", "to"]).rate.sum()
     for (flow, start, end), rate in hops.items():
         if start != end:
@@ -55,15 +55,18 @@ def problem(figure: Figure, result: nfv.Result) -> None:
     for axes, (slot, title) in zip(figure.subplots(1, 2), moments.items(), strict=True):
         draw_slot(axes, result, slot)
         web, video = result.scenario.traffic[slot - 1]
-        axes.set_title(f"{title}: web {web:.0f}, video {video:.0f} Mbit/s")
+        axes.set_title(f"{title}: {web + video:.0f} Mbit/s")
     keys = {
-        "web: London → firewall → ids → Frankfurt": {"color": FLOW_COLOURS["web"], "lw": 2},
-        "video: Madrid → firewall → London": {"color": FLOW_COLOURS["video"], "lw": 2},
+        "web: London to Frankfurt,\nthrough a firewall and an ids": {
+            "color": FLOW_COLOURS["web"],
+            "lw": 2,
+        },
+        "video: Madrid to London,\nthrough a firewall": {"color": FLOW_COLOURS["video"], "lw": 2},
         "one firewall instance": vnf_look("firewall"),
-        "one intrusion detector (ids) instance": vnf_look("ids"),
+        "one ids instance\n(an intrusion detector)": vnf_look("ids"),
     }
     samples = [Line2D([], [], label=label, **look) for label, look in keys.items()]
-    figure.legend(handles=samples, loc="outside lower center", ncols=2, fontsize=8)
+    figure.legend(handles=samples, loc="outside right center", fontsize=8, labelspacing=1)
 
 
 def plan(figure: Figure, result: nfv.Result) -> None:
@@ -88,8 +91,12 @@ def plan(figure: Figure, result: nfv.Result) -> None:
 
 if __name__ == "__main__":
     guarded = nfv.run(ROOT / "models/three-cities", "guarded")
-    for draw, size in ((problem, (6, 2.9)), (plan, (5.5, 3.5))):
+    for draw, size in ((problem, (7.6, 2.2)), (plan, (5.5, 3.5))):
         with style.styled():
             canvas = Figure(size, layout="constrained")
             draw(canvas, guarded)
-            canvas.savefig(ROOT / f"docs/figures/three-cities-{draw.__name__}.png", dpi=150)
+            canvas.savefig(
+                ROOT / f"docs/figures/three-cities-{draw.__name__}.png",
+                dpi=150,
+                bbox_inches="tight",
+            )
