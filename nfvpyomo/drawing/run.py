@@ -105,7 +105,8 @@ def _write_counts(axes: Axes, counts: Array) -> None:
         for row, slot in np.argwhere(counts):
             count = counts[row, slot]
             shade = "white" if count > 0.45 * counts.max() else "black"
-            axes.text(slot + 1, row, f"{count:.0f}", ha="center", va="center", size=6.5, c=shade)
+            text = axes.text(slot + 1, row, f"{count:.0f}", size=6.5, color=shade, in_layout=False)
+            text.set(ha="center", va="center_baseline")
 
 
 def _slot_axis(axes: Axes, plan: Plan) -> dict[Any, str]:
