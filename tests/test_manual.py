@@ -39,7 +39,7 @@ BLOCK = re.compile(
 )
 # What makes a long command short. Of an option that is given twice, the last counts.
 _REST = r"(?:[^#|>&;\n])*"
-_LARGE = r"(?![^\n]*(?:\btiny\b|models/example|models/three-cities))"
+_LARGE = r"(?![^\n]*(?:\btiny\b|models/example))"
 SMALLER = {
     r"\\\n": "",
     r"python3 -m venv \.venv && \.venv/bin/pip install \S+ && \.venv/bin/": "",  # .ci/run does it

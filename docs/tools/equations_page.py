@@ -12,7 +12,7 @@ HEAD = """# The equations
 This page lists every part of the model under the name that [model files](model-files.md) use.
 Numbers in brackets are the paper's equation numbers, and [the glossary](glossary.md#symbols)
 explains the symbols. An equation leaves out the slot $t$ where it concerns only one.
-Throughout, $i$ and $j$ are datacenters, $v$ is a VNF, $k$ is a flow and $s$ is a stage of its chain.
+Throughout, $i$ and $j$ are datacenters, $v$ is a VNF, $k$ is a flow and $s$ is one of its stages.
 
 ## The four problems
 

@@ -72,7 +72,9 @@ def on_files(files: Files, config: Any) -> Files:
 def on_page_content(content: str, **_: Any) -> str:
     def typeset(found: re.Match) -> str:
         display = "block" if found[1] == "div" else "inline"
-        mathml = convert(html.unescape(found[2]).strip(), display=display)
+        # The converter knows `aligned` only by the name `align*`.
+        latex = html.unescape(found[2]).strip().replace("{aligned}", "{align*}")
+        mathml = convert(latex, display=display)
         return f'<{found[1]} class="arithmatex">{mathml}</{found[1]}>'
 
     return _MATH.sub(typeset, content)

@@ -35,17 +35,13 @@ def view_of(places: Array) -> tuple[Bbox, float]:
 
 
 def draw_land(axes: Axes, view: Bbox, stretch: float) -> None:
-    shores = (Path(ring + east, closed=True) for ring in _rings() for east in _REPEATS)
-    seen = [shore for shore in shores if view.overlaps(Bbox(_corners(shore.vertices)))]
-    land = Path.make_compound_path(*seen)
+    shores = (ring + east for ring in _rings() for east in _REPEATS)
+    seen = (shore for shore in shores if view.overlaps(Bbox([shore.min(0), shore.max(0)])))
+    land = Path.make_compound_path(*(Path(shore, closed=True) for shore in seen))
     axes.add_artist(PathPatch(land, fc="#f6f4ee", ec="#9aa7b0", linewidth=0.35, zorder=0))
     axes.set(xlim=view.intervalx, ylim=view.intervaly, aspect=stretch, facecolor="#e1ecf4")
     axes.set(xticks=[], yticks=[])
     axes.spines[:].set(visible=True, color="0.6")
-
-
-def _corners(points: Array) -> Array:
-    return np.array([points.min(axis=0), points.max(axis=0)])
 
 
 @cache
