@@ -53,8 +53,9 @@ class Controller:
         delay_weights: Mapping[str, float] | None = None,
         settings: Mapping[str, Any] | None = None,
     ) -> Decision:
-        """Decide the next slot. What is not given is the scenario's value for that slot.
+        """Decide the next slot, and return a `Decision`. What is not given is the scenario's.
 
+        `rates` and `delay_weights` are dicts by flow, and `run_costs` by (vnf, datacenter).
         A step that fails leaves the controller as it was.
         """
         context, slot = self._context, self.slot + 1
