@@ -19,7 +19,10 @@ _DEFAULT_SCENARIO, _DEFAULT_SLOTS = "paper", 24
 _QUICK = "quick"
 _OF_RUNS = {"--model": "models", "--set": "settings"} | {
     f"--{name.replace('_', '-')}": name
-    for name in ("seed", "epsilon", "formulation", "time_limit", "lookahead", "forecast")
+    for name in (
+        *("seed", "epsilon", "formulation", "time_limit"),
+        *("lookahead", "forecast", "forecast_noise", "period"),
+    )
 }
 
 

@@ -14,6 +14,7 @@ import nfvpyomo as nfv
 
 FIRST = int(os.environ.get("NFVPYOMO_FIRST_SEED", "0"))
 SEEDS = range(FIRST, FIRST + int(os.environ.get("NFVPYOMO_RANDOM_EDITS", "16")))
+ONCE_FAILED = (1071,)  # a cost that uses a block, before a base cost that is declared again
 ONLINE = ("orfa", "coa", "gr", "irr", "dive", "guarded", "rhc", "predictive", "afhc")
 
 
@@ -92,7 +93,7 @@ class Case:
             assert full.total_cost == pytest.approx(auto.total_cost, rel=2e-3, abs=2e-3)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", sorted({*SEEDS, *ONCE_FAILED}))
 def test_algorithms_agree_with_the_oracle(seed):
     scenario, edits = draw(seed)
     with noting("\n  ".join([f"seed {seed}, with the edits", *map(str, edits)])):

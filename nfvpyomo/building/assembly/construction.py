@@ -90,9 +90,17 @@ class Construction:
         self.acts = bool(acting)
         # A rule that comes before a BuildAction must not see what that does.
         unbuilt = {id(part) for part in edits[max(acting, default=-1) + 1 :]} | self._ours
+        on_demand = {id(part) for part in edits if _can_be_built_on_demand(part)}
+        for component in [part for part in edits if id(part) in on_demand]:
+            defer(component, partial(self._construct, component))
+            self.history.attach(component)
         for component in [part for part in self.record.base.values() if self.is_ours(part)] + edits:
             retired = self.is_retired(component)
-            if (id(component) in unbuilt or retired) and _has_plain_rule(component):
+            if id(component) in on_demand:
+                if id(component) not in unbuilt and not retired:
+                    len(component)  # which builds it, unless an earlier rule has
+                    self._take_in(component)
+            elif (id(component) in unbuilt or retired) and _has_plain_rule(component):
                 defer(component, partial(self._construct, component))
                 self.history.attach(component)
             elif (
@@ -123,7 +131,9 @@ class Construction:
             if part.local_name in self.record.base and part.ctype in _RANK
         ]
         early = {
-            id(part) for part in edits[: max(replacing, default=-1) + 1] if part.ctype in _RANK
+            id(part)
+            for part in edits[: max(replacing, default=-1) + 1]
+            if part.ctype in _RANK and not _can_be_built_on_demand(part)
         }
         return sorted(edits, key=lambda part: id(part) not in early)
 
@@ -279,6 +289,11 @@ class Construction:
 def is_declarative(component: Any) -> bool:
     """Whether it only describes itself, unlike a BuildAction or a Block."""
     return component.ctype in _RANK or component.ctype is pyo.Constraint
+
+
+def _can_be_built_on_demand(component: Any) -> bool:
+    """Such an expression can keep its place, since a rule that comes before it still finds it."""
+    return component.ctype is pyo.Expression and _has_plain_rule(component)
 
 
 def _has_plain_rule(component: Any) -> bool:
