@@ -18,7 +18,7 @@ _SPARE_ROUTES = 12  # through each stage, for the traffic that rounding displace
 _SPARE_COST = 3  # instances' worth; a route that is dearer by more is no way to save one
 # How far above the relaxation a plan must be for each kind of move to be worth its time.
 _WORTH_REMOVING, _WORTH_RELOCATING = 2e-4, 5e-3
-_ROUGHER = replace(ROUGH, gap=5e-3)
+_GAP_A_SLOT = 5e-3  # of a long window, whose far slots hardly bear on the first
 _CLOSE = 0.15  # to a whole number, for several counts to be rounded together
 _SLIGHT = 0.05  # of an instance's cost. A rounding that costs less is all but never the worse one
 
@@ -43,7 +43,8 @@ class Diver:
         if not self.full and (hurried or len(self.lower) > 2):
             # `presence` takes most of a window's time, and matters little where counts stay
             # fractional. Pricing still has it, so it can't close a narrow gap.
-            master, limits = path.generation.master, _ROUGHER
+            master = path.generation.master
+            limits = replace(ROUGH, gap=_GAP_A_SLOT * max(len(self.lower) - 2, 1))
             master.needs_presence[1:] = False
             master.needs_presence[0] &= (self.data.initial == 0) | (not hurried)
             master.load(master.pool)

@@ -17,7 +17,7 @@ from nfvpyomo.online.redirect import Redirect
 from nfvpyomo.results.decision import Decision
 from nfvpyomo.scenario.data import Array, Observation, Scenario
 
-_LONGEST_LOOKAHEAD = 6  # a slot's time grows with it, and further slots hardly change a decision
+_LONGEST_LOOKAHEAD = 5  # a slot's time grows with it, and further slots hardly change a decision
 
 
 class Rhc(Online):
