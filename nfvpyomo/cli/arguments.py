@@ -36,7 +36,7 @@ Lookahead = Annotated[
     Option(
         metavar="N",
         help="How many later slots rhc, afhc and predictive plan for. Default: 3. For predictive "
-        "it is a launch's cost in slots of running, from 1 to 6.",
+        "it is a launch's cost in slots of running, from 1 to 5.",
     ),
 ]
 Forecast = Annotated[
