@@ -5,6 +5,8 @@ The rule looks back through `m.HORIZON`, so it binds online as well as offline.
     nfvpyomo run models/example --model models/min_run_time.py --set min_run_slots=4
 """
 
+import math
+
 import pyomo.environ as pyo
 
 
@@ -13,5 +15,6 @@ def extend(model):
 
     @model.Constraint(model.SLOTS, model.OFFERS)
     def min_run_time(m, t, v, i):
-        recent = [t - n for n in range(pyo.value(m.min_run_slots)) if t - n in m.HORIZON]
+        back = range(math.ceil(pyo.value(m.min_run_slots)))
+        recent = [t - n for n in back if t - n in m.HORIZON]
         return m.instances[t, v, i] >= sum(m.launches[u, v, i] for u in recent)

@@ -33,6 +33,7 @@ def study(
 ) -> None:
     """Run a grid of scenarios, algorithms, options and seeds, or go on with one."""
     from nfvpyomo.studies.sweep import Sweep, read_study
+    from nfvpyomo.studies.sweep.scenarios import warning_once
 
     for other in reuse or ():
         if not (other / "study.json").is_file():
@@ -43,7 +44,7 @@ def study(
         return
     say(sweep.outline())
     try:
-        with progress_display() as display:
+        with warning_once(), progress_display() as display:
             tables = sweep.finish(jobs, scheduler, force, display)
     except KeyboardInterrupt:
         say(f"Stopped with {len(sweep.missing)} run(s) to do. The same command goes on from there.")

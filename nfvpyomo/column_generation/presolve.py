@@ -57,8 +57,10 @@ def with_interior(program: Program, rows: Array) -> Program:
     solver no room, and its duals so free that pricing takes a dozen rounds to prove the optimum.
     """
     rows = rows & (program.row_lower < program.row_upper)
+    # A row whose terms all have one sign may be a ban, which must stay exact.
+    mixed = ((program.matrix > 0).sum(axis=1) > 0) & ((program.matrix < 0).sum(axis=1) > 0)
     lower, upper = (
-        side + sign * rows * np.minimum(_SLACK, _RELATIVE_SLACK * np.abs(side))
+        side + sign * rows * np.minimum(_SLACK, _RELATIVE_SLACK * np.abs(side) + mixed)
         for sign, side in ((-1, program.row_lower), (1, program.row_upper))
     )
     return replace(program, row_lower=lower, row_upper=upper)

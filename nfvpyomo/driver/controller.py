@@ -191,5 +191,5 @@ def refuse_other_inputs(source: str | Path, then: dict[str, Any], now: dict[str,
     if changed:
         raise InputError(
             f"{source}: can't go on from here, because these have changed: {', '.join(changed)}. "
-            "Give the same inputs, or start afresh."
+            "Give the same inputs, or start afresh, which for a run is --force without --resume."
         )

@@ -61,7 +61,13 @@ class Context:
 
     def forecaster(self) -> Forecaster:
         named = isinstance(self.options.forecast, str) and self.options.forecast in FORECASTS
-        return Forecaster(self.scenario, self.options, None if named else self._own_forecast)
+        own = None if named else self._own_forecast
+        if own is not None and own.code is None and len(own.table) < self.scenario.slots:
+            self.note(
+                f"The forecast has only {len(own.table)} of the {self.scenario.slots} slots. The "
+                "others are not planned for, and don't count in forecast_error."
+            )
+        return Forecaster(self.scenario, self.options, own)
 
     def with_options(self, **changes: Any) -> "Context":
         """The same model, solvers and shared work, with another seed or another outlook."""

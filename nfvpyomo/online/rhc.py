@@ -70,7 +70,11 @@ class Rhc(Online):
 
 
 def worth_seeing(scenario: Scenario) -> int:
-    """The slots for which an instance can run for the cost of launching it again."""
-    launching = scenario.deploy_cost.sum() * (2 if scenario.charge_removal else 1)
-    slots = launching / max(scenario.run_cost.sum(), 1e-300 + launching / _LONGEST_LOOKAHEAD)
+    """The slots for which the best-value instances can run for the cost of launching them again."""
+    per_rate = np.where(scenario.offered, scenario.run_cost, np.inf) / scenario.capacity.clip(
+        1e-300
+    )
+    best = np.arange(len(per_rate)), per_rate.argmin(axis=1)
+    launching = scenario.deploy_cost[best].sum() * (2 if scenario.charge_removal else 1)
+    slots = launching / max(scenario.run_cost[best].sum(), 1e-300 + launching / _LONGEST_LOOKAHEAD)
     return max(1, round(slots))

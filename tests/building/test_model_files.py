@@ -275,3 +275,26 @@ def test_a_shadow_price_is_what_more_capacity_saves():
 
     prices = nfv.run(EXAMPLE, "offline-lp").prices.set_index(["slot", "vnf", "datacenter"]).price
     assert prices[3, "ids", "Frankfurt"] == pytest.approx(with_extra(0) - with_extra(1), rel=1e-4)
+
+
+def test_a_model_file_can_read_the_ends_of_a_flow():
+    def extend(model):
+        model.start = model.column("flows", "source")
+        model.end = model.column("flows", "destination")
+
+    scenario = nfv.read_scenario("tiny")
+    instance = nfv.build_instance(scenario, "offline-lp", slots=1, models=[extend])
+    for flow in scenario.flows:
+        assert (instance.start[flow.name], instance.end[flow.name]) == (
+            flow.source,
+            flow.destination,
+        )
+
+
+def test_two_inequalities_that_make_an_equation_do_not_trip_ipopt():
+    """In slot 1 a minimum run time says instances >= launches, and the base model the reverse."""
+    files = {"models": [ROOT / "models/min_run_time.py"]}
+    result = nfv.run(ROOT / "models/three-cities", "orfa", **files)
+    assert result.summary["retries"] == []
+    by_tangents = nfv.run(ROOT / "models/three-cities", "orfa", nlp_solver="highs", **files)
+    assert result.total_cost == pytest.approx(by_tangents.total_cost, rel=1e-4)

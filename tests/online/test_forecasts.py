@@ -100,6 +100,7 @@ def test_the_true_future_as_a_table_a_file_or_a_function_is_the_perfect_forecast
         ({"forecast": {"flow1": [1]}}, "no column for flow"),
         ({"forecast": -np.ones((6, 3))}, "row 1 of the forecast has -1.0 for flow 'flow1'"),
         ({"forecast": lambda past, ahead: past}, "in slot 1: the forecast must have 3 row"),
+        ({"forecast": lambda past, ahead: past.mean()}, "a single row"),
         ({"forecast_noise": 0.1}, "needs --forecast perfect"),
     ],
 )
@@ -157,3 +158,14 @@ def test_a_study_sweeps_the_noise_and_its_report_plots_cost_against_error(tmp_pa
     assert 0 < errors[2] != errors[3]
     write_report(tmp_path / "out")
     assert list((tmp_path / "out").rglob("forecast-error.png"))
+
+
+def test_a_forecast_that_ends_early_is_pointed_out():
+    result = nfv.run(TINY, "rhc", forecast=TINY.traffic[:2], lookahead=1)
+    assert "only 2 of the 6 slots" in result.summary["notes"][0]
+
+
+def test_the_lookahead_follows_the_offers_that_are_worth_using():
+    run_cost = np.where(np.arange(4) == 0, 1.0, 50.0) * np.ones(CHURN.run_cost.shape)
+    scenario = replace(CHURN, run_cost=run_cost, deploy_cost=np.full(run_cost.shape, 3.0))
+    assert nfv.run(scenario, "predictive", slots=1).summary["lookahead"] == 3

@@ -77,14 +77,17 @@ class Model(notation.Model):
         return super().cost(rule)
 
     def column(self, table: str, name: str, default: Any = _REQUIRED) -> Any:
-        """A parameter from an extra column of datacenters, vnfs, flows or chains."""
+        """A parameter from an extra column of a table, or the flows' source or destination."""
         table = table.removesuffix(".csv")
         if table not in _INDEX_OF_TABLE:
             raise InputError(f"'{table}' is not one of the tables {', '.join(_INDEX_OF_TABLE)}.")
         columns = self._record.scenario.columns.get(table, {})
+        if table == "flows":
+            flows, ends = self._record.scenario.flows, ("source", "destination")
+            columns = {end: {f.name: getattr(f, end) for f in flows} for end in ends} | {**columns}
         name = _as_stored(name, columns)
         if name not in columns:
-            missing = f"{table}.csv has no column '{name}'.{suggestion(name, columns)}"
+            missing = f"{table}.csv has no extra column '{name}'.{suggestion(name, columns)}"
             if default is _REQUIRED:
                 raise InputError(missing)
             self._record.remarks.append(f"{missing} Its default, {default!r}, holds throughout.")

@@ -50,7 +50,10 @@ class OwnForecast:
 
         past = pd.DataFrame(history, pd.RangeIndex(slot - len(history), slot) + 1, self._flows)
         with blaming([self.code.file], f"{self.code.label}, in slot {slot}"):
-            rates = self._checked(self.code.target(past, ahead))
+            given = self.code.target(past, ahead)
+            if isinstance(given, pd.Series):
+                raise InputError("the forecast is a single row. Return [row] * ahead to repeat it.")
+            rates = self._checked(given)
             if len(rates) != ahead:
                 raise InputError(f"the forecast must have {ahead} row(s), not {len(rates)}.")
         return rates
