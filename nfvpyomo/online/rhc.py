@@ -45,6 +45,9 @@ class Rhc(Online):
 
     def decide(self, seen: Observation, past: Past) -> Decision:
         later = self.forecaster.after(seen, self.lookahead)[: 1 if self.hurried else None]
+        return self.decide_with(seen, later, past)
+
+    def decide_with(self, seen: Observation, later: list[Observation], past: Past) -> Decision:
         counts, self.routes = planned(self.context, [seen, *later], past, self._solve)
         return self.redirect.route_or_repair(seen, past, counts, self.routes)
 

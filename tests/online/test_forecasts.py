@@ -7,7 +7,7 @@ from cases import ROOT, rates_in
 
 import nfvpyomo as nfv
 from nfvpyomo.online.forecasts.forecaster import Forecaster
-from nfvpyomo.online.forecasts.seasonal import seasonal
+from nfvpyomo.online.forecasts.seasonal import has_pattern, seasonal
 from nfvpyomo.options import Options
 from nfvpyomo.studies.report import write_report
 from nfvpyomo.studies.sweep import Sweep, read_study
@@ -27,6 +27,35 @@ def test_a_pattern_is_learnt_and_a_flash_crowd_is_passed_over():
 def test_a_pattern_that_has_ended_is_not_trusted():
     history = np.vstack([np.tile(DAY, (3, 1)), np.full((8, 1), 20.0)])
     assert seasonal(history, 4, 2) == pytest.approx(np.full((2, 1), 20), rel=0.02)
+
+
+def test_a_pattern_is_told_from_noise():
+    random = np.random.default_rng(0)
+    noise = random.lognormal(0, 0.3, (48, 10))
+    daily = noise * np.tile(DAY, (12, 1))
+    assert has_pattern(daily, 4)
+    assert has_pattern(noise.cumprod(axis=0), 4)  # the last value tells much
+    assert has_pattern(np.zeros((48, 2)), 4)
+    assert has_pattern(noise[:5], 4)  # too soon to tell
+    assert not has_pattern(noise, 4)
+    assert not has_pattern(random.permutation(daily), 4)
+
+
+def test_predictive_leaves_noise_to_dive_unless_it_is_given_a_forecast(tmp_path):
+    base = nfv.generate(regime="churn", datacenters=3, flows=8, slots=12, seed=3)
+    noise = np.random.default_rng(1).lognormal(0, 0.5, base.traffic.shape)
+    scenario = replace(base, traffic=base.traffic[0] * noise)
+    whole = nfv.run(scenario, "predictive", lookahead=1)
+    assert whole.summary["slots_without_pattern"] == 6
+    given = nfv.run(scenario, "predictive", lookahead=1, forecast=scenario.traffic)
+    assert given.summary["slots_without_pattern"] == 0
+
+    controller, costs = nfv.Controller(scenario, "predictive", lookahead=1), []
+    for rates in scenario.traffic:
+        costs.append(controller.step(dict(zip(base.flow_names, rates, strict=True))).total_cost)
+        controller.save(tmp_path / "state.json")
+        controller = nfv.Controller.load(tmp_path / "state.json", scenario)
+    assert sum(costs) == pytest.approx(whole.total_cost, rel=1e-9)
 
 
 def test_prices_that_vary_are_forecast_too():

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nfvpyomo.online.forecasts.own import OwnForecast
-from nfvpyomo.online.forecasts.seasonal import PERIODS, seasonal
+from nfvpyomo.online.forecasts.seasonal import PERIODS, has_pattern, seasonal
 from nfvpyomo.options import Options
 from nfvpyomo.scenario.data import Array, Observation, Scenario
 
@@ -32,6 +32,15 @@ class Forecaster:
         """How far the forecasts of the next slot were off, as a share of the true rates."""
         missed, total = self._state["errors"]
         return missed / total if total else None
+
+    @property
+    def has_skill(self) -> bool:
+        """False if the forecast is `seasonal`, and neither rates nor prices show a pattern."""
+        if self._own is not None or self._options.forecast != "seasonal":
+            return True
+        rates, prices = self._state["rates"], self._state["prices"]
+        series = [rates, prices] if len(prices) > 1 else [rates]
+        return any(has_pattern(np.array(rows), self._period) for rows in series)
 
     def after(self, seen: Observation, ahead: int) -> list[Observation]:
         """There are fewer than `ahead` where the true future, or a user's table, ends."""

@@ -13,6 +13,7 @@ _RECENT = 3  # slots
 _LEVEL_SLOTS, _MOST_DRIFT = 7, 2.0  # the pattern follows the level of these, up to this factor
 _TESTS = 24  # earlier slots from which each forecast is tried
 _SHARPNESS = 4  # a forecast with twice the error gets a sixteenth of the weight
+_FEWEST_TESTS, _MOST_ERROR = 4, 0.95  # against the overall median, to tell a pattern from noise
 
 
 def seasonal(history: Array, period: int, ahead: int) -> Array:
@@ -26,6 +27,20 @@ def seasonal(history: Array, period: int, ahead: int) -> Array:
         return expected
     errors = history[-ahead:] - _expected(history[:-ahead], period, ahead)
     return expected + np.clip(errors, -expected, expected)
+
+
+def has_pattern(history: Array, period: int) -> bool:
+    """Whether some forecast of the next slot beats the overall median, or it is too soon to tell.
+
+    Errors are relative here, so that one flash crowd does not settle the matter.
+    """
+    errors, now = np.zeros(4), len(history)
+    tests = range(now - 1, max(now - max(period, _TESTS), _RECENT) - 1, -max(1, period // _TESTS))
+    for known in tests:
+        actual, median = history[known], np.median(history[:known], axis=0)
+        tried = np.vstack([_candidates(history[:known], period, 1)[:, 0], median])
+        errors += (np.abs(tried - actual) / (tried + actual + 1e-300)).sum(axis=1)
+    return len(tests) < _FEWEST_TESTS or bool(errors[:3].min() <= _MOST_ERROR * errors[3])
 
 
 def _expected(history: Array, period: int, ahead: int) -> Array:
