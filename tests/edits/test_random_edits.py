@@ -64,7 +64,9 @@ class Case:
             assert self.oracle.cost_of(result) == about(optimum), "its tables are another plan"
 
     def check_online(self, algorithm, formulation="auto"):
-        result = self.run(algorithm, formulation=formulation)
+        # On its default forecast, predictive would leave so few slots to dive.
+        forecast = {"forecast": "yesterday"} if algorithm == "predictive" else {}
+        result = self.run(algorithm, formulation=formulation, **forecast)
         reaches = {edit.reach for edit in self.edits}
         if result is not None and result.summary.get("violations"):
             assert UNSEEN in reaches, f"it could see the rules in {result.summary['violations']}"

@@ -43,7 +43,8 @@ def models_of(edit):
 @pytest.mark.parametrize("edit", [*SHIPPED, battery])
 def test_a_rule_on_the_horizon_binds_online(edit, algorithm):
     scenario, models = EXAMPLE.first(4), models_of(edit)
-    result = nfv.run(scenario, algorithm, models=models)
+    # On its default forecast, predictive would leave so few slots to dive.
+    result = nfv.run(scenario, algorithm, models=models, forecast="yesterday")
     assert result.summary["violations"] == []
     if edit is battery:  # the oracle would buy ahead, which the run did not know to do
         drawn = result.instances.groupby("slot").instances.sum().cumsum()

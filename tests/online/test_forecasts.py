@@ -36,23 +36,30 @@ def test_a_pattern_is_told_from_noise():
     assert has_pattern(daily, 4)
     assert has_pattern(noise.cumprod(axis=0), 4)  # the last value tells much
     assert has_pattern(np.zeros((48, 2)), 4)
-    assert has_pattern(noise[:5], 4)  # too soon to tell
+    assert not has_pattern(daily[:5], 4)  # too soon to tell
     assert not has_pattern(noise, 4)
     assert not has_pattern(random.permutation(daily), 4)
 
 
-def test_predictive_leaves_noise_to_dive_unless_it_is_given_a_forecast(tmp_path):
+def test_predictive_leaves_noise_to_dive_unless_it_is_given_a_forecast():
     base = nfv.generate(regime="churn", datacenters=3, flows=8, slots=12, seed=3)
     noise = np.random.default_rng(1).lognormal(0, 0.5, base.traffic.shape)
     scenario = replace(base, traffic=base.traffic[0] * noise)
     whole = nfv.run(scenario, "predictive", lookahead=1)
-    assert whole.summary["slots_without_pattern"] == 6
+    assert whole.summary["slots_without_pattern"] == 12
+    assert whole.total_cost == pytest.approx(nfv.run(scenario, "guarded").total_cost, rel=1e-9)
     given = nfv.run(scenario, "predictive", lookahead=1, forecast=scenario.traffic)
     assert given.summary["slots_without_pattern"] == 0
 
+
+def test_predictive_plans_ahead_once_it_sees_a_pattern_and_resumes_across_the_change(tmp_path):
+    scenario = replace(CHURN, traffic=CHURN.traffic[0] * np.arange(1.0, 11)[:, None])
+    whole = nfv.run(scenario, "predictive", lookahead=1)
+    assert whole.summary["slots_without_pattern"] == 6
+
     controller, costs = nfv.Controller(scenario, "predictive", lookahead=1), []
     for rates in scenario.traffic:
-        costs.append(controller.step(dict(zip(base.flow_names, rates, strict=True))).total_cost)
+        costs.append(controller.step(dict(zip(CHURN.flow_names, rates, strict=True))).total_cost)
         controller.save(tmp_path / "state.json")
         controller = nfv.Controller.load(tmp_path / "state.json", scenario)
     assert sum(costs) == pytest.approx(whole.total_cost, rel=1e-9)
@@ -71,18 +78,17 @@ def test_prices_that_vary_are_forecast_too():
 
 @pytest.mark.parametrize("algorithm", ["predictive", "rhc", "afhc"])
 def test_later_traffic_and_prices_change_no_earlier_decision(algorithm):
-    prices = (
-        np.repeat(CHURN.run_cost[None], 6, axis=0) * np.array([1, 2, 1, 2, 1, 2])[:, None, None]
-    )
-    one = replace(CHURN.first(6), slot_run_costs=prices)
-    later = np.array([1, 1, 1, 1, 9, 0.1])
+    prices = CHURN.run_cost * np.tile([1, 2], 5)[:, None, None]
+    one = replace(CHURN, slot_run_costs=prices)
+    later = np.array([*[1] * 8, 9, 0.1])
     other = replace(
         one, traffic=one.traffic * later[:, None], slot_run_costs=prices * later[:, None, None]
     )
     results = [nfv.run(s, algorithm, period=2, lookahead=2) for s in (one, other)]
     for table in ("instances", "routing"):
-        first, second = (getattr(r, table).query("slot <= 4") for r in results)
+        first, second = (getattr(r, table).query("slot <= 8") for r in results)
         assert first.equals(second)
+    assert results[0].summary.get("slots_without_pattern", 0) < 8
     assert results[0].total_cost != results[1].total_cost
 
 

@@ -30,7 +30,7 @@ def seasonal(history: Array, period: int, ahead: int) -> Array:
 
 
 def has_pattern(history: Array, period: int) -> bool:
-    """Whether some forecast of the next slot beats the overall median, or it is too soon to tell.
+    """Whether some forecast of the next slot has beaten the overall median, in enough tests.
 
     Errors are relative here, so that one flash crowd does not settle the matter.
     """
@@ -40,7 +40,7 @@ def has_pattern(history: Array, period: int) -> bool:
         actual, median = history[known], np.median(history[:known], axis=0)
         tried = np.vstack([_candidates(history[:known], period, 1)[:, 0], median])
         errors += (np.abs(tried - actual) / (tried + actual + 1e-300)).sum(axis=1)
-    return len(tests) < _FEWEST_TESTS or bool(errors[:3].min() <= _MOST_ERROR * errors[3])
+    return len(tests) >= _FEWEST_TESTS and bool(errors[:3].min() <= _MOST_ERROR * errors[3])
 
 
 def _expected(history: Array, period: int, ahead: int) -> Array:
