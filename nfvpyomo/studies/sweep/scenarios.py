@@ -15,6 +15,7 @@ from nfvpyomo.scenario import (
     scenario_hash,
 )
 from nfvpyomo.scenario.built_in import built_in
+from nfvpyomo.scenario.notes import INPUTS
 from nfvpyomo.studies.sweep.grid import Point, located
 
 
@@ -61,12 +62,14 @@ def warning_once() -> Iterator[None]:
         warned.add(record.getMessage())
         return new
 
-    logger = logging.getLogger("nfvpyomo")
-    logger.addFilter(is_new)
+    loggers = logging.getLogger("nfvpyomo"), INPUTS  # a filter does not see a child's records
+    for logger in loggers:
+        logger.addFilter(is_new)
     try:
         yield
     finally:
-        logger.removeFilter(is_new)
+        for logger in loggers:
+            logger.removeFilter(is_new)
 
 
 def beside(home: Path, given: str) -> Path:
