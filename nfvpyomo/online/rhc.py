@@ -23,7 +23,7 @@ _LONGEST_LOOKAHEAD = 5  # a slot's time grows with it, and further slots hardly 
 class Rhc(Online):
     """With `may_branch`, a small window is solved exactly."""
 
-    remembers = ("path", "redirect", "forecaster", "routes")
+    remembers: tuple[str, ...] = ("path", "redirect", "forecaster", "routes")
     newer = ("forecaster", "routes")
 
     def __init__(self, context: Context, may_branch: bool = True) -> None:
