@@ -14,7 +14,7 @@ from inspect import Parameter, signature
 from math import inf, isfinite
 from numbers import Integral, Real
 from pathlib import Path
-from types import NoneType, UnionType
+from types import GenericAlias, NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from nfvpyomo.errors import InputError, suggestion
@@ -135,6 +135,42 @@ def check_fields(record: Any) -> None:
         if not _is_default(value, default):
             value = checked(field.name, value, field.type)
         object.__setattr__(record, field.name, value)
+
+
+def check_shape(place: str | Path, content: Any, shape: Any) -> None:
+    """Check what was read from a JSON file that the package wrote, and someone may have edited.
+
+    A shape is an annotation, [the shape of each item], or {key: shape}. `...` stands for every key,
+    and a key that ends in ? may be absent or null. Other keys are let be.
+    """
+    from pydantic import ValidationError
+
+    try:
+        _cached_adapter.__wrapped__(_annotation(shape)).validate_python((content,))
+    except ValidationError as error:
+        fault = error.errors()[0]
+        steps = [f"entry {x + 1}" if isinstance(x, int) else f"'{x}'" for x in fault["loc"][1:]]
+        if fault["type"] == "missing":
+            words = f"has no {steps.pop()}."
+        else:
+            words = f"can't be {fault['input']!r:.60}. Was the file edited?"
+        raise InputError(f"{', '.join([str(place), *steps])}: {words}") from None
+
+
+def _annotation(shape: Any) -> Any:
+    from pydantic import create_model
+
+    if isinstance(shape, list):
+        return GenericAlias(list, _annotation(shape[0]))
+    if not isinstance(shape, dict):
+        return shape
+    if ... in shape:
+        return GenericAlias(dict, (str, _annotation(shape[...])))
+    keys: dict[str, Any] = {
+        key.rstrip("?"): (kind | None, None) if key.endswith("?") else (kind, ...)
+        for key, kind in zip(shape, map(_annotation, shape.values()), strict=True)
+    }
+    return create_model("Shape", __config__={"strict": True, "allow_inf_nan": False}, **keys)
 
 
 def _keywords(schema: Callable[..., Any]) -> tuple[dict[str, Parameter], bool]:

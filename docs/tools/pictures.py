@@ -13,7 +13,7 @@ from matplotlib.transforms import offset_copy
 
 import nfvpyomo as nfv
 from nfvpyomo.drawing import style
-from nfvpyomo.drawing.land import draw_land, view_of
+from nfvpyomo.drawing.map import draw_land, view_of
 
 ROOT = Path(__file__).parents[2]
 FLOW_COLOURS = {"web": style.colour(0), "video": style.colour(1)}

@@ -209,7 +209,7 @@ def _show_bench(each: "Bench") -> None:
             *map(money, map(row["costs"].get, each.cost_names)),
             money(row["total_cost"]) or row["status"],
             "" if row["ratio_to_bound"] is None else f"{row['ratio_to_bound']:.3f}",
-            interval_text(row["ratio_low"], row["ratio_high"]),
+            interval_text(row),
             f"{row['seconds']:.1f}",
         ]
         for row in each.rows()

@@ -75,7 +75,7 @@ def show_study(tables: "Tables") -> None:
             *(str(row[key]) for key in (*tables.axes, "label", "runs", "failed")),
             *(money(row[key]) for key in ("total_cost_mean", "total_cost_ci95")),
             *(_fixed(row[key], 3) for key in ("ratio_to_bound_mean", "ratio_to_bound_ci95")),
-            interval_text(row["ratio_low_mean"], row["ratio_high_mean"]),
+            interval_text(row, "_mean"),
             _fixed(row["seconds_mean"], 1),
             *(_fixed(row[key], 4) for key in paired),
         ]

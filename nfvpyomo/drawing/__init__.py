@@ -1,1 +1,1 @@
-"""The style of all figures, and the figures of one plan. Reports and `Result.plot` share them."""
+"""All figures and their style. Reports and `Result.plot` share them."""

@@ -1,6 +1,12 @@
-"""A map of one slot: clusters, instances and routes."""
+"""A map of one slot: clusters, instances and routes, on land and sea.
 
+land.json holds outlines from Natural Earth, which is in the public domain. Each is a list of steps
+east and north, from longitude and latitude 0. docs/tools/land.py makes the file.
+"""
+
+import json
 from collections import defaultdict
+from importlib.resources import files
 from itertools import product
 from typing import Any
 
@@ -9,13 +15,13 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
-from nfvpyomo.drawing.chart import Chart
-from nfvpyomo.drawing.land import draw_land, view_of
-from nfvpyomo.drawing.plan import Plan, Rows
-from nfvpyomo.drawing.style import COLUMN_INCHES, add_legend, colour, marker, shortened
+from nfvpyomo.drawing.plan import Plan
+from nfvpyomo.drawing.style import COLUMN_INCHES, Chart, add_legend, colour, marker, shortened
 from nfvpyomo.scenario.data import Array, Scenario
 
 _SMALLEST_AREA, _LARGEST_AREA, _THINNEST_LINE, _WIDEST_LINE = 9.0, 90.0, 0.4, 2.5  # in points
@@ -24,12 +30,16 @@ _TIES = 4, 9, 16, 26  # the lengths of line, in points, that may lead from a mar
 _DIRECTIONS = (0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)
 _TIE = {"arrowstyle": "-", "linewidth": 0.5, "shrinkA": 0, "shrinkB": 0, "patchA": None}
 _FLAT = 0.6  # a flatter map is too small in one column to tell many places apart
+_LEAST_MARGIN = 2.0  # degrees, so that places which are close together still have a setting
+_MOST_STRETCH = 3.0  # near a pole, a degree of longitude shrinks to nothing
+_REPEATS = np.array([[-360, 0], [0, 0], [360, 0]])  # for what crosses the date line
 
 
-def map_chart(plan: Plan, scenario: Scenario, routing: Rows) -> Chart:
+def map_chart(plan: Plan) -> Chart:
+    scenario = plan.scenario
     load = scenario.traffic[: len(plan.slots)].sum(axis=1)
     slot = 1 + int(np.argmax(np.where(plan.infeasible, load - load.max() - 1, load)))
-    counts, links = plan.counts[slot - 1].sum(axis=0), link_rates(scenario, routing, slot)
+    counts, links = plan.counts[slot - 1].sum(axis=0), link_rates(scenario, plan.routing, slot)
     places, geographic = positions(scenario)
     view, stretch = view_of(places)
     shape = stretch * view.height / view.width if geographic else 0.8  # height over width
@@ -68,7 +78,7 @@ def map_chart(plan: Plan, scenario: Scenario, routing: Rows) -> Chart:
     return Chart("map", caption, draw, height, columns)
 
 
-def link_rates(scenario: Scenario, routing: Rows, slot: int) -> dict[tuple[int, int], float]:
+def link_rates(scenario: Scenario, routing: Any, slot: int) -> dict[tuple[int, int], float]:
     """The rate between each two datacenters, both ways together."""
     number = {name: i for i, name in enumerate(scenario.datacenters)}
     rates: dict[tuple[int, int], float] = defaultdict(float)
@@ -92,19 +102,40 @@ def positions(scenario: Scenario) -> tuple[Array, bool]:
     return np.column_stack([places, np.zeros(size)])[:, :2], False
 
 
+def view_of(places: Array) -> tuple[Bbox, float]:
+    """The longitudes and latitudes to show, and how much longer a degree of latitude is drawn.
+
+    Distances are then true along the middle latitude, and along every meridian.
+    """
+    middle, span = (places.min(axis=0) + places.max(axis=0)) / 2, np.ptp(places, axis=0)
+    stretch = 1 / max(np.cos(np.radians(middle[1])), 1 / _MOST_STRETCH)
+    size = span * [1, stretch]
+    size += 2 * max(0.1 * size.max(), _LEAST_MARGIN)
+    half = np.maximum(size, [size[1], 0.4 * size[0]]) / [2, 2 * stretch]  # neither tall nor a strip
+    return Bbox(np.clip([middle - half, middle + half], [-np.inf, -90], [np.inf, 90])), stretch
+
+
+def draw_land(axes: Axes, view: Bbox, stretch: float) -> None:
+    stored = json.loads(files(__package__).joinpath("land.json").read_bytes())
+    rings = (np.reshape(ring, (-1, 2)).cumsum(axis=0) * stored["step"] for ring in stored["rings"])
+    shores = (ring + east for ring in rings for east in _REPEATS)
+    seen = (shore for shore in shores if view.overlaps(Bbox([shore.min(0), shore.max(0)])))
+    land = Path.make_compound_path(*(Path(shore, closed=True) for shore in seen))
+    axes.add_artist(PathPatch(land, fc="#f6f4ee", ec="#9aa7b0", linewidth=0.35, zorder=0))
+    axes.set(xlim=view.intervalx, ylim=view.intervaly, aspect=stretch, facecolor="#e1ecf4")
+    axes.set(xticks=[], yticks=[])
+    axes.spines[:].set(visible=True, color="0.6")
+
+
 def _draw_clusters(
     axes: Axes, clusters: list[list[int]], places: Array, counts: Array, areas: Array
 ) -> dict[Any, str]:
-    names = {}
+    names, (x, y) = {}, places.T
     for n, members in enumerate(clusters):
         used, idle = [i for i in members if counts[i]], [i for i in members if not counts[i]]
         shape: dict[str, Any] = {"marker": marker(n), "linewidths": 0.5, "zorder": 3}
-        axes.scatter(
-            places[used, 0], places[used, 1], s=areas[used], fc=colour(n), ec="black", **shape
-        )
-        axes.scatter(
-            places[idle, 0], places[idle, 1], s=areas[idle], fc="none", ec=colour(n), **shape
-        )
+        axes.scatter(x[used], y[used], areas[used], fc=colour(n), ec="black", **shape)
+        axes.scatter(x[idle], y[idle], areas[idle], fc="none", ec=colour(n), **shape)
         sample = Line2D([], [], color=colour(n), marker=marker(n), markersize=5, linestyle="")
         names[sample] = f"cluster {n + 1}"
     return names if 1 < len(names) <= _MOST_CLUSTERS_IN_LEGEND else {}

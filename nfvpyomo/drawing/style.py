@@ -1,22 +1,20 @@
-"""How figures look: a paper's column wide, and legible in grey and to the colour-blind.
-
-with saved_figure(Path("figures/traffic")) as figure:
-    figure.subplots().plot(slots, rates, **line_style(0, len(slots)))
-"""
+"""How figures look: a paper's column wide, and legible in grey and to the colour-blind."""
 
 import io
 import logging
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from matplotlib import font_manager, style
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.text import Text
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from nfvpyomo.files import write_atomically
 
@@ -27,7 +25,7 @@ MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*", "<", ">")
 DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)), (0, (2, 2)), (0, (8, 2)))
 HATCHES = ("", "/////", ".....", "\\\\\\\\\\", "xxxxx", "|||||", "-----", "ooo")
 
-_FONT = "DejaVu Sans"
+_FONT, _SCREEN_DPI = "DejaVu Sans", 150
 _MARKERS_ON_A_LINE = 12
 _LONGEST_NAME = 32
 _LETTERS_IN_A_LEGEND_ROW = 62
@@ -82,6 +80,37 @@ def saved_figure(stem: Path, height: float = 2.4, columns: int = 1) -> Iterator[
             figure.savefig(content, format=kind, metadata=metadata)
             write_atomically(stem.with_name(f"{stem.name}.{kind}"), content.getvalue())
             figure.set_layout_engine("none")  # both files get one layout, worked out once
+
+
+class ShownFigure(Figure):
+    """Shows itself in a notebook without pyplot, and keeps our style when it is saved later."""
+
+    def savefig(self, *arguments: Any, **keywords: Any) -> None:
+        with styled():
+            super().savefig(*arguments, **keywords)
+
+    def _repr_png_(self) -> bytes:
+        content = io.BytesIO()
+        self.savefig(content, format="png", dpi=self.dpi)
+        return content.getvalue()
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str  # of its files, so never a user's text
+    caption: str
+    draw: Callable[[Figure], None]
+    height: float = 2.4  # inches
+    columns: int = 1  # of a paper, that it spans
+
+    def figure(self) -> Figure:
+        with styled():
+            size = self.columns * COLUMN_INCHES, self.height
+            figure = ShownFigure(size, _SCREEN_DPI, layout="constrained")
+            self.draw(figure)
+            add_fallback_fonts(figure, self.name)
+            figure.draw_without_rendering()  # ticks take their style when they are first drawn
+        return figure
 
 
 def colour(series: int) -> str:
@@ -140,12 +169,20 @@ def add_legend(figure: Figure, names: Mapping[Any, str], title: str | None = Non
 def label_log_axis(axis: Axis) -> None:
     """Plain numbers on a logarithmic axis. The usual labels need the math parser, which is off."""
     low, high = axis.get_view_interval()
-    if high / low > 10:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 300 else (1,)))
-    else:
-        axis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
+    steps = (1, 1.5, 2, 3, 5, 7) if high / low <= 10 else (1, 2, 5) if high / low < 300 else (1,)
+    axis.set_major_locator(LogLocator(subs=steps))
     axis.set_major_formatter(FuncFormatter(lambda number, _: f"{number:g}"))
     axis.set_minor_formatter(NullFormatter())
+
+
+def tick_slots(axes: Axes, most: Any = "auto") -> None:
+    axes.xaxis.set_major_locator(MaxNLocator(most, integer=True, min_n_ticks=1))
+
+
+def mark_missing(axes: Axes, x: Any, height: float) -> Any:
+    """Crosses where a value is missing, at this share of the axes' height."""
+    along = axes.get_xaxis_transform()
+    return axes.plot(x, [height] * len(x), "kx", transform=along, clip_on=False, zorder=3)[0]
 
 
 def add_fallback_fonts(figure: Figure, name: str) -> None:

@@ -1,7 +1,9 @@
-"""What a folder of results keeps in order to be run again: its definition, and a user's files."""
+"""What a folder keeps in order to be run again, and what is removed when its numbers change."""
 
 import hashlib
+import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +13,9 @@ from nfvpyomo.files import remove, write_atomically
 from nfvpyomo.scenario import Scenario, write_scenario
 
 DESCRIPTIONS = ("study.json", "bench.json", "summary.json")
+_OUR_PAGE = b"""content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">"""
+_NAMED_IN_PAGE = re.compile(rb"<code>(figures|tables)/([^/\\<]+)\.(?:pdf|csv)</code>")
+_SUFFIXES = {"figures": (".pdf", ".png"), "tables": (".csv", ".tex")}
 
 
 @dataclass(frozen=True)
@@ -73,3 +78,14 @@ def description_in(folder: Path) -> Path:
         raise InputError(f"{folder}: {fault}. Give the --out of a run, bench or study.")
     # --force lets one command write over another's folder, and then the later one counts.
     return max(found, key=lambda path: path.stat().st_mtime)
+
+
+def remove_report(folder: Path) -> None:
+    """Call this before a folder's numbers change. The page names the report's other files."""
+    page = b""
+    with suppress(OSError):
+        page = (folder / "report.html").read_bytes()
+    if _OUR_PAGE in page:
+        named = [(kind.decode(), name.decode()) for kind, name in _NAMED_IN_PAGE.findall(page)]
+        files = [f"{kind}/{name}{suffix}" for kind, name in named for suffix in _SUFFIXES[kind]]
+        remove(folder, [*files, "report.html"])

@@ -21,21 +21,21 @@ from nfvpyomo.files import (
 )
 from nfvpyomo.results.audit import TOLERANCE, Auditor
 from nfvpyomo.results.decision import COLUMNS, Decision, Rows, Table, data_frame, frames
-from nfvpyomo.results.kept import kept_names, unchanged
-from nfvpyomo.results.leftovers import remove_report
+from nfvpyomo.results.kept import kept_names, remove_report, unchanged
 from nfvpyomo.results.own_tables import file_name, listed, own_tables, paths_in, read_own_table
 from nfvpyomo.results.service import flow_delays, loads
 from nfvpyomo.scenario import Scenario, read_records, read_scenario, write_scenario
+from nfvpyomo.schema import check_shape
 
 FORMAT = 1
-_REQUIRED = ("scenario", "algorithm", "status", "slots", "total_cost", "costs")
+_SUMMARY = {"scenario": str, "algorithm": str, "status": str, "slots": int}
+_TOTALS = {"total_cost": float | None, "lower_bound?": float, "costs?": {...: float | None}}
 _TEXT_COLUMNS = ("vnf", "datacenter", "flow", "from", "to")
 _DERIVED = {
     "flow_delays": ("slot", "flow", "delay"),
     "utilisation": ("slot", "vnf", "datacenter", "utilisation"),
 }
 _MOST_FAULTS = 20
-_PLOTS = ("instances", "costs", "capacity", "map")
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,22 +159,19 @@ class Result:
     def plot(self, kind: str = "instances") -> Any:
         """Draw `instances`, `costs`, `capacity` or `map`, and return the matplotlib figure."""
         from nfvpyomo.drawing.map import map_chart
-        from nfvpyomo.drawing.plan import Plan
-        from nfvpyomo.drawing.run import capacity_chart, costs_chart, instances_chart
+        from nfvpyomo.drawing.plan import Plan, capacity_chart, costs_chart, instances_chart
 
-        if kind not in _PLOTS:
-            near = suggestion(str(kind), _PLOTS)
-            raise InputError(f"there is no plot '{kind}'.{near} Choose from {', '.join(_PLOTS)}.")
-        plan = Plan.of(self.summary, self.tables, self.cost_names, self.scenario)
+        charts = {"instances": instances_chart, "costs": costs_chart}
+        charts |= {"capacity": capacity_chart, "map": map_chart}
+        if kind not in list(charts):
+            near = suggestion(str(kind), charts)
+            raise InputError(f"there is no plot '{kind}'.{near} Choose from {', '.join(charts)}.")
+        plan = Plan(self)
         if not len(plan.slots) or (kind == "instances" and not plan.counts.any()):
             raise InputError("there is nothing to plot, since no instance runs in any slot.")
-        if kind in ("instances", "costs"):
-            return (costs_chart if kind == "costs" else instances_chart)(plan).figure()
-        if self.scenario is None:
+        if self.scenario is None and kind in ("capacity", "map"):
             raise InputError(f"the plot '{kind}' needs the scenario, in the folder's inputs/.")
-        if kind == "capacity":
-            return capacity_chart(plan, self.scenario).figure()
-        return map_chart(plan, self.scenario, self.tables["routing"]).figure()
+        return charts[kind](plan).figure()
 
     def _repr_html_(self) -> str:
         summary = self.summary
@@ -321,17 +318,8 @@ def remove_leftovers(folder: Path) -> None:
 
 def read_summary(folder: Path) -> dict[str, Any]:
     path = folder / "summary.json"
-    summary = read_json(path, FORMAT)
-    for key in _REQUIRED:
-        if key not in summary:
-            raise InputError(f"{path}: has no '{key}', so it is not the summary of a run.")
-    costs = summary["costs"] = summary["costs"] or {}
-    if not isinstance(summary["slots"], int) or not isinstance(costs, dict):
-        raise InputError(f"{path}: 'slots' must be a whole number, and 'costs' a table of costs.")
-    for key, number in ({k: summary.get(k) for k in ("total_cost", "lower_bound")} | costs).items():
-        if not isinstance(number, int | float | None):
-            raise InputError(f"{path}: '{key}' must be a number or null, not {number!r}.")
-    return summary
+    check_shape(path, summary := read_json(path, FORMAT), _SUMMARY | _TOTALS)
+    return summary | {"costs": summary.get("costs") or {}}
 
 
 def _rows(records: dict[str, list[Any]], columns: tuple[str, ...]) -> Rows:

@@ -9,20 +9,21 @@ from pathlib import Path
 from typing import Any
 
 from nfvpyomo.building.routes import full_size
+from nfvpyomo.display import Column, Record, as_text
 from nfvpyomo.driver.sources import Sources, defined, keep
 from nfvpyomo.errors import AuditError, InputError, SolverError
 from nfvpyomo.files import claim_folder, read_json, refuse_inputs, write_json, write_records
 from nfvpyomo.online.naming import expanded, parse
 from nfvpyomo.online.registry import BY_DEFAULT
 from nfvpyomo.options import Options
-from nfvpyomo.results.leftovers import remove_report
+from nfvpyomo.results.kept import remove_report
 from nfvpyomo.results.result import Result, read_result
 from nfvpyomo.results.service import METRICS
 from nfvpyomo.scenario import Scenario
 from nfvpyomo.scenario.writing import refuse_scenario_as_input
 from nfvpyomo.sizes import SMALL, WORTH_A_PROCESS
 from nfvpyomo.studies.machine import machine
-from nfvpyomo.studies.ratios import Yardstick, gives_bound
+from nfvpyomo.studies.ratios import Yardstick, gives_bound, interval_text
 from nfvpyomo.studies.sweep.batches import FORMAT, Done, Progress
 from nfvpyomo.studies.sweep.planning import Planner
 from nfvpyomo.studies.sweep.tables import parameter_cells, run_cells
@@ -196,6 +197,21 @@ class Benching:
             rows = [{key: x for key, x in run.items() if key != "costs"} for run in summary["runs"]]
             write_json(self._out / "bench.json", summary)
             write_records(self._out / "bench.csv", rows)
+
+
+def cost_names(runs: Sequence[Record]) -> list[str]:
+    return list(dict.fromkeys(name for run in runs for name in run["costs"]))
+
+
+def cost_columns(runs: Sequence[Record], bound_from: str | None = None) -> list[Column]:
+    """What the terminal and the report both show of a bench's runs."""
+    return [
+        *((name, f"{name}_cost") for name in cost_names(runs)),
+        ("total", lambda run: as_text(run["total_cost"]) or run["status"]),
+        (f"÷ bound ({bound_from})" if bound_from else "÷ bound", "ratio_to_bound", ".3f"),
+        ("÷ optimum", interval_text),
+        ("seconds", "seconds", ".1f"),
+    ]
 
 
 def bench(

@@ -97,15 +97,14 @@ def _contradiction(bounding: Summary, run: Summary) -> str | None:
     )
 
 
-def interval_text(low: float | None, high: float | None) -> str:
-    """An interval's ends are rounded outwards, so that what is shown still holds the ratio."""
-    if low is not None and low == high:
-        return f"{low:.3f}"
+def interval_text(run: Summary, suffix: str = "") -> str:
+    """The ratio to the optimum. Its ends are rounded outwards, so that they still hold it."""
+    low, high = run[f"ratio_low{suffix}"], run[f"ratio_high{suffix}"]
+    if low == high:
+        return "" if low is None else f"{low:.3f}"
     least = "" if low is None else f"{floor((low + _NOISE) * 1e3) / 1e3:.3f}"
     most = "" if high is None else f"{ceil((high - _NOISE) * 1e3) / 1e3:.3f}"
-    return (
-        f"{least} to {most}" if least and most else f"≥ {least}" if least else most and f"≤ {most}"
-    )
+    return f"{least} to {most}" if least and most else f"≥ {least}" if least else f"≤ {most}"
 
 
 def over(cost: float | None, reference: float | None) -> float | None:

@@ -15,8 +15,8 @@ from nfvpyomo.results.agreement import differences
 from nfvpyomo.results.kept import description_in, kept_names, unchanged
 from nfvpyomo.results.result import read_result
 from nfvpyomo.scenario import read_scenario
+from nfvpyomo.schema import check_shape
 from nfvpyomo.studies.bench import Benching
-from nfvpyomo.studies.report.reading import check
 from nfvpyomo.studies.sweep import Study, Sweep
 from nfvpyomo.studies.sweep.batches import FORMAT, Progress
 from nfvpyomo.studies.sweep.planning import Planner
@@ -73,12 +73,12 @@ def reproduce(folder: Path, trust: bool, jobs: int | None, progress: Progress) -
 def _with_definition(path: Path, stored: dict[str, Any]) -> dict[str, Any]:
     """A run that needs none of the user's files is defined by its summary."""
     if path.name == "summary.json" and "definition" not in stored:
-        check(path, stored, {"algorithm": str, "options": dict, "models": [{"file": str}]})
+        check_shape(path, stored, {"algorithm": str, "options": dict, "models": [{"file": str}]})
         options = stored["options"] | {"models": [model["file"] for model in stored["models"]]}
         stored["definition"] = {"algorithms": [stored["algorithm"]], "options": options}
     if "definition" not in stored:
         raise InputError(f"{path}: keeps no definition. Reproduce the folders in runs/ one by one.")
-    check(path, stored, {"definition": dict})
+    check_shape(path, stored, {"definition": dict})
     if given := stored["definition"].get("from_python"):
         raise InputError(f"{path}: {given} came from Python, and only what is in a file is kept.")
     stored.setdefault("kept", {"places": {}, "sha256": {}})
@@ -86,5 +86,5 @@ def _with_definition(path: Path, stored: dict[str, Any]) -> dict[str, Any]:
         {} if path.name == "study.json" else {"algorithms": list | None, "options": dict}
     )
     shape |= {"scenarios": [str]} if path.name == "bench.json" else {}
-    check(path, stored, {"definition": shape, "kept": {"places": {...: str}, "sha256": dict}})
+    check_shape(path, stored, {"definition": shape, "kept": {"places": {...: str}, "sha256": dict}})
     return stored

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from nfvpyomo.drawing.plan import Plan
-from nfvpyomo.drawing.run import draw_plans
+from nfvpyomo.drawing.plan import Plan, draw_plans
 from nfvpyomo.drawing.style import saved_figure
 from nfvpyomo.driver.provenance import refuse_unread_settings
 from nfvpyomo.driver.run import Run
@@ -158,10 +157,9 @@ class WorstCase:
         for role, result in zip(("algorithm", "against"), self.best.runs[0], strict=True):
             result.write(folder / role, force=True)
             summary |= {role: result.summary["label"], f"{role}_cost": result.total_cost}
-            plan = Plan.of(result.summary, result.tables, result.cost_names, scenario)
-            plans.append((result.summary["label"], plan))
+            plans.append((result.summary["label"], Plan(result)))
         with saved_figure(folder / "plans", 5, 2) as figure:
-            draw_plans(scenario, plans, figure)
+            draw_plans(plans, figure)
         summary = {"ratio": self.best.ratios[0], "seed": self._options.seed} | summary | self.facts
         write_json(folder / "summary.json", {"format": FORMAT} | summary)
         return summary

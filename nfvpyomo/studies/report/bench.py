@@ -7,50 +7,34 @@ from pathlib import Path
 
 import numpy as np
 
-from nfvpyomo.drawing.bench import PANELS_ACROSS, cost_names, draw_costs, draw_excess, draw_ratios
-from nfvpyomo.drawing.chart import Chart
+from nfvpyomo.display import Column, Record, Table
+from nfvpyomo.drawing.algorithms import PANELS_ACROSS, draw_costs, draw_excess, draw_ratios
+from nfvpyomo.drawing.style import Chart
 from nfvpyomo.errors import InputError
 from nfvpyomo.files import read_json
-from nfvpyomo.results.result import has_whole_counts
+from nfvpyomo.results.result import FORMAT, has_whole_counts
+from nfvpyomo.schema import check_shape
+from nfvpyomo.studies.bench import cost_columns, cost_names
 from nfvpyomo.studies.ratios import gives_bound, interval_text
-from nfvpyomo.studies.report.content import (
-    Column,
-    Record,
-    Report,
-    Section,
-    Table,
-    amount,
-    amount_of,
-    number_of,
-    text_of,
-)
-from nfvpyomo.studies.report.provenance import full_label, provenance
-from nfvpyomo.studies.report.reading import MAYBE_NUMBER, MAYBE_TEXT, check, read_rows
+from nfvpyomo.studies.report.parts import Report, Section, full_label, provenance, read_rows
 from nfvpyomo.studies.report.solvers import comparison_section
-from nfvpyomo.studies.sweep.batches import FORMAT
 
+_NAMES = ("algorithm", "label", "status")
 _NUMBERS = ("total_cost", "ratio_to_bound", "ratio_low", "ratio_high", "bound", "seconds")
-_SHAPE = {
-    "scenarios": [
-        {"scenario": str, "slots": int, "explanation": str, "notes": [str], "proven": bool}
-        | dict.fromkeys(("bound_from", "best_plan_from"), MAYBE_TEXT)
-    ],
-    "runs": [
-        dict.fromkeys(("algorithm", "label", "status"), str)
-        | dict.fromkeys((*_NUMBERS, "repaired_slots"), MAYBE_NUMBER)
-        | {"scenario_number": int, "costs": {...: MAYBE_NUMBER}, "message": MAYBE_TEXT}
-    ],
-}
+_SCENARIO = {"scenario": str, "slots": int, "explanation": str, "notes": [str], "proven": bool}
+_RUN = {"scenario_number": int, "costs": {...: float | None}, "message": str | None}
+_RUN |= dict.fromkeys(_NAMES, str) | dict.fromkeys((*_NUMBERS, "repaired_slots"), float | None)
+_SOURCES = dict.fromkeys(("bound_from", "best_plan_from"), str | None)
 
 
 def bench_report(folder: Path) -> Report:
     path = folder / "bench.json"
     summary = read_json(path, FORMAT)
-    check(path, summary, _SHAPE)
+    check_shape(path, summary, {"scenarios": [_SCENARIO | _SOURCES], "runs": [_RUN]})
     scenarios, sections = summary["scenarios"], []
     for number, scenario in enumerate(scenarios, 1):
         runs = [
-            run | {"name": full_label(run), "interval": interval_text(*map(run.get, _NUMBERS[2:4]))}
+            run | {"name": full_label(run), "interval": interval_text(run)}
             for run in summary["runs"]
             if run["scenario_number"] == number
         ]
@@ -75,18 +59,28 @@ def _section(scenario: Record, runs: Sequence[Record], suffix: str) -> Section:
     charts, height = [], 0.9 + 0.27 * len(runs)
     if any(run["ratio_low"] is not None or run["ratio_high"] is not None for run in runs):
         caption = "Cost over the offline optimum with whole counts."
+        note = "The optimum is proven."
         if not scenario["proven"]:
+            bound, plan = (scenario[key] or "none" for key in _SOURCES)
+            note = f"Lower bound: {bound}. Best plan: {plan}."
             caption += (
                 " That optimum is not proven, so each ratio is an interval: from cost over the "
                 "best known plan, to cost over the lower bound."
             )
-        draw = partial(draw_ratios, runs, _yardstick_note(scenario))
-        charts.append(Chart(f"ratios{suffix}", caption, draw, height))
+        charts.append(Chart(f"ratios{suffix}", caption, partial(draw_ratios, runs, note), height))
     if any(run["total_cost"] is not None for run in runs):
         caption = "What each algorithm's cost is made of."
-        charts.append(Chart(f"costs{suffix}", caption, partial(draw_costs, runs), height + 0.2))
-    title = f"{scenario['scenario']}, {scenario['slots']} slots"
-    return Section(title, remarks, [_table(scenario, runs, suffix)], charts)
+        draw = partial(draw_costs, runs, cost_names(runs))
+        charts.append(Chart(f"costs{suffix}", caption, draw, height + 0.2))
+    records = [
+        {key: run[key] for key in (*_NAMES, *_NUMBERS)}
+        | {"bound_from": scenario["bound_from"]}
+        | {f"{name}_cost": cost for name, cost in run["costs"].items()}
+        for run in runs
+    ]
+    columns = [("algorithm", full_label), *cost_columns(runs, scenario["bound_from"])]
+    table = Table(f"algorithms{suffix}", "Costs and ratios.", records, columns)
+    return Section(f"{scenario['scenario']}, {scenario['slots']} slots", remarks, [table], charts)
 
 
 def _excess(folder: Path, runs: Sequence[Record], suffix: str) -> Iterator[Section]:
@@ -105,9 +99,7 @@ def _excess(folder: Path, runs: Sequence[Record], suffix: str) -> Iterator[Secti
         costs = np.array([[row.get(kind) or 0.0 for kind in kinds[1:]] for row in rows])
         tables[run["name"]] = np.column_stack([costs.sum(axis=1), costs])
     if len({table.shape for table in tables.values()}) > 1:
-        raise InputError(
-            f"{folder / 'runs'}: the tables costs.csv differ in their number of slots."
-        )
+        raise InputError(f"{folder}/runs: the tables costs.csv differ in their number of slots.")
     online = [run["name"] for run in runs if run not in offline]
     excess = {name: tables[name] - tables[best["name"]] for name in online}
     caption = f"Each algorithm's cost less that of the plan of {best['name']}"
@@ -118,32 +110,6 @@ def _excess(folder: Path, runs: Sequence[Record], suffix: str) -> Iterator[Secti
         for name, amounts in excess.items()
         for sums in [amounts.sum(axis=0).tolist()]
     ]
-    columns = [("algorithm", text_of("algorithm")), *((x, amount_of(f"{x}_cost")) for x in kinds)]
+    columns: list[Column] = ["algorithm", *((kind, f"{kind}_cost") for kind in kinds)]
     table = Table(f"excess{suffix}", f"{caption}, over all slots.", records, columns)
     yield Section("Where the algorithms lose", [], [table], [chart])
-
-
-def _yardstick_note(scenario: Record) -> str:
-    if scenario["proven"]:
-        return "The optimum is proven."
-    bound, plan = scenario["bound_from"] or "none", scenario["best_plan_from"] or "none"
-    return f"Lower bound: {bound}. Best plan: {plan}."
-
-
-def _table(scenario: Record, runs: Sequence[Record], suffix: str) -> Table:
-    records = [
-        {key: run[key] for key in ("algorithm", "label", "status", *_NUMBERS)}
-        | {"bound_from": scenario["bound_from"]}
-        | {f"{name}_cost": cost for name, cost in run["costs"].items()}
-        for run in runs
-    ]
-    source = f" ({scenario['bound_from']})" if scenario["bound_from"] else ""
-    columns: list[Column] = [
-        ("algorithm", full_label),
-        *((name, amount_of(f"{name}_cost")) for name in cost_names(runs)),
-        ("total", lambda run: amount(run["total_cost"]) or run["status"]),
-        (f"÷ bound{source}", number_of("ratio_to_bound", ".3f")),
-        ("÷ optimum", lambda run: interval_text(run["ratio_low"], run["ratio_high"])),
-        ("seconds", number_of("seconds", ".1f")),
-    ]
-    return Table(f"algorithms{suffix}", "Costs and ratios.", records, columns)

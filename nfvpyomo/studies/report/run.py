@@ -1,55 +1,65 @@
 """The report on one run."""
 
+from collections import Counter
 from pathlib import Path
 
+from nfvpyomo.display import Column, Record, Table, as_text
 from nfvpyomo.drawing.map import map_chart
-from nfvpyomo.drawing.plan import Plan
-from nfvpyomo.drawing.run import capacity_chart, costs_chart, instances_chart
+from nfvpyomo.drawing.plan import Plan, capacity_chart, costs_chart, instances_chart
+from nfvpyomo.errors import InputError
 from nfvpyomo.results.result import Result, has_whole_counts, read_result
-from nfvpyomo.results.service import METRICS
+from nfvpyomo.results.service import METRICS, service_metrics
+from nfvpyomo.rounding.clusters import cluster
+from nfvpyomo.schema import check_shape
 from nfvpyomo.sizes import MOST_LISTED
-from nfvpyomo.studies.metrics import measure
-from nfvpyomo.studies.report.content import (
-    Record,
-    Report,
-    Section,
-    Table,
-    amount,
-    amount_of,
-    number_of,
-    text_of,
-)
-from nfvpyomo.studies.report.plan import checked_plan
-from nfvpyomo.studies.report.provenance import full_label, provenance
-from nfvpyomo.studies.report.reading import NUMBER, check, check_present
+from nfvpyomo.studies.report.parts import Report, Section, full_label, provenance
 
-_REQUIRED = {"scenario": str, "algorithm": str, "status": str}
-_OPTIONAL = {
-    "label": str,
-    "slots_done": int,
-    "gap": NUMBER,
-    "seconds": NUMBER,
-    "notes": [str],
-    "not_audited": [str],
-    "duals_from": [str],
-}
+_SHAPE = {"label?": str, "slots_done?": int, "gap?": float, "seconds?": float}
+_LISTS = {"notes?": [str], "not_audited?": [str], "duals_from?": [str]}
 
 
 def run_report(folder: Path) -> Report:
     result, path = read_result(folder), folder / "summary.json"
-    summary = result.summary
-    check(path, summary, _REQUIRED)
-    check_present(path, summary, _OPTIONAL)
-    plan = checked_plan(result, folder)
-    sections = [Section("Outcome", _remarks(result, plan), facts=_facts(result))]
+    check_shape(path, summary := result.summary, _SHAPE | _LISTS)
+    _check_tables(result, folder)
+    plan = Plan(result)
+    if plan.scenario is not None:
+        plan.clusters = cluster(plan.scenario.delays[: len(plan.datacenters)].tolist())
+    sections = [Section("Outcome", _remarks(summary, plan), facts=_facts(result))]
     if not plan.infeasible.all():
         sections.append(Section("Costs", (), [_costs_table(plan, summary)], [costs_chart(plan)]))
     if summary.get("duals"):
         sections.append(_constraints(result))
     if len(plan.slots):
-        sections.append(_placement(result, plan))
+        sections.append(_placement(plan))
     title = f"{full_label(summary)} on {summary['scenario']}"
     return Report(title, [*sections, provenance(path, summary)])
+
+
+def _check_tables(result: Result, folder: Path) -> None:
+    """So that a damaged folder gets a clear message."""
+    slots, scenario, inputs = result.summary["slots"], result.scenario, folder / "inputs"
+    if not result.cost_names:
+        raise InputError(f"{folder / 'costs.csv'}: has no column of costs.")
+    for slot, rows in Counter(row[0] for row in result.tables["costs"]).items():
+        if rows > 1:
+            raise InputError(f"{folder / 'costs.csv'}: has slot {slot} twice.")
+    for name, lines in result.tables.items():
+        for slot in sorted({row[0] for row in lines if row[0] not in range(1, slots + 1)}):
+            raise InputError(f"{folder / name}.csv: has a slot {slot}, outside 1 to {slots}.")
+    if scenario is None:
+        return
+    if scenario.slots < slots:
+        raise InputError(f"{inputs}: has {scenario.slots} slots, and the result {slots}.")
+    for table, column, kind, known in (
+        ("instances", 1, "VNF", scenario.vnfs),
+        ("instances", 2, "datacenter", scenario.datacenters),
+        ("routing", 1, "flow", scenario.flow_names),
+        ("routing", 3, "node", scenario.nodes),
+        ("routing", 4, "node", scenario.nodes),
+    ):
+        for name in sorted({row[column] for row in result.tables[table]} - set(known)):
+            raise InputError(f"{folder / table}.csv: the {kind} '{name}' is not in {inputs}.")
 
 
 def _facts(result: Result) -> dict[str, str]:
@@ -57,16 +67,19 @@ def _facts(result: Result) -> dict[str, str]:
     facts = {
         "status": summary["status"],
         "slots": str(summary["slots"]),
-        "total cost": amount(summary["total_cost"]) or "none, since there is no whole plan",
-        "lower bound": amount(summary.get("lower_bound")),
-        "gap": number_of("gap", ".4%")(summary),
-        "seconds": number_of("seconds", ".1f")(summary),
-    } | {METRICS[name]: amount(number) for name, number in measure(result, {})[0].items()}
+        "total cost": as_text(result.total_cost) or "none, since there is no whole plan",
+        "lower bound": as_text(result.lower_bound),
+        "gap": as_text(summary.get("gap"), ".4%"),
+        "seconds": as_text(summary.get("seconds"), ".1f"),
+    }
+    if result.total_cost is not None and result.scenario is not None:
+        metrics = service_metrics(result.scenario, result.tables, summary)
+        facts |= {METRICS[name]: as_text(number) for name, number in metrics.items()}
     return {name: fact for name, fact in facts.items() if fact}
 
 
-def _remarks(result: Result, plan: Plan) -> list[str]:
-    summary, remarks = result.summary, []
+def _remarks(summary: Record, plan: Plan) -> list[str]:
+    remarks = []
     if summary.get("message"):
         remarks.append(f"The run says: {summary['message']}")
     if len(plan.slots) < summary["slots"]:
@@ -87,7 +100,7 @@ def _remarks(result: Result, plan: Plan) -> list[str]:
             f"{', '.join(summary['not_audited'])}. Demand and capacity are drawn as the "
             "scenario gives them."
         )
-    if result.scenario is None:
+    if plan.scenario is None:
         remarks.append("The folder has no inputs/, so demand, capacity and the map are left out.")
     return [*remarks, *(summary.get("notes") or ())]
 
@@ -101,11 +114,7 @@ def _costs_table(plan: Plan, summary: Record) -> Table:
         {"cost": name, "amount": cost, "share": cost / total if total > 0 else None}
         for name, cost in sums
     ]
-    columns = [
-        ("cost", text_of("cost")),
-        ("amount", amount_of("amount")),
-        ("share", number_of("share", ".1%")),
-    ]
+    columns: list[Column] = ["cost", "amount", ("share", "share", ".1%")]
     partial = f"Costs of only {costed.sum()} of the {summary['slots']} slots."
     return Table("costs", "Costs over all slots." if whole else partial, records, columns)
 
@@ -123,11 +132,6 @@ def _constraints(result: Result) -> Section:
             | {"largest_dual": dearest and dearest[-2]}
             | {"at": ", ".join(map(str, dearest[:-2])) if dearest and dearest[-2] else None}
         )
-    columns = [
-        *((key, text_of(key)) for key in ("constraint", "rows", "binding")),
-        *((key.replace("_", " "), amount_of(key)) for key in ("sum_of_duals", "largest_dual")),
-        ("at", text_of("at")),
-    ]
     remarks = [
         "A row binds if it has no slack. Its dual is the change in cost when it is loosened by one "
         "unit, so their sum is what loosening all of a constraint's rows is worth. An empty cell "
@@ -139,28 +143,18 @@ def _constraints(result: Result) -> Section:
             "binds. offline-lp gives its worth with fractional counts."
         )
     caption = f"Past {MOST_LISTED:,} rows a slot, only those that may be worth something count."
-    table = Table("constraints", caption, records, columns)
-    return Section("Constraints", remarks, [table])
+    return Section("Constraints", remarks, [Table("constraints", caption, records, [*records[0]])])
 
 
-def _placement(result: Result, plan: Plan) -> Section:
-    scenario, charts, tables = result.scenario, [], []
-    if scenario is not None:
-        charts.append(capacity_chart(plan, scenario))
-        charts.append(map_chart(plan, scenario, result.tables["routing"]))
-    if plan.counts.any():
-        charts.append(instances_chart(plan))
-        tables.append(_datacenters_table(plan, clustered=scenario is not None))
-    remarks = [] if plan.counts.any() else ["No instance runs in any slot."]
-    return Section("Instances and routes", remarks, tables, charts)
-
-
-def _datacenters_table(plan: Plan, clustered: bool) -> Table:
-    counts = plan.counts.sum(axis=1)
+def _placement(plan: Plan) -> Section:
+    title, counts = "Instances and routes", plan.counts.sum(axis=1)
+    charts = [] if plan.scenario is None else [capacity_chart(plan), map_chart(plan)]
+    if not counts.any():
+        return Section(title, ["No instance runs in any slot."], charts=charts)
     records = [
         {
             "datacenter": plan.datacenters[i],
-            "cluster": number if clustered else None,
+            "cluster": None if plan.scenario is None else number,
             "mean_instances": float(counts[:, i].mean()),
             "most_instances": float(counts[:, i].max()),
             "slots_in_use": int((counts[:, i] > 0).sum()),
@@ -168,12 +162,8 @@ def _datacenters_table(plan: Plan, clustered: bool) -> Table:
         for number, members in enumerate(plan.clusters, 1)
         for i in members
     ]
-    columns = [
-        ("datacenter", text_of("datacenter")),
-        ("cluster", text_of("cluster")),
-        ("mean instances", number_of("mean_instances", ".2f")),
-        ("most instances", number_of("most_instances", ".4g")),
-        ("slots in use", text_of("slots_in_use")),
-    ]
     caption = f"Instances of all VNFs in each datacenter, over {len(counts)} slot(s)."
-    return Table("datacenters", caption, records, columns)
+    columns: list[Column] = ["datacenter", "cluster", ("mean instances", "mean_instances", ".2f")]
+    columns += [("most instances", "most_instances", ".4g"), "slots_in_use"]
+    table = Table("datacenters", caption, records, columns)
+    return Section(title, (), [table], [*charts, instances_chart(plan)])

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
+from nfvpyomo.display import Record
 from nfvpyomo.drawing.style import add_legend, colour, label_log_axis, line_style, marker
 from nfvpyomo.studies.comparison.scoring import charged, grouped, label, performance_ratios
-from nfvpyomo.studies.report.content import Record
 
 
 def draw_profile(solves: Sequence[Record], looks: Sequence[str], figure: Figure) -> None:

@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from nfvpyomo.drawing.chart import Chart
+from nfvpyomo.display import Record, Table
+from nfvpyomo.drawing.style import Chart
 from nfvpyomo.errors import InputError
+from nfvpyomo.schema import check_shape
 from nfvpyomo.studies.comparison import wording
 from nfvpyomo.studies.comparison.cases import PROBLEMS
 from nfvpyomo.studies.comparison.scoring import grouped, hardness, permutation_spreads, scores
-from nfvpyomo.studies.report.content import Record, Section, Table, text_of
-from nfvpyomo.studies.report.reading import MAYBE_NUMBER, NUMBER, check
+from nfvpyomo.studies.report.parts import Section
 from nfvpyomo.studies.report.solver_charts import draw_profile, draw_times
 
 _CLASSES = {"lp": "the LPs and MILPs (P, P_f and redirect)", "nlp": "the nonlinear problems"}
@@ -18,7 +19,7 @@ _FILE_NAMES = dict(zip(PROBLEMS, ("p", "p_f", "regularized", "redirect"), strict
 _MEASURES = ("objective", "final_gap", "objective_error", "violation")
 _TIMES = ("build_seconds", "solve_seconds", "seconds")
 _SHAPE = {
-    **dict.fromkeys(("solve_limit", "shift"), NUMBER),
+    **dict.fromkeys(("solve_limit", "shift"), float),
     **dict.fromkeys(("repeat", "permutations"), int),
     "instance_set": str,
     "adjusted": bool,
@@ -30,7 +31,7 @@ _SHAPE = {
         | dict.fromkeys(("engine", "adjustments"), str)
         | dict.fromkeys(("number", "permutation", "variables", "constraints", "retries"), int)
         | dict.fromkeys(("iterations", "nodes"), int | None)
-        | dict.fromkeys((*_MEASURES, *_TIMES), MAYBE_NUMBER)
+        | dict.fromkeys((*_MEASURES, *_TIMES), float | None)
         | {"solved": bool}
     ],
 }
@@ -45,7 +46,7 @@ _ONCE_IN_A_SOLVE = {
 def comparison_section(path: Path, stored: Record) -> Section:
     comparison = _read(f"{path}, 'comparison'", stored)
     solves, limit, scored = comparison["solves"], comparison["solve_limit"], comparison["scores"]
-    versions = [(key, text_of(key)) for key in ("solver", "class", "name", "version", "origin")]
+    versions = ("solver", "class", "name", "version", "origin")
     spreads = permutation_spreads(solves, limit)
     adjusted = [
         {key: s[key] for key in ("problem", "start", "label", "adjustments")} for s in scored
@@ -75,10 +76,10 @@ def comparison_section(path: Path, stored: Record) -> Section:
 
 
 def _read(place: str, stored: Record) -> Record:
-    check(place, stored, {"solves": [dict]})
+    check_shape(place, stored, {"solves": [dict]})
     solves = [_ONCE_IN_A_SOLVE | solve for solve in stored["solves"]]
     comparison = {**_ONCE, **stored, "solves": solves}
-    check(place, comparison, _SHAPE)
+    check_shape(place, comparison, _SHAPE)
     limit, times = comparison["solve_limit"], [s[key] or 0 for s in solves for key in _TIMES]
     known = all(s["problem"] in PROBLEMS and s["class"] in _CLASSES for s in solves)
     if not known or limit <= 0 or min(times, default=0) < 0:

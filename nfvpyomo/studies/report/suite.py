@@ -4,25 +4,15 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from statistics import mean
-from typing import Any
 
-from nfvpyomo.drawing.chart import Chart
-from nfvpyomo.drawing.means import draw_ratio_profile
+from nfvpyomo.display import Column, Record, Table
+from nfvpyomo.drawing.algorithms import draw_ratio_profile
+from nfvpyomo.drawing.style import Chart
 from nfvpyomo.files import read_json
+from nfvpyomo.results.result import FORMAT
+from nfvpyomo.schema import check_shape
 from nfvpyomo.studies.ratios import mean_and_half_width
-from nfvpyomo.studies.report.content import (
-    Column,
-    Record,
-    Report,
-    Section,
-    Table,
-    amount_of,
-    number_of,
-    text_of,
-)
-from nfvpyomo.studies.report.provenance import provenance
-from nfvpyomo.studies.report.reading import MAYBE_NUMBER, MAYBE_TEXT, check
-from nfvpyomo.studies.sweep.batches import FORMAT
+from nfvpyomo.studies.report.parts import Report, Section, provenance
 from nfvpyomo.studies.sweep.tables import reasons
 
 _TIE = 1e-7  # mean ratios that are closer than the solvers' tolerance share a rank
@@ -35,13 +25,10 @@ _KINDS = {  # by whether counts are whole, and whether the future is seen
 }
 _BOUNDS = ("fractional_bound", "bound", "best_plan")
 _FLAGS = ("whole_counts", "sees_future", "hindsight", "given", "shipped")
-_RUN = dict.fromkeys(_FLAGS, bool) | {"label": str, "status": str, "message": MAYBE_TEXT}
-_CASE = dict.fromkeys(("scenario", *_FACETS), str) | {"error": MAYBE_TEXT}
-_SHAPE = {
-    "name": str,
-    "scenarios": [_CASE | dict.fromkeys((*_BOUNDS, "gap"), MAYBE_NUMBER)],
-    "runs": [_RUN | dict.fromkeys(("ratio", "total_cost"), MAYBE_NUMBER)],
-}
+_RUN: dict = dict.fromkeys(_FLAGS, bool) | {"label": str, "status": str, "message": str | None}
+_RUN |= dict.fromkeys(("ratio", "total_cost"), float | None)
+_CASE: dict = dict.fromkeys(("scenario", *_FACETS), str) | {"error": str | None}
+_CASE |= dict.fromkeys((*_BOUNDS, "gap"), float | None)
 
 
 def holds_suite(folder: Path) -> bool:
@@ -53,7 +40,7 @@ def holds_suite(folder: Path) -> bool:
 def suite_report(folder: Path) -> Report:
     path, study = folder / "suite.json", folder / "study.json"
     suite = read_json(path, FORMAT)
-    check(path, suite, _SHAPE)
+    check_shape(path, suite, {"name": str, "scenarios": [_CASE], "runs": [_RUN]})
     cases, runs, sections = suite["scenarios"], suite["runs"], []
     # The scenarios on which an algorithm happens to succeed are not a fair sample.
     unranked = dict.fromkeys(run["label"] for run in runs if run["ratio"] is None)
@@ -73,8 +60,7 @@ def suite_report(folder: Path) -> Report:
         *(f"{case['scenario']}: {case['error']}" for case in cases if case["error"]),
         *reasons(runs),
     ]
-    columns: list[Column] = [(key.replace("_", " "), amount_of(key)) for key in _BOUNDS]
-    columns = [("scenario", text_of("scenario")), *columns, ("gap", number_of("gap", ".2%"))]
+    columns: list[Column] = ["scenario", *_BOUNDS, ("gap", "gap", ".2%")]
     caption = "The proven bounds, and the cheapest known plan with whole counts."
     bounds = Section("Bounds", tables=[Table("bounds", caption, cases, columns)])
     made = provenance(study, read_json(study, FORMAT))
@@ -93,12 +79,9 @@ def _ranking(kind: str, title: str, runs: Sequence[Record], cases: Sequence[Reco
         | {"worst": max(own), "baseline": baseline}
         for label, own in ratios.items()
     ]
-    name: Column = ("algorithm", text_of("label"))
-    columns = [("rank", text_of("rank")), name, ("mean ratio", number_of("all_mean", ".3f"))]
-    columns += [
-        ("worst", number_of("worst", ".3f")),
-        (f"− {baseline}", partial(_difference, "all")),
-    ]
+    name = "algorithm", "label"
+    columns: list[Column] = ["rank", name, ("mean ratio", "all_mean", ".3f")]
+    columns += [("worst", "worst", ".3f"), (f"− {baseline}", partial(_difference, "all"))]
     tables, paired = [Table(f"{kind}-ranking", f"{title}.", rows, columns, 2)], []
     for facet in _FACETS:
         parts = {x[facet]: [n for n, y in enumerate(cases) if y[facet] == x[facet]] for x in cases}
@@ -106,7 +89,7 @@ def _ranking(kind: str, title: str, runs: Sequence[Record], cases: Sequence[Reco
         for row, own in zip(rows, ratios.values(), strict=True):
             for part, members in parts.items():
                 row |= _paired(part, own, ratios[baseline], members)
-        columns = [name, *((part, number_of(f"{part}_mean", ".3f")) for part in parts)]
+        columns = [name, *((part, f"{part}_mean", ".3f") for part in parts)]
         tables.append(Table(f"{kind}-by-{facet}", f"The mean ratio by {facet}.", rows, columns))
         columns = [name, *((part, partial(_difference, part)) for part in parts)]
         caption = f"The ratio less that of {baseline}, by {facet}."
@@ -116,9 +99,7 @@ def _ranking(kind: str, title: str, runs: Sequence[Record], cases: Sequence[Reco
     return Section(title, tables=[*tables, *paired], charts=[chart])
 
 
-def _paired(
-    part: str, own: Sequence[float], baseline: Sequence[float], members: Sequence[int]
-) -> dict[str, Any]:
+def _paired(part: str, own: list[float], baseline: list[float], members: Sequence[int]) -> dict:
     difference, margin = mean_and_half_width([own[n] - baseline[n] for n in members])
     average = mean(own[n] for n in members)
     return {f"{part}_mean": average, f"{part}_difference": difference, f"{part}_ci95": margin}

@@ -8,8 +8,7 @@ from typing import Any
 
 from nfvpyomo.errors import InputError
 from nfvpyomo.files import claim_folder, digest, read_json, write_atomically, write_json
-from nfvpyomo.results.kept import Kept
-from nfvpyomo.results.leftovers import remove_report
+from nfvpyomo.results.kept import Kept, remove_report
 from nfvpyomo.results.result import read_result
 from nfvpyomo.scenario import Scenario
 from nfvpyomo.studies.machine import machine

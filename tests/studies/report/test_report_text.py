@@ -5,9 +5,8 @@ import matplotlib
 import pytest
 from report_samples import AWKWARD_NAMES
 
+from nfvpyomo.display import Table, escaped
 from nfvpyomo.drawing.style import bar_style, line_style, saved_figure, shortened
-from nfvpyomo.studies.report.content import Table, text_of
-from nfvpyomo.studies.report.latex import escaped, tabular
 
 
 @pytest.mark.parametrize(
@@ -30,9 +29,9 @@ def test_latex_escapes(text, latex):
 )
 def test_latex_prints_names_as_typed(tmp_path):
     names = [*AWKWARD_NAMES, "[1]", "*a", r"\end{tabular}", "a--b", '"q"|~%#', "<<x>>"]
-    table = Table("t", "two\nlines $", [{"n": name} for name in names], [("n", text_of("n"))])
+    table = Table("t", "two\nlines $", [{"n": name} for name in names], ["n"])
     preamble = r"\documentclass{article}\usepackage{booktabs,lmodern}\usepackage[T1]{fontenc}"
-    document = f"{preamble}\\begin{{document}}\n{tabular(table)}\\end{{document}}"
+    document = f"{preamble}\\begin{{document}}\n{table.latex()}\\end{{document}}"
     (tmp_path / "paper.tex").write_text(document, encoding="utf-8")
     latex = ["pdflatex", "-interaction=nonstopmode", "paper"]
     subprocess.run(latex, cwd=tmp_path, check=True, capture_output=True)

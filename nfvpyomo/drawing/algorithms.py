@@ -1,4 +1,4 @@
-"""Means with their intervals, as lines, bars or points."""
+"""Algorithms side by side: a bench's runs, a study's means, and a suite's ratios."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,16 +9,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from nfvpyomo.drawing.style import (
-    add_legend,
-    bar_style,
-    colour,
-    label_log_axis,
-    line_style,
-    shortened,
-)
+from nfvpyomo.display import Record
+from nfvpyomo.drawing import style
+from nfvpyomo.drawing.style import add_legend, bar_style, colour, line_style, shortened
 from nfvpyomo.scenario.data import Array
 
+PANELS_ACROSS = 3
 _MOST_TICKS = 8
 _RATIOS = (1, 1.01, 1.05, 1.2, 1.5, 2, 3, 5, 10, 30, 100)
 _LETTERS_ACROSS, _LETTERS_UP = 44, 28
@@ -51,6 +47,74 @@ class Frame:
     log_x: bool = False
 
 
+def draw_ratios(runs: Sequence[Record], note: str, figure: Figure) -> None:
+    """Each run's cost over the offline optimum: a point if that is proven, else an interval."""
+    axes = _row_for_each(figure, runs)
+    axes.axvline(1, color="0.6", linewidth=0.6)
+    for row, run in enumerate(runs):
+        low, high = run["ratio_low"], run["ratio_high"]
+        if low is not None and high is not None and low != high:
+            axes.plot([low, high], [row, row], "|-", color=colour(0), linewidth=2.5, markersize=7)
+        elif low is not None or high is not None:
+            shape = "<" if low is None else ">" if high is None else "o"
+            axes.plot(high if low is None else low, row, shape, color=colour(0), markersize=5)
+    numbers = axes.secondary_yaxis("right")
+    numbers.set_yticks(range(len(runs)), [run["interval"] for run in runs])
+    numbers.tick_params(length=0)
+    numbers.spines["right"].set_visible(False)
+    axes.locator_params(axis="x", nbins=3)
+    axes.set_xlabel("cost ÷ offline optimum")
+    figure.supxlabel(note, fontsize=7)
+
+
+def draw_costs(runs: Sequence[Record], kinds: Sequence[str], figure: Figure) -> None:
+    axes, names = _row_for_each(figure, runs), {}
+    ends = {sign: [0.0] * len(runs) for sign in (False, True)}  # rebates stack to the left
+    for n, name in enumerate(kinds):
+        for row, run in enumerate(runs):
+            if (cost := run["costs"].get(name)) is not None:
+                (bar,) = axes.barh(row, cost, 0.7, ends[cost > 0][row], **bar_style(n))
+                ends[cost > 0][row] += cost
+                names[name] = bar
+    axes.locator_params(axis="x", nbins=4)
+    axes.set_xlabel("cost")
+    add_legend(figure, {bar: name for name, bar in names.items()})
+
+
+def draw_excess(kinds: Sequence[str], excess: Mapping[str, Array], figure: Figure) -> None:
+    """A panel for each kind of cost. `excess` is by algorithm, and then [slot - 1, kind]."""
+    rows, names = -(-len(kinds) // PANELS_ACROSS), {}
+    panels = figure.subplots(rows, PANELS_ACROSS, sharey=True, squeeze=False).ravel()
+    for k, (axes, kind) in enumerate(zip(panels, kinds, strict=False)):
+        axes.axhline(0, color="0.6", linewidth=0.6)
+        for n, (name, amounts) in enumerate(excess.items()):
+            slots, look = np.arange(1, len(amounts) + 1), line_style(n, len(amounts))
+            names[name] = axes.plot(slots, amounts[:, k].cumsum(), **look)[0]
+        axes.set_title(shortened(kind), loc="left", pad=2)
+        axes.set_xlabel("slot")
+        style.tick_slots(axes, 6)
+        axes.grid(axis="y")
+    for axes in panels[len(kinds) :]:
+        axes.remove()
+    figure.supylabel("excess so far")
+    add_legend(figure, {line: name for name, line in names.items()})
+
+
+def _row_for_each(figure: Figure, runs: Sequence[Record]) -> Axes:
+    """Each has its `name`. A run without a plan keeps its row, which says why."""
+    axes = figure.subplots()
+    labels = [shortened(run["name"]).replace(" (", "\n(") for run in runs]
+    axes.set_yticks(range(len(runs)), labels)
+    axes.set_ylim(len(runs) - 0.5, -0.5)
+    axes.tick_params(axis="y", length=0)
+    axes.grid(axis="x")
+    for row, run in enumerate(runs):
+        if run["total_cost"] is None:
+            text = axes.text(0.5, row, run["status"], transform=axes.get_yaxis_transform())
+            text.set(fontsize=7, style="italic", ha="center", va="center")
+    return axes
+
+
 def draw_series(frame: Frame, each: Sequence[Series], figure: Figure) -> None:
     axes, names = figure.subplots(), {}
     beside = [series for series in each if not series.level]
@@ -64,11 +128,7 @@ def draw_series(frame: Frame, each: Sequence[Series], figure: Figure) -> None:
             x = series.x + frame.bars * ((place + 0.5) * width - 0.4)
             artist = _draw_points(axes, series, x, width * frame.bars)
             if frame.bars and absent.any():  # a missing bar must not read as a cost of 0
-                on_axis: dict[str, Any] = {
-                    "transform": axes.get_xaxis_transform(),
-                    "clip_on": False,
-                }
-                axes.plot(x[absent], np.full(absent.sum(), 0.03), "kx", **on_axis)
+                style.mark_missing(axes, x[absent], 0.03)
         names[artist] = f"{series.name} (no value)" if absent.all() else series.name
     _label_x(axes, frame)
     axes.set_ylabel(fill(frame.y_label, _LETTERS_UP, break_on_hyphens=False))
@@ -129,7 +189,7 @@ def _label_x(axes: Axes, frame: Frame) -> None:
     places, labels = list(frame.ticks.values()), list(map(shortened, frame.ticks))
     if frame.log_x:
         axes.set_xscale("log")
-        label_log_axis(axes.xaxis)
+        style.label_log_axis(axes.xaxis)
     if frame.on_a_scale:
         spread = np.log(places) if frame.log_x else np.array(places)
         if places and (np.diff(spread) >= np.ptp(spread) / _MOST_TICKS).all():
