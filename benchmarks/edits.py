@@ -14,7 +14,8 @@ from one_run import peak_mb
 from speed import Measurement, alone
 
 import nfvpyomo as nfv
-from nfvpyomo.cli.printing import money, say, show, show_table
+from nfvpyomo.cli.printing import say, show, show_table
+from nfvpyomo.display import as_text
 from nfvpyomo.files import write_json
 from nfvpyomo.rounding.clusters import cluster
 from nfvpyomo.stopwatch import SECONDS
@@ -87,8 +88,8 @@ def main() -> None:
                 f"{run['seconds'] / runs[0]['seconds']:.1f}",
                 f"{run['replay_seconds'] / run['seconds']:.0%}",
                 f"{run['peak_mb']:.0f}",
-                money(run["total_cost"]) + " (breaks the model)" * bool(run["violations"]),
-                money(run["lower_bound"]),
+                as_text(run["total_cost"]) + " (breaks the model)" * bool(run["violations"]),
+                as_text(run["lower_bound"]),
             ]
             for run in runs
         ]

@@ -15,7 +15,7 @@ from nfvpyomo.errors import InputError, NfvError
 from nfvpyomo.files import claim_folder, write_csv, write_json
 from nfvpyomo.studies.report import style, write_report
 from nfvpyomo.studies.sweep import Study, Sweep, read_study
-from nfvpyomo.studies.sweep.scenarios import Scenarios
+from nfvpyomo.studies.sweep.rows import Scenarios
 from nfvpyomo.studies.sweep.workers import warning_once
 
 STUDIES = Path(__file__).parent / "paper"
@@ -80,7 +80,7 @@ def make_figures(asked: argparse.Namespace) -> int:
             tables = sweep.finish(asked.jobs, asked.scheduler, asked.force, display)
         show(f"\n{study.name}: {study.figure['title']}\n")
         show_study(tables)
-        failed |= any(run["status"] == "failed" for run in tables.runs)
+        failed |= bool(tables.exit_status)
     pages += [write_report(folders[number]) for number in studies]
     show("\n".join(["", *map(str, pages)]))
     return int(failed)
@@ -112,7 +112,7 @@ def sized_study(number: str, asked: argparse.Namespace) -> Study:
             from_topohub = key == "topology" and not Path(given).suffix
             inputs[key] = given if from_topohub else str(Path(given).absolute())
     changes += [{"generate": inputs}, *map(_parsed, asked.set)]
-    return Study.of(reduce(_merged, changes, study.content), study.file)
+    return Study(reduce(_merged, changes, study.content), study.file)
 
 
 def _parsed(line: str) -> dict[str, Any]:
@@ -134,9 +134,9 @@ def draw_traffic(study: Study, folder: Path) -> Path:
     """The first flow's rate and the sum over all flows, for the first seed."""
     scenarios = Scenarios(Sources(study.file.parent))
     traffic = {}
-    for point in study.points():
-        name = ", ".join(f"{axis} {value}" for axis, value in point.axes.items())
-        traffic[name] = scenarios.at(point, study.seeds[0]).traffic
+    for axes, given in study.points():
+        name = ", ".join(f"{axis} {value}" for axis, value in axes.items())
+        traffic[name] = scenarios.at(given, study.seeds[0]).traffic
     claim_folder(folder, force=True)
     write_csv(
         folder / "traffic.csv",

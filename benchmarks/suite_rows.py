@@ -17,11 +17,12 @@ from typing import Annotated
 import typer
 
 from nfvpyomo.cli.printing import progress_display, say
+from nfvpyomo.display import Record
 from nfvpyomo.files import write_atomically
 from nfvpyomo.online.naming import split_names
 from nfvpyomo.scenario.suites import FOLDER
 from nfvpyomo.studies.suite import Suite, shipped_rows
-from nfvpyomo.studies.sweep.batches import RESULT_KEYS, Record
+from nfvpyomo.studies.sweep.runs import RESULT_KEYS
 from nfvpyomo.studies.sweep.tasks import Task
 
 KEPT = (*RESULT_KEYS, "whole_counts", "sees_future", "gap", "forecast_error")

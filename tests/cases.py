@@ -7,9 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from nfvpyomo import Flow, Scenario, Stage, read_scenario
+from nfvpyomo.studies.bench import Bench
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = sorted(path for path in (ROOT / "tests" / "reference").iterdir() if path.is_dir())
+
+
+def bench(scenarios, algorithms, options, progress=lambda *_: None, jobs=1):
+    """A whole bench, in memory."""
+    return Bench(scenarios, algorithms, options).finish(progress, jobs)
 
 
 def reference(folder):

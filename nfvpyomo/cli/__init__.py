@@ -6,20 +6,7 @@ from typing import Annotated
 
 import typer
 
-from nfvpyomo.cli import (
-    bench,
-    check,
-    examples,
-    export,
-    generate,
-    report,
-    reproduce,
-    run,
-    solvers,
-    study,
-    suite,
-    worst_case,
-)
+from nfvpyomo.cli import bench, export, folders, generate, run, solvers, study
 from nfvpyomo.cli.printing import say, show_warnings
 from nfvpyomo.errors import NfvError
 from nfvpyomo.version import __version__
@@ -32,19 +19,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for command in (
-    bench.bench,
-    run.run,
-    check.check,
-    generate.generate,
-    study.study,
-    suite.suite,
-    worst_case.worst_case,
-    report.report,
-    reproduce.reproduce,
-    export.export,
-    export.new_model,
-    solvers.solvers,
-    examples.examples,
+    *(bench.bench, run.run, run.check, generate.generate),
+    *(study.study, study.suite, study.worst_case, folders.report, folders.reproduce),
+    *(export.export, export.new_model, solvers.solvers, folders.examples),
 ):
     app.command()(command)
 

@@ -1,5 +1,8 @@
 """The arguments that several commands have."""
 
+from collections.abc import Callable, Iterator
+from functools import wraps
+from inspect import Parameter, signature
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,95 +12,85 @@ from nfvpyomo.errors import InputError
 from nfvpyomo.online.naming import plain
 from nfvpyomo.options import Options
 
+
+def option(metavar: str, meaning: str, **more: Any) -> Any:
+    return Option(metavar=metavar, help=meaning, **more)
+
+
 USUAL = Options()
 PARAMETERS = "Parameters follow it in square brackets, as key=value."
 
 ScenarioName = Annotated[str, Argument(help="A folder, an .xlsx workbook or a built-in name.")]
-Slots = Annotated[int | None, Option(metavar="N", help="Use only the first N slots.")]
-Seed = Annotated[int, Option(metavar="N", help="The seed of the rounding.")]
-Epsilon = Annotated[
-    float, Option(metavar="X", help="The epsilon in ORFA's regularizer, from 1e-12 to 1e9.")
-]
-Models = Annotated[
-    list[Path] | None, Option("--model", metavar="FILE", help="A model file to run. Repeatable.")
-]
-Settings = Annotated[
-    list[str] | None,
-    Option("--set", metavar="KEY=VALUE", help="A setting for your code. Repeatable."),
-]
-Formulation = Annotated[
-    str, Option(metavar="auto|full", help="'full' writes every route out, which is slow.")
-]
-CheckAllSlots = Annotated[
-    bool, Option("--check-all-slots", help="Build a model file's rules afresh in every slot.")
-]
-TimeLimit = Annotated[
-    float, Option(metavar="SECONDS", help="The time that offline and offline-lp may each take.")
-]
-Gap = Annotated[
-    float, Option(metavar="X", help="offline and offline-lp stop at this relative gap.")
-]
-Lookahead = Annotated[
-    int | None,
-    Option(
-        metavar="N",
-        help="How many later slots rhc, afhc and predictive plan for, at most 1000. Default: 3. "
-        "For predictive it is a launch's cost in slots of running, from 1 to 5.",
-    ),
-]
-Forecast = Annotated[
-    str | None,
-    Option(
-        metavar="NAME|FILE",
-        help="seasonal, yesterday, perfect (which sees the future), a table like traffic.csv, or a "
-        "Python file that defines forecast()."
-        " Default: seasonal for predictive and under --lead, and otherwise yesterday.",
-    ),
-]
-ForecastNoise = Annotated[
-    float,
-    Option(
-        metavar="X", help="Blur a perfect forecast by this relative standard deviation, to 1000."
-    ),
-]
-Period = Annotated[
-    int | None, Option(metavar="N", help="The slots after which traffic repeats. Default: a day.")
-]
-Lead = Annotated[
-    int, Option(metavar="N", help="Fix the counts N slots before their traffic is seen.")
-]
-Headroom = Annotated[
-    float, Option(metavar="X", help="Plan for this share more traffic than is seen or forecast.")
-]
-Threads = Annotated[int | None, Option(metavar="N", help="How many threads the solvers may use.")]
-SolverSeed = Annotated[int | None, Option(metavar="N", help="The solvers' own random seed.")]
-SolverOptions = Annotated[
-    list[str] | None,
-    Option("--solver-option", metavar="KEY=VALUE", help="A native option of --solver."),
-]
-NlpSolverOptions = Annotated[
-    list[str] | None,
-    Option("--nlp-solver-option", metavar="KEY=VALUE", help="A native option of --nlp-solver."),
-]
-Verbose = Annotated[bool, Option("--verbose", help="Show the solvers' own logs.")]
+Slots = Annotated[int | None, option("N", "Use only the first N slots.")]
 Force = Annotated[
     bool, Option("--force", help="Replace an earlier output, and files of the same name.")
 ]
 AsJson = Annotated[bool, Option("--json", help="Print the results as JSON.")]
 
-_PAIRS = {
-    "settings": "--set",
-    "solver_options": "--solver-option",
-    "nlp_solver_options": "--nlp-solver-option",
+# The options of a run, as `--help` shows them. `Options` has their defaults, and checks them.
+_OF_A_RUN = {
+    "--solver NAME": "The solver for LPs and MILPs, or a profile.",
+    "--nlp-solver NAME": "The solver for ORFA's regularized problem.",
+    "--seed N": "The seed of the rounding.",
+    "--epsilon X": "The epsilon in ORFA's regularizer, from 1e-12 to 1e9.",
+    "--model FILE": "A model file to run. Repeatable.",
+    "--set KEY=VALUE": "A setting for your code. Repeatable.",
+    "--formulation auto|full": "'full' writes every route out, which is slow.",
+    "--check-all-slots": "Build a model file's rules afresh in every slot.",
+    "--time-limit SECONDS": "The time that offline and offline-lp may each take.",
+    "--gap X": "offline and offline-lp stop at this relative gap.",
+    "--lookahead N": "How many later slots rhc, afhc and predictive plan for, at most 1000. "
+    "Default: 3. For predictive it is a launch's cost in slots of running, from 1 to 5.",
+    "--forecast NAME|FILE": "seasonal, yesterday, perfect (which sees the future), a table like "
+    "traffic.csv, or a Python file that defines forecast(). Default: seasonal for predictive and "
+    "under --lead, and otherwise yesterday.",
+    "--forecast-noise X": "Blur a perfect forecast by this relative standard deviation, to 1000.",
+    "--period N": "The slots after which traffic repeats. Default: a day.",
+    "--lead N": "Fix the counts N slots before their traffic is seen.",
+    "--headroom X": "Plan for this share more traffic than is seen or forecast.",
+    "--threads N": "How many threads the solvers may use.",
+    "--solver-seed N": "The solvers' own random seed.",
+    "--solver-option KEY=VALUE": "A native option of --solver.",
+    "--nlp-solver-option KEY=VALUE": "A native option of --nlp-solver.",
+    "--verbose": "Show the solvers' own logs.",
 }
+_TYPES: dict[str, Any] = {"": bool, "N": int, "X": float, "SECONDS": float}
+_TYPES |= {"FILE": list[Path], "KEY=VALUE": list[str]}
+_REPEATABLE = {"models": "--model", "settings": "--set"}
+_REPEATABLE |= {"solver_options": "--solver-option", "nlp_solver_options": "--nlp-solver-option"}
 
 
-def options_among(arguments: dict[str, Any]) -> dict[str, Any]:
-    """Those of a command's arguments that are options of a run."""
-    options = {name: given for name, given in arguments.items() if name in vars(USUAL)}
-    for name in _PAIRS.keys() & options.keys():
-        options[name] = dict(_pair(_PAIRS[name], text) for text in options[name] or ())
-    return options
+def flag_of(name: str) -> str:
+    return _REPEATABLE.get(name, f"--{name.replace('_', '-')}")
+
+
+def run_options(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command these options of a run, as its `**options`. By default, all that it lacks."""
+
+    def add_to(command: Callable[..., None]) -> Callable[..., None]:
+        @wraps(command)
+        def with_dicts(*arguments: Any, **given: Any) -> None:
+            for name in (name for name in given if isinstance(vars(USUAL).get(name), dict)):
+                given[name] = dict(_pair(flag_of(name), text) for text in given[name] or ())
+            command(*arguments, **given)
+
+        own = signature(command)
+        added = _parameters([name for name in names or vars(USUAL) if name not in own.parameters])
+        parameters = [*list(own.parameters.values())[:-1], *added]
+        vars(with_dicts)["__signature__"] = own.replace(parameters=parameters)
+        return with_dicts
+
+    return add_to
+
+
+def _parameters(names: list[str]) -> Iterator[Parameter]:
+    by_flag = {flag_of(name): name for name in names}
+    for usage, meaning in _OF_A_RUN.items():
+        flag, _, metavar = usage.partition(" ")
+        if name := by_flag.get(flag):
+            kind = _TYPES.get(metavar, str), Option(flag, metavar=metavar or None, help=meaning)
+            usual = None if name in _REPEATABLE else getattr(USUAL, name)
+            yield Parameter(name, Parameter.KEYWORD_ONLY, default=usual, annotation=Annotated[kind])
 
 
 def _pair(flag: str, text: str) -> tuple[str, Any]:

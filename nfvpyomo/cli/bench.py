@@ -6,59 +6,52 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Exit, Option
 
 from nfvpyomo.cli import arguments as a
-from nfvpyomo.cli.printing import money, progress_display, say, show, show_json, show_table
+from nfvpyomo.cli.arguments import option
+from nfvpyomo.cli.printing import progress_display, say, show, show_json, show_table
 from nfvpyomo.cli.run import remarks_on
+from nfvpyomo.display import Table
 from nfvpyomo.errors import InputError
 from nfvpyomo.files import write_json, writing
 from nfvpyomo.online.naming import split_names
 from nfvpyomo.options import Options
 
 if TYPE_CHECKING:
-    from nfvpyomo.studies.bench import Bench
+    from nfvpyomo.studies.bench import Finished
 
 _DEFAULT_SCENARIO, _DEFAULT_SLOTS = "paper", 24
 _QUICK = "quick"
-_OF_RUNS = {"--model": "models", "--set": "settings"} | {
-    f"--{name.replace('_', '-')}": name
-    for name in (
-        *("seed", "epsilon", "formulation", "check_all_slots", "time_limit"),
-        *("lookahead", "forecast", "forecast_noise", "period", "lead", "headroom"),
-    )
-}
+_OF_SOLVERS = ("solver", "nlp_solver", "solver_options", "nlp_solver_options")
+_FOR_ANY_SET = (*_OF_SOLVERS, "gap", "threads", "solver_seed", "verbose")  # of instances
+_ALGORITHMS = (
+    "The algorithms to compare, with any lists of parameters. Default: orfa, coa, irr, gr, guarded "
+    "and offline-lp, and offline if the scenario is small."
+)
 
 
+@a.run_options()
 def bench(
     scenarios: Annotated[
         list[str] | None,
         Argument(help="Folders, workbooks or built-in names. Default: 24 slots of paper."),
     ] = None,
-    algorithm: Annotated[
-        str | None,
-        Option(
-            metavar="A,B",
-            help="The algorithms to compare, with any lists of parameters. Default: orfa, coa, "
-            "irr, gr, guarded and offline-lp, and offline if the scenario is small.",
-        ),
-    ] = None,
+    algorithm: Annotated[str | None, option("A,B", _ALGORITHMS)] = None,
     solver: Annotated[
-        str, Option(metavar="A,B", help="Solvers for LPs and MILPs. Several are compared.")
+        str, option("A,B", "Solvers for LPs and MILPs. Several are compared.")
     ] = a.USUAL.solver,
     nlp_solver: Annotated[
-        str,
-        Option(metavar="A,B", help="Solvers for the regularized problem. Several are compared."),
+        str, option("A,B", "Solvers for the regularized problem. Several are compared.")
     ] = a.USUAL.nlp_solver,
     repeat: Annotated[
-        int | None, Option(metavar="N", help="Compare the solvers, timing each solve N times.")
+        int | None, option("N", "Compare the solvers, timing each solve N times.")
     ] = None,
     solve_limit: Annotated[
-        float, Option(metavar="SECONDS", help="The time for each solve when comparing solvers.")
+        float, option("SECONDS", "The time for each solve when comparing solvers.")
     ] = 10.0,
     instances: Annotated[
-        str, Option(metavar="FILE", help="Compare the solvers on this set of instances.")
+        str, option("FILE", "Compare the solvers on this set of instances.")
     ] = _QUICK,
     permutations: Annotated[
-        int | None,
-        Option(metavar="N", help="Compare the solvers on N orderings of each MILP, at most 1000."),
+        int | None, option("N", "Compare the solvers on N orderings of each MILP, at most 1000.")
     ] = None,
     adjustments: Annotated[
         bool, Option(help="Whether compared solvers get the package's settings, or their defaults.")
@@ -68,37 +61,15 @@ def bench(
     ] = False,
     resume: Annotated[bool, Option("--resume", help="Go on with the bench in --out.")] = False,
     jobs: Annotated[
-        int | None,
-        Option(metavar="N", min=1, help="Use N processes. Default: all cores, for a large bench."),
+        int | None, option("N", "Use N processes. Default: all cores, for a large bench.", min=1)
     ] = None,
     slots: a.Slots = None,
-    seed: a.Seed = a.USUAL.seed,
-    epsilon: a.Epsilon = a.USUAL.epsilon,
-    models: a.Models = None,
-    settings: a.Settings = None,
-    formulation: a.Formulation = a.USUAL.formulation,
-    check_all_slots: a.CheckAllSlots = False,
-    time_limit: a.TimeLimit = a.USUAL.time_limit,
-    gap: a.Gap = a.USUAL.gap,
-    lookahead: a.Lookahead = a.USUAL.lookahead,
-    forecast: a.Forecast = a.USUAL.forecast,
-    forecast_noise: a.ForecastNoise = a.USUAL.forecast_noise,
-    period: a.Period = None,
-    lead: a.Lead = a.USUAL.lead,
-    headroom: a.Headroom = a.USUAL.headroom,
-    threads: a.Threads = None,
-    solver_seed: a.SolverSeed = None,
-    solver_options: a.SolverOptions = None,
-    nlp_solver_options: a.NlpSolverOptions = None,
-    verbose: a.Verbose = False,
-    out: Annotated[
-        Path | None, Option(metavar="DIR", help="The folder for results and a report.")
-    ] = None,
+    out: Annotated[Path | None, option("DIR", "The folder for results and a report.")] = None,
     force: a.Force = False,
     as_json: a.AsJson = False,
+    **given: Any,
 ) -> None:
     """Compare algorithms, and solvers."""
-    given = a.options_among(locals())
     solvers, nlp_solvers = _listed("--solver", solver), _listed("--nlp-solver", nlp_solver)
     options = Options.of(given | {"solver": solvers[0], "nlp_solver": nlp_solvers[0]})
     algorithms = None if algorithm is None else _listed("--algorithm", algorithm)
@@ -108,12 +79,13 @@ def bench(
     if out is None and (save_instances or resume):
         raise InputError(f"{'--resume' if resume else '--save-instances'} needs --out.")
     if from_file:
-        _refuse_what_a_set_settles(options, scenarios, algorithm, slots)
+        named = {"a scenario": scenarios or None, "--algorithm": algorithm, "--slots": slots}
+        _refuse_what_a_set_settles([name for name, x in named.items() if x is not None], options)
     elif not scenarios:
         scenarios, slots = [_DEFAULT_SCENARIO], _DEFAULT_SLOTS if slots is None else slots
         say(f"No scenario given: running the first {slots} slots of the built-in '{scenarios[0]}'.")
     from nfvpyomo.scenario import read_scenario
-    from nfvpyomo.studies.bench import Benching
+    from nfvpyomo.studies.bench import Bench
     from nfvpyomo.studies.comparison.answers import JOURNAL, Journal
     from nfvpyomo.studies.comparison.comparing import Comparison, Rules
     from nfvpyomo.studies.comparison.entrants import entrants
@@ -124,7 +96,7 @@ def bench(
     entered = entrants(solvers, nlp_solvers, options, adjustments)
     cases = [c if slots is None else c.first(slots) for c in map(read_scenario, scenarios or ())]
     instance_set = read_set(Path(instances)) if from_file else quick_set(cases, options)
-    benching = Benching(cases, algorithms, options, out)
+    benching = Bench(cases, algorithms, options, out)
     with writing(out, [*(scenarios or ()), *benching.kept.originals]):
         if out is not None:
             benching.claim(force or (resume and (out / JOURNAL).exists()), resume)
@@ -167,18 +139,9 @@ def bench(
     raise Exit(max(statuses))
 
 
-def _refuse_what_a_set_settles(
-    options: Options, scenarios: list[str] | None, algorithm: str | None, slots: int | None
-) -> None:
-    given: dict[str, Any] = {
-        "a scenario": scenarios or None,
-        "--algorithm": algorithm,
-        "--slots": slots,
-    }
-    given |= {
-        flag: True for flag, name in _OF_RUNS.items() if vars(options)[name] != vars(a.USUAL)[name]
-    }
-    if extra := [flag for flag, setting in given.items() if setting is not None]:
+def _refuse_what_a_set_settles(extra: list[str], options: Options) -> None:
+    changed = [name for name, given in vars(options).items() if given != getattr(a.USUAL, name)]
+    if extra := extra + [a.flag_of(name) for name in changed if name not in _FOR_ANY_SET]:
         raise InputError(
             f"--instances names its own scenarios and model files, and runs no table of "
             f"algorithms, so {' and '.join(extra)} would have no effect."
@@ -192,31 +155,19 @@ def _listed(flag: str, text: str) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _show_bench(each: "Bench") -> None:
-    from nfvpyomo.backends.solver import solvers_used
-    from nfvpyomo.studies.ratios import interval_text
+def _show_bench(each: "Finished") -> None:
+    from nfvpyomo.studies.bench import cost_columns
 
-    scenario, yardstick = each.scenario, each.yardstick
-    solvers = " and ".join(map(str, solvers_used(each.results[0].summary).values()))
+    scenario, results, rows, yardstick = each
+    solvers = f"{rows[0]['solver_used']} and {rows[0]['nlp_solver_used']}"
     show(
         f"\n{scenario.name}: {len(scenario.datacenters)} datacenters, {len(scenario.flows)} flows, "
         f"{scenario.slots} slots, on {solvers}\n"
     )
-    header = ["algorithm", *each.cost_names, "total", "÷ bound", "÷ optimum", "seconds"]
-    rows = [
-        [
-            row["label"],
-            *map(money, map(row["costs"].get, each.cost_names)),
-            money(row["total_cost"]) or row["status"],
-            "" if row["ratio_to_bound"] is None else f"{row['ratio_to_bound']:.3f}",
-            interval_text(row),
-            f"{row['seconds']:.1f}",
-        ]
-        for row in each.rows()
-    ]
-    show_table(header, rows)
+    table = Table("algorithms", "", rows, [("algorithm", "label"), *cost_columns(rows)])
+    show_table(table.header, table.rows)
     show(f"\n{yardstick.explanation()}")
-    for remark in dict.fromkeys(r for result in each.results for r in remarks_on(result.summary)):
+    for remark in dict.fromkeys(r for result in results for r in remarks_on(result.summary)):
         show(remark)
 
 

@@ -1,33 +1,29 @@
 """nfvpyomo export, and nfvpyomo new-model"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
 
 from nfvpyomo.cli import arguments as a
+from nfvpyomo.cli.arguments import option
 from nfvpyomo.cli.printing import show
 from nfvpyomo.files import claim_file, write_atomically
 
 
+@a.run_options("seed", "epsilon", "models", "settings")
 def export(
     scenario: a.ScenarioName,
-    out: Annotated[Path, Option(metavar="FILE", help="The file to write: .lp, .mps or .nl.")],
+    out: Annotated[Path, option("FILE", "The file to write: .lp, .mps or .nl.")],
     problem: Annotated[
-        str, Option(metavar="NAME", help="offline, offline-lp, regularized or redirect.")
+        str, option("NAME", "offline, offline-lp, regularized or redirect.")
     ] = "offline",
     slots: a.Slots = None,
-    slot: Annotated[
-        int | None, Option(metavar="N", help="The slot of a one-slot problem. Default: 1.")
-    ] = None,
-    seed: a.Seed = a.USUAL.seed,
-    epsilon: a.Epsilon = a.USUAL.epsilon,
-    models: a.Models = None,
-    settings: a.Settings = None,
+    slot: Annotated[int | None, option("N", "The slot of a one-slot problem. Default: 1.")] = None,
     force: a.Force = False,
+    **options: Any,
 ) -> None:
     """Write one of the four problems as a file for any solver."""
-    options = a.options_among(locals())
     from nfvpyomo.backends.writing import check_target, write_instance
     from nfvpyomo.building.concrete import concrete_model
     from nfvpyomo.driver.export import posed

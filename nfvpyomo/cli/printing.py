@@ -43,12 +43,6 @@ def show_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int =
         show("  ".join(padded).rstrip())
 
 
-def money(amount: float | None) -> str:
-    if amount is None:
-        return ""
-    return f"{amount:.2f}" if 10 <= abs(amount) < 1e10 else f"{amount + 0.0:.4g}"
-
-
 class _Warnings(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         say(record.getMessage())

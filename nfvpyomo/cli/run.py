@@ -1,66 +1,41 @@
-"""nfvpyomo run"""
+"""nfvpyomo run, and nfvpyomo check"""
 
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Exit, Option
+from typer import Argument, Exit, Option
 
 from nfvpyomo.cli import arguments as a
-from nfvpyomo.cli.printing import money, progress_display, say, show, show_json, show_table
-from nfvpyomo.errors import InfeasibleError, NfvError
+from nfvpyomo.cli.arguments import option
+from nfvpyomo.cli.printing import progress_display, say, show, show_json, show_table
+from nfvpyomo.display import as_text
+from nfvpyomo.errors import InfeasibleError, InputError, NfvError
 from nfvpyomo.online.registry import ALGORITHMS
+from nfvpyomo.options import Options
+
+_ALGORITHMS = f"{', '.join(ALGORITHMS)}, or your own FILE:NAME. {a.PARAMETERS}"
 
 
+@a.run_options()
 def run(
     scenario: a.ScenarioName,
-    algorithm: Annotated[
-        str,
-        Option(
-            metavar="NAME", help=f"{', '.join(ALGORITHMS)}, or your own FILE:NAME. {a.PARAMETERS}"
-        ),
-    ] = "coa",
-    out: Annotated[Path | None, Option(metavar="DIR", help="The result folder to write.")] = None,
-    solver: Annotated[
-        str, Option(metavar="NAME", help="The solver for LPs and MILPs, or a profile.")
-    ] = a.USUAL.solver,
-    nlp_solver: Annotated[
-        str, Option(metavar="NAME", help="The solver for ORFA's regularized problem.")
-    ] = a.USUAL.nlp_solver,
+    algorithm: Annotated[str, option("NAME", _ALGORITHMS)] = "coa",
+    out: Annotated[Path | None, option("DIR", "The result folder to write.")] = None,
     slots: a.Slots = None,
-    seed: a.Seed = a.USUAL.seed,
-    epsilon: a.Epsilon = a.USUAL.epsilon,
-    models: a.Models = None,
-    settings: a.Settings = None,
-    formulation: a.Formulation = a.USUAL.formulation,
-    check_all_slots: a.CheckAllSlots = False,
-    time_limit: a.TimeLimit = a.USUAL.time_limit,
-    gap: a.Gap = a.USUAL.gap,
-    lookahead: a.Lookahead = a.USUAL.lookahead,
-    forecast: a.Forecast = a.USUAL.forecast,
-    forecast_noise: a.ForecastNoise = a.USUAL.forecast_noise,
-    period: a.Period = None,
-    lead: a.Lead = a.USUAL.lead,
-    headroom: a.Headroom = a.USUAL.headroom,
-    threads: a.Threads = None,
-    solver_seed: a.SolverSeed = None,
-    solver_options: a.SolverOptions = None,
-    nlp_solver_options: a.NlpSolverOptions = None,
-    verbose: a.Verbose = False,
     resume: Annotated[bool, Option("--resume", help="Go on with the run in --out.")] = False,
     force: a.Force = False,
     as_json: a.AsJson = False,
+    **options: Any,
 ) -> None:
     """Run one algorithm, and write one result folder."""
-    options = a.options_among(locals())
     from nfvpyomo.driver.run import run as run_algorithm
 
+    options |= {"slots": slots, "out": out, "force": force, "resume": resume}
     try:
         with progress_display() as display:
-            where: Any = {"slots": slots, "out": out, "force": force, "resume": resume}
-            result = run_algorithm(
-                scenario, algorithm, progress=partial(display, algorithm), **where, **options
-            )
+            told = partial(display, algorithm)
+            result = run_algorithm(scenario, algorithm, progress=told, **options)
     except (NfvError, KeyboardInterrupt) as error:
         if (partial_result := getattr(error, "result", None)) is not None:
             done = partial_result.summary["slots_done"]
@@ -85,7 +60,7 @@ def _show_summary(summary: dict[str, Any]) -> None:
     )
     if summary["total_cost"] is not None:
         costs = [*summary["costs"].items(), ("total", summary["total_cost"])]
-        show_table(["cost", "amount"], [[name, money(cost)] for name, cost in costs])
+        show_table(["cost", "amount"], [[name, as_text(cost)] for name, cost in costs])
     if summary["lower_bound"] is not None:
         gap = "" if summary["gap"] is None else f", gap {summary['gap']:.4%}"
         show(f"Lower bound {summary['lower_bound']:.8g}{gap}.")
@@ -111,3 +86,59 @@ def remarks_on(summary: dict[str, Any]) -> list[str]:
     if summary["retries"]:
         remarks.append(f"{len(summary['retries'])} solve(s) needed a second try: see the summary.")
     return remarks
+
+
+@a.run_options("models", "settings")
+def check(
+    scenario: a.ScenarioName,
+    result: Annotated[Path | None, Argument(help="A result folder to audit.")] = None,
+    **options: Any,
+) -> None:
+    """Validate a scenario, and audit a result against it and its model files."""
+    from nfvpyomo.results.result import read_result
+    from nfvpyomo.scenario import read_scenario, scenario_hash
+    from nfvpyomo.scenario.magnitude import refuse_huge_counts
+
+    if result is None and any(options.values()):
+        raise InputError("--model and --set are for checking a result. Give its folder too.")
+    case = read_scenario(scenario)
+    if result is None:
+        refuse_huge_counts(case, case.traffic)
+    show(
+        f"Scenario '{case.name}' is valid: {len(case.datacenters)} datacenters, "
+        f"{len(case.vnfs)} VNFs, {len(case.flows)} flows, {case.slots} slots."
+    )
+    if result is None:
+        return
+    found = read_result(result)
+    summary = found.summary
+    if 1 <= summary["slots"] <= case.slots:
+        same = scenario_hash(case.first(summary["slots"]))
+        if summary.get("scenario_hash", same) != same:
+            say("The result was made from a scenario with other content.")
+    audited = len(found.tables["costs"])
+    passed = (
+        f"The result passes the audit: {audited} slots, total cost {found.total_cost or 0:.9g}."
+    )
+    if models := options["models"]:
+        from nfvpyomo.driver.checking import check_in_model
+
+        ran = summary.get("options", {})
+        options["settings"] = ran.get("settings", {}) | options["settings"]
+        check_in_model(found, case, Options.of(options | {"epsilon": ran.get("epsilon")}))
+        show(f"{passed} It keeps every row of the model, with {', '.join(map(str, models))}.")
+        return
+    found.audit(case)
+    if summary.get("not_audited") or found.violations:
+        show(f"The audit found no fault in {audited} slots, but can't vouch for this plan.")
+    elif found.total_cost is None:
+        show(
+            f"The result is {found.status}, with no whole plan. The {audited} of its "
+            f"{summary['slots']} slots that have a routing pass the audit."
+        )
+    else:
+        show(passed)
+    if found.violations:
+        show(f"It breaks the edited model: {', '.join(found.violations[:5])}.")
+    if unjudged := dict.fromkeys([*summary.get("edited", ()), *summary.get("not_audited", ())]):
+        show(f"Without --model, the audit did not judge: {', '.join(unjudged)}.")

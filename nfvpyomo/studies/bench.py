@@ -1,33 +1,32 @@
 """Several algorithms on each scenario: a study of one point, which keeps every plan."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
-from dataclasses import asdict, dataclass, replace
-from functools import cached_property
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from nfvpyomo.building.routes import full_size
 from nfvpyomo.display import Column, Record, as_text
 from nfvpyomo.driver.sources import Sources, defined, keep
 from nfvpyomo.errors import AuditError, InputError, SolverError
-from nfvpyomo.files import claim_folder, read_json, refuse_inputs, write_json, write_records
+from nfvpyomo.files import claim_folder, refuse_inputs, write_json, write_records
 from nfvpyomo.online.naming import expanded, parse
 from nfvpyomo.online.registry import BY_DEFAULT
 from nfvpyomo.options import Options
 from nfvpyomo.results.kept import remove_report
-from nfvpyomo.results.result import Result, read_result
+from nfvpyomo.results.result import FORMAT, Result, read_result
 from nfvpyomo.results.service import METRICS
 from nfvpyomo.scenario import Scenario
 from nfvpyomo.scenario.writing import refuse_scenario_as_input
 from nfvpyomo.sizes import SMALL, WORTH_A_PROCESS
 from nfvpyomo.studies.machine import machine
 from nfvpyomo.studies.ratios import Yardstick, gives_bound, interval_text
-from nfvpyomo.studies.sweep.batches import FORMAT, Done, Progress
-from nfvpyomo.studies.sweep.planning import Planner
-from nfvpyomo.studies.sweep.tables import parameter_cells, run_cells
-from nfvpyomo.studies.sweep.tasks import Task
+from nfvpyomo.studies.sweep.runs import Done, measured
+from nfvpyomo.studies.sweep.sweeping import stored
+from nfvpyomo.studies.sweep.tables import cost_names, parameter_cells, run_cells
+from nfvpyomo.studies.sweep.tasks import Planner, Progress, Task
 from nfvpyomo.studies.sweep.workers import do_tasks
 
 _NAMING = ("scenario", "slots", "algorithm", "label", "status", "whole_counts")
@@ -38,40 +37,22 @@ _FIRST_COLUMNS = (
 )
 
 
-@dataclass(frozen=True)
-class Bench:
+class Finished(NamedTuple):
     """The finished runs on one scenario."""
 
     scenario: Scenario
     results: list[Result]
-    records: list[dict[str, Any]]
-
-    @cached_property
-    def yardstick(self) -> Yardstick:
-        return Yardstick.of(result.summary for result in self.results)
-
-    @property
-    def cost_names(self) -> list[str]:
-        return list(dict.fromkeys(name for result in self.results for name in result.cost_names))
+    rows: list[dict[str, Any]]
+    yardstick: Yardstick
 
     @property
     def exit_status(self) -> int:
         """That of the first run to stop early, or of a bound above a plan."""
-        statuses = [record.get("exit_status") for record in self.records]
+        statuses = (result.summary.get("exit_status") for result in self.results)
         return next(filter(None, statuses), AuditError.exit_status * bool(self.yardstick.error))
 
-    def rows(self) -> list[dict[str, Any]]:
-        return [
-            dict.fromkeys(_FIRST_COLUMNS)
-            | {key: result.summary[key] for key in _NAMING}
-            | run_cells(record, self.yardstick, self.cost_names, list(METRICS))
-            | parameter_cells(name := result.summary["algorithm"], parse(name)[1])
-            | {"costs": record["costs"]}
-            for result, record in zip(self.results, self.records, strict=True)
-        ]
 
-
-class Benching:
+class Bench:
     """A bench under way. With `out`, each run is saved there as it ends."""
 
     def __init__(
@@ -87,11 +68,9 @@ class Benching:
         self._tasks = [_tasks(planner, case, algorithms, options) for case in scenarios]
         planner.refuse_unread_settings()
         self._scenarios = {f"scenario {n}": case for n, case in enumerate(scenarios, 1)}
-        definition = defined([], options) | {
-            "algorithms": algorithms,
-            "scenarios": [*self._scenarios],
-        }
-        self.kept, self._earlier = keep(definition, sources.files), dict[str, Any]()
+        names = {"algorithms": algorithms, "scenarios": [*self._scenarios]}
+        self.kept = keep(defined([], options) | names, sources.files)
+        self._earlier: dict[str, Any] = {}  # the bench.json that this one replaces
         self._folders: dict[Task, str] = {}
         for task in (task for own in self._tasks for task in own):
             name = f"{task.scenario.name[:60]}-{planner.algorithm(task.algorithm).name[:60]}"
@@ -99,7 +78,7 @@ class Benching:
             while folder.casefold() in map(str.casefold, self._folders.values()):
                 folder += "_"
             self._folders[task] = folder
-        self._done: dict[Task, Done] = {}
+        self._done: dict[Task, tuple[Record, Result]] = {}
 
     @property
     def missing(self) -> list[Task]:
@@ -108,18 +87,15 @@ class Benching:
     def claim(self, force: bool, resume: bool) -> None:
         """The same command goes on with an unfinished bench, as `resume` does with any."""
         assert self._out is not None
-        stored = {}
-        with suppress(InputError):
-            stored = read_json(self._out / "bench.json", FORMAT)
-        if stored.get("pending") and not (force or resume):
-            resume = stored["keys"] == [task.key for task in self._folders]
+        self._earlier = earlier = stored(self._out / "bench.json")
+        if earlier.get("pending") and not (force or resume):
+            resume = earlier.get("keys") == [task.key for task in self._folders]
             if not resume:
                 raise InputError(
                     f"{self._out}: holds an unfinished bench with other inputs. Pass --resume to "
                     "take over the runs that are the same, or --force to start afresh."
                 )
-        claim_folder(self._out, force or (resume and bool(stored)))
-        self._earlier = stored
+        claim_folder(self._out, force or (resume and bool(earlier)))
         for folder in self._folders.values():
             refuse_scenario_as_input(self._out / folder / "inputs")
             refuse_inputs((self._out / folder).glob("kept/**/*"))
@@ -127,9 +103,9 @@ class Benching:
             with suppress(InputError):
                 result = read_result(self._out / folder)
                 if result.summary.get("key") == task.key and result.status != "failed":
-                    self._done[task] = Done.of(task, result)
+                    self._done[task] = measured(task, result).record, result
 
-    def finish(self, progress: Progress, jobs: int | None = 1) -> list[Bench]:
+    def finish(self, progress: Progress, jobs: int | None) -> list[Finished]:
         """A run that fails is a row with its reason. Without `jobs`, large runs get all cores."""
         if jobs is None:
             size = sum(full_size(own[0].scenario, own[0].scenario.slots) for own in self._tasks)
@@ -146,7 +122,7 @@ class Benching:
         if self._out is not None and self._done:
             self.kept.write(self._out, self._earlier, self._scenarios)
         self._write_tables()
-        return self.benches()
+        return list(self._finished())
 
     def _save(self, task: Task, done: Done) -> None:
         if done.record.get("exit_status") == InputError.exit_status:
@@ -155,40 +131,38 @@ class Benching:
             raise SolverError(f"{task.scenario.name}: {task.algorithm}: {done.record['message']}")
         summary = done.result.summary | {"scenario": task.scenario.name}  # a twin may have run
         result = replace(done.result, summary=summary)
-        self._done[task] = Done(done.record, result)
+        self._done[task] = done.record, result
         if self._out is not None:
             self._write_tables()  # first, so that after a kill the folder is known as a bench's
             result.write(self._out / self._folders[task], force=True)
 
-    def benches(self) -> list[Bench]:
-        finished = [[self._done[x] for x in own if x in self._done] for own in self._tasks]
-        return [
-            Bench(own[0].scenario, [x.result for x in done if x.result], [x.record for x in done])
-            for own, done in zip(self._tasks, finished, strict=True)
-            if done
-        ]
+    def _finished(self) -> Iterator[Finished]:
+        begun = filter(None, ([x for x in own if x in self._done] for own in self._tasks))
+        for number, tasks in enumerate(begun, 1):
+            records, results = zip(*(self._done[task] for task in tasks), strict=True)
+            yardstick = Yardstick.of(result.summary for result in results)
+            rows = [
+                dict.fromkeys(_FIRST_COLUMNS)
+                | {key: result.summary[key] for key in _NAMING}
+                | run_cells(record, yardstick, cost_names(records), list(METRICS))
+                | parameter_cells(name := result.summary["algorithm"], parse(name)[1])
+                | {"costs": record["costs"], "scenario_number": number, "folder": self._folders[x]}
+                for x, record, result in zip(tasks, records, results, strict=True)
+            ]
+            yield Finished(tasks[0].scenario, list(results), rows, yardstick)
 
     def summary(self) -> dict[str, Any]:
         """What bench.json holds. Each run's `folder` is relative to it."""
-        folders = (folder for task, folder in self._folders.items() if task in self._done)
-        runs, scenarios, inputs = [], [], {}
-        for number, each in enumerate(self.benches(), 1):
-            last = each.results[-1].summary
-            scenarios.append(
-                {key: last[key] for key in ("scenario", "slots", "scenario_hash", "notes")}
-                | asdict(each.yardstick)
-                | {"explanation": each.yardstick.explanation()}
-            )
-            runs += [x | {"scenario_number": number, "folder": next(folders)} for x in each.rows()]
-            inputs = {key: last[key] for key in ("seed", "options", "models", "solvers")}
-        inputs |= {"keys": [task.key for task in self._folders], "pending": len(self.missing)}
-        inputs |= self.kept.entries
-        return {
-            "format": FORMAT,
-            "scenarios": scenarios,
-            "runs": runs,
-            "machine": machine(),
-        } | inputs
+        summary: dict = {"format": FORMAT, "scenarios": [], "runs": [], "machine": machine()}
+        for _, results, rows, yardstick in self._finished():
+            last = results[-1].summary
+            case = {key: last[key] for key in ("scenario", "slots", "scenario_hash", "notes")}
+            case |= asdict(yardstick) | {"explanation": yardstick.explanation()}
+            summary["scenarios"].append(case)
+            summary["runs"] += rows
+            summary |= {key: last[key] for key in ("seed", "options", "models", "solvers")}
+        summary |= {"keys": [task.key for task in self._folders], "pending": len(self.missing)}
+        return summary | self.kept.entries
 
     def _write_tables(self) -> None:
         if self._out is not None and self._done:
@@ -197,10 +171,6 @@ class Benching:
             rows = [{key: x for key, x in run.items() if key != "costs"} for run in summary["runs"]]
             write_json(self._out / "bench.json", summary)
             write_records(self._out / "bench.csv", rows)
-
-
-def cost_names(runs: Sequence[Record]) -> list[str]:
-    return list(dict.fromkeys(name for run in runs for name in run["costs"]))
 
 
 def cost_columns(runs: Sequence[Record], bound_from: str | None = None) -> list[Column]:
@@ -212,17 +182,6 @@ def cost_columns(runs: Sequence[Record], bound_from: str | None = None) -> list[
         ("÷ optimum", interval_text),
         ("seconds", "seconds", ".1f"),
     ]
-
-
-def bench(
-    scenarios: Sequence[Scenario],
-    algorithms: Sequence[str] | None,
-    options: Options,
-    progress: Progress = lambda *_: None,
-    jobs: int | None = 1,
-) -> list[Bench]:
-    """A whole bench, in memory."""
-    return Benching(scenarios, algorithms, options).finish(progress, jobs)
 
 
 def _tasks(

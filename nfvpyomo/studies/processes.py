@@ -1,4 +1,4 @@
-"""Batches on local processes. One that crashes costs only the run that it was doing.
+"""A process that works for this one, and can't outlive it.
 
 `concurrent.futures` won't do: a crash breaks its whole pool, and a batch's runs would come back
 only when the last has finished.
@@ -7,66 +7,20 @@ only when the last has finished.
 import multiprocessing
 import os
 import signal
-from collections import Counter, deque
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
-from multiprocessing.connection import wait
 from threading import Thread
 from typing import Any
 
 _BLAS_THREADS = "OPENBLAS_NUM_THREADS"
-_TRIES = 2  # the first crash may have had nothing to do with the run
 
-Batch = list[Any]
-# Yields a record for each run in turn. It is given a function that sends a `Message`.
-Work = Callable[[Batch, Callable[[Any], None]], Iterator[Any]]
-
-
-@dataclass(frozen=True)
-class Message:
-    """News from a run that is still going."""
-
-    content: Any
-
-
-def on_processes(
-    batches: list[Batch], jobs: int, work: Work, lost: Callable[[Any, str], Any]
-) -> Generator[Any, None, None]:
-    """Records and messages, as they come. `lost` makes the record of a run that keeps crashing."""
-    waiting, crashes = deque(batches), Counter[int]()
-    workers: list[Worker] = []
-    try:
-        while waiting or any(worker.batch for worker in workers):
-            while waiting and sum(bool(worker.batch) for worker in workers) < jobs:
-                if all(worker.batch for worker in workers):
-                    workers.append(Worker(work))
-                next(worker for worker in workers if not worker.batch).give(waiting.popleft())
-            busy = {worker.connection: worker for worker in workers if worker.batch}
-            for connection in wait(list(busy)):
-                worker = busy[connection]
-                if (record := worker.receive()) is not None:
-                    yield record
-                    continue
-                workers.remove(worker)
-                ending, rest = worker.stop(), worker.batch
-                crashes[id(rest[0])] += 1
-                if crashes[id(rest[0])] == _TRIES:
-                    reason = f"its process died {_TRIES} times, the last with {ending}."
-                    yield lost(rest.pop(0), reason)
-                if rest:
-                    waiting.appendleft(rest)
-    finally:
-        for worker in workers:
-            worker.stop()
+# Yields the answers to a task. It is given a function with which to send other news.
+Work = Callable[[Any, Callable[[Any], None]], Iterator[Any]]
 
 
 class Worker:
-    """A process that does one batch at a time."""
-
     def __init__(self, work: Work) -> None:
         context = multiprocessing.get_context("spawn")  # solvers don't survive a fork
-        self.connection: Any
         self.connection, theirs = context.Pipe()
         self._process = context.Process(target=_serve, args=(theirs, work))
         # numpy's idle threads spin, and would take the other processes' cores.
@@ -78,22 +32,15 @@ class Worker:
             if unset:
                 del os.environ[_BLAS_THREADS]
         theirs.close()
-        self.batch: Batch = []  # the runs that it has yet to finish
 
-    def give(self, batch: Batch) -> None:
-        self.batch = list(batch)
+    def give(self, task: Any) -> None:
         with suppress(OSError):  # `receive` will find it dead
-            self.connection.send(batch)
+            self.connection.send(task)
 
     def receive(self) -> Any:
-        """A message, the next run's record, or None if the process has died."""
-        try:
-            record = self.connection.recv()
-        except (EOFError, OSError):
-            return None
-        if not isinstance(record, Message):
-            del self.batch[0]
-        return record
+        """The next answer or other news, or None if the process has died."""
+        with suppress(EOFError, OSError):
+            return self.connection.recv()
 
     def stop(self) -> str:
         """End the process, and say how it ended."""
@@ -113,8 +60,8 @@ def _serve(connection: Any, work: Work) -> None:
     Thread(target=_end_with_parent, daemon=True).start()
     with suppress(EOFError, OSError):
         while True:
-            for record in work(connection.recv(), lambda news: connection.send(Message(news))):
-                connection.send(record)
+            for answer in work(connection.recv(), connection.send):
+                connection.send(answer)
 
 
 def _end_with_parent() -> None:

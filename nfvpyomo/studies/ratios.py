@@ -1,18 +1,16 @@
 """Ratios to the offline optimum, which are intervals unless that is proven, and means of them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import product, starmap
 from math import ceil, floor, sqrt
 from statistics import mean, stdev
-from typing import Any
 
 from scipy.special import stdtrit
 
+from nfvpyomo.display import Record
 from nfvpyomo.online.naming import parse
 from nfvpyomo.results.result import has_whole_counts, is_comparable
-
-Summary = Mapping[str, Any]
 
 _PROVEN_GAP = 1.001e-4  # the default, with round-off; a wider one would show in a ratio
 _ROUND_OFF = 1e-5  # of a cost: a bound may be so far above it, by the solvers' tolerances
@@ -25,26 +23,25 @@ NEGATIVE = "There are no ratios, since the optimum may be below 0. Compare the c
 class Yardstick:
     """What runs on one scenario and model show about the optimum of P."""
 
-    bound: float | None
-    bound_from: str | None  # "offline" or "offline-lp"
-    best_plan: float | None  # the cheapest plan with whole counts
-    best_plan_from: str | None
-    proven: bool  # whether that plan is optimal
+    bound: float | None = None
+    bound_from: str | None = None  # "offline" or "offline-lp"
+    best_plan: float | None = None  # the cheapest plan with whole counts
+    best_plan_from: str | None = None
+    proven: bool = False  # whether that plan is optimal
     error: str | None = None  # if a bound is above a plan, which leaves nothing known
 
     @classmethod
-    def of(cls, summaries: Iterable[Summary]) -> "Yardstick":
+    def of(cls, summaries: Iterable[Record]) -> "Yardstick":
         runs = list(summaries)
         bounding = [s for s in runs if s["lower_bound"] is not None]
         feasible = [s for s in runs if s["total_cost"] is not None and is_comparable(s)]
         for error in filter(None, starmap(_contradiction, product(bounding, feasible))):
-            return cls(None, None, None, None, False, error)
+            return cls(error=error)
         bounds = [(s["lower_bound"], s["algorithm"]) for s in bounding]
         plans = [(s["total_cost"], s["algorithm"]) for s in feasible if has_whole_counts(s)]
-        offline = [
-            s for s in runs if parse(s["algorithm"])[0] == "offline" and s["status"] == "optimal"
-        ]
-        proven = any(s.get("gap") is not None and s["gap"] <= _PROVEN_GAP for s in offline)
+        offline = [s for s in runs if parse(s["algorithm"])[0] == "offline"]
+        gaps = [s.get("gap") for s in offline if s["status"] == "optimal"]
+        proven = any(gap is not None and gap <= _PROVEN_GAP for gap in gaps)
         bound, bound_from = max(bounds, default=(None, None))
         best, best_from = min(plans, default=(None, None))
         return cls(bound, bound_from, best, best_from, proven)
@@ -54,7 +51,7 @@ class Yardstick:
         """Whether revenues may outweigh the costs, so that a ratio would mean nothing."""
         return self.bound is not None and self.bound < -_NOISE
 
-    def ratios(self, run: Summary) -> dict[str, float | None]:
+    def ratios(self, run: Record) -> dict[str, float | None]:
         """Cost over the bound, and the interval that holds cost over the optimum."""
         cost = run["total_cost"] if is_comparable(run) and not self.negative else None
         to_bound, to_plan = over(cost, self.bound), over(cost, self.best_plan)
@@ -85,7 +82,7 @@ def gives_bound(algorithm: str) -> bool:
     return parse(algorithm)[0] in ("offline", "offline-lp")
 
 
-def _contradiction(bounding: Summary, run: Summary) -> str | None:
+def _contradiction(bounding: Record, run: Record) -> str | None:
     bound, cost = bounding["lower_bound"], run["total_cost"]
     applies = has_whole_counts(run) or not has_whole_counts(bounding)
     if not applies or bound <= cost + _ROUND_OFF * abs(cost) + _NOISE:
@@ -97,7 +94,7 @@ def _contradiction(bounding: Summary, run: Summary) -> str | None:
     )
 
 
-def interval_text(run: Summary, suffix: str = "") -> str:
+def interval_text(run: Record, suffix: str = "") -> str:
     """The ratio to the optimum. Its ends are rounded outwards, so that they still hold it."""
     low, high = run[f"ratio_low{suffix}"], run[f"ratio_high{suffix}"]
     if low == high:

@@ -13,16 +13,17 @@ from nfvpyomo.files import read_json
 from nfvpyomo.options import Options
 from nfvpyomo.results.agreement import differences
 from nfvpyomo.results.kept import description_in, kept_names, unchanged
-from nfvpyomo.results.result import read_result
+from nfvpyomo.results.result import FORMAT, read_result
 from nfvpyomo.scenario import read_scenario
 from nfvpyomo.schema import check_shape
-from nfvpyomo.studies.bench import Benching
+from nfvpyomo.studies.bench import Bench
 from nfvpyomo.studies.sweep import Study, Sweep
-from nfvpyomo.studies.sweep.batches import FORMAT, Progress
-from nfvpyomo.studies.sweep.planning import Planner
+from nfvpyomo.studies.sweep.tasks import Planner, Progress
 from nfvpyomo.studies.sweep.workers import do_tasks
 
 logger = logging.getLogger("nfvpyomo")
+_OF_A_RUN = {"algorithms": list[str] | None, "options": dict}
+_DEFINITIONS = {"summary.json": _OF_A_RUN, "bench.json": _OF_A_RUN | {"scenarios": [str]}}
 
 
 def reproduce(folder: Path, trust: bool, jobs: int | None, progress: Progress) -> list[str]:
@@ -39,30 +40,20 @@ def reproduce(folder: Path, trust: bool, jobs: int | None, progress: Progress) -
         if (folder / "kept").is_dir():
             shutil.copytree(folder / "kept", home.parent)
         home.mkdir(parents=True, exist_ok=True)
-        sources, definition = (
-            KeptSources(stored["kept"]["places"], trust),
-            stored["definition"],
-        )
+        sources, given = KeptSources(stored["kept"]["places"], trust), stored["definition"]
         with chdir(home):  # for code that opens its data by a relative path
             if path.name == "study.json":
-                study = Study.of(definition, path)
-                Sweep(study, again, progress=progress, sources=sources).finish(
-                    jobs, progress=progress
-                )
+                sweep = Sweep(Study(given, path), again, progress=progress, sources=sources)
+                sweep.finish(jobs, progress=progress)
             elif path.name == "bench.json":
-                cases = [read_scenario(sources.path(given)) for given in definition["scenarios"]]
-                options = Options.of(definition["options"])
-                Benching(cases, definition["algorithms"], options, again, sources).finish(
-                    progress, jobs
-                )
+                cases = [read_scenario(sources.path(name)) for name in given["scenarios"]]
+                options = Options.of(given["options"])
+                Bench(cases, given["algorithms"], options, again, sources).finish(progress, jobs)
             elif scenario is None:
                 raise InputError(f"{folder}: has no inputs/, so the scenario is not known.")
             else:
-                options, planner = (
-                    Options.of(definition["options"]),
-                    Planner(sources, keep_plans=True),
-                )
-                tasks = planner.tasks(scenario, options, definition["algorithms"])
+                planner = Planner(sources, keep_plans=True)
+                tasks = planner.tasks(scenario, Options.of(given["options"]), given["algorithms"])
                 (done,) = do_tasks(tasks, progress=progress)
                 if done.result is None:
                     raise NfvError(f"the run failed: {done.record['message']}")
@@ -82,9 +73,6 @@ def _with_definition(path: Path, stored: dict[str, Any]) -> dict[str, Any]:
     if given := stored["definition"].get("from_python"):
         raise InputError(f"{path}: {given} came from Python, and only what is in a file is kept.")
     stored.setdefault("kept", {"places": {}, "sha256": {}})
-    shape: dict[str, Any] = (
-        {} if path.name == "study.json" else {"algorithms": list | None, "options": dict}
-    )
-    shape |= {"scenarios": [str]} if path.name == "bench.json" else {}
-    check_shape(path, stored, {"definition": shape, "kept": {"places": {...: str}, "sha256": dict}})
+    kept = {"places": {...: str}, "sha256": dict}
+    check_shape(path, stored, {"definition": _DEFINITIONS.get(path.name, dict), "kept": kept})
     return stored

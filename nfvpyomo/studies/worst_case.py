@@ -23,7 +23,7 @@ from nfvpyomo.results.result import FORMAT, Result, is_comparable
 from nfvpyomo.scenario import Scenario, write_scenario
 from nfvpyomo.scenario.data import Array
 from nfvpyomo.studies.ratios import mean_and_half_width
-from nfvpyomo.studies.sweep.batches import Progress
+from nfvpyomo.studies.sweep.tasks import Progress
 from nfvpyomo.studies.sweep.workers import warning_once
 
 Range = tuple[float, float]

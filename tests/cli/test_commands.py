@@ -10,19 +10,6 @@ from cases import ROOT
 from executables import in_highs
 
 import nfvpyomo as nfv
-from nfvpyomo.cli import main
-
-
-@pytest.fixture
-def command(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def call(*arguments):
-        with pytest.raises(SystemExit) as stop:
-            main(list(map(str, arguments)))
-        return stop.value.code, *capsys.readouterr()
-
-    return call
 
 
 def test_the_bench_module_prints_a_table(tmp_path):

@@ -13,7 +13,6 @@ import pytest
 from cases import ROOT
 
 import nfvpyomo as nfv
-from nfvpyomo.cli import main
 from nfvpyomo.files import writing
 from nfvpyomo.scenario import scenario_hash
 
@@ -30,16 +29,10 @@ COMMANDS = {
 
 
 @pytest.fixture
-def command(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def command(command):
+    """With a study at hand, and without the output."""
     Path("study.toml").write_text('format = 1\nscenario = "tiny"\nalgorithms = ["gr"]\n')
-
-    def call(*arguments):
-        with pytest.raises(SystemExit) as stop:
-            main(list(map(str, arguments)))
-        return stop.value.code, capsys.readouterr().err
-
-    return call
+    return lambda *arguments: command(*arguments)[::2]
 
 
 def files_in(folder):

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from cases import random_scenario, rates_in
+from cases import bench, random_scenario, rates_in
 from drawn_edits import EDITS, numbers
 from edit_files import FILES, PLAIN, take_every_shortcut
 from oracle import Oracle
@@ -18,7 +18,6 @@ from nfvpyomo import sizes
 from nfvpyomo.building import formulation, recording
 from nfvpyomo.building.edits import locality
 from nfvpyomo.options import Options
-from nfvpyomo.studies.bench import bench
 from nfvpyomo.studies.sweep import Study, Sweep
 
 FAULTS = Path(__file__).parent / "faults"
@@ -243,9 +242,9 @@ def test_hindsight_is_labelled_in_every_table(tmp_path):
     options = Options.of({"models": models})
     (found,) = bench([SCENARIO], ["gr", "offline-lp"], options)
     assert found.results[0].summary["hindsight"] == ["reserved"]
-    assert [row["label"] for row in found.rows()] == [label, "offline-lp"]
+    assert [row["label"] for row in found.rows] == [label, "offline-lp"]
     study = {"scenario": str(PLAIN), "algorithms": ["gr"], "seeds": 1, "ratios": False}
-    study = Study.of(study | {"format": 1, "options": {"models": models}}, tmp_path / "study.toml")
+    study = Study(study | {"format": 1, "options": {"models": models}}, tmp_path / "study.toml")
     tables = Sweep(study, tmp_path / "out").finish(jobs=1)
     assert [row["label"] for row in tables.runs + tables.means] == [label, label]
 

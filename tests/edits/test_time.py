@@ -4,13 +4,12 @@ import json
 
 import pyomo.environ as pyo
 import pytest
-from cases import ROOT, rates_in
+from cases import ROOT, bench, rates_in
 from edit_files import FILES, PLAIN
 from oracle import Oracle
 
 import nfvpyomo as nfv
 from nfvpyomo.options import Options
-from nfvpyomo.studies.bench import bench
 from nfvpyomo.studies.ratios import Yardstick
 from nfvpyomo.studies.sweep import Sweep, read_study
 
@@ -138,7 +137,7 @@ def test_a_plan_that_breaks_the_model_gets_no_ratio(tmp_path):
     (found,) = bench(
         [nfv.read_scenario(PLAIN)], ["guarded", "offline-lp"], options, lambda *_: None
     )
-    broken, relaxed = found.rows()
+    broken, relaxed = found.rows
     assert broken["violations"] > 0
     assert [broken[key] for key in ("ratio_to_bound", "ratio_low", "ratio_high")] == [None] * 3
     assert (found.yardstick.best_plan, found.exit_status) == (None, 0)

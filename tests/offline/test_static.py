@@ -2,13 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from cases import ROOT, one_vnf, random_scenario
+from cases import ROOT, bench, one_vnf, random_scenario
 
 import nfvpyomo as nfv
 from nfvpyomo import sizes
 from nfvpyomo.offline import static
 from nfvpyomo.options import Options
-from nfvpyomo.studies.bench import bench
 
 # A's instance costs 1 a slot, and a flow's delay there 2. B's costs 2, with no delay.
 PEAKED = one_vnf([10, 30, 10, 10], rents=(1, 2), delays=(2, 0))

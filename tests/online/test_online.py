@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from cases import ROOT, random_scenario, rates_in
+from cases import ROOT, bench, random_scenario, rates_in
 
 import nfvpyomo as nfv
 from nfvpyomo import sizes
@@ -10,7 +10,6 @@ from nfvpyomo.backends.ipopt.bundled import BundledIpopt
 from nfvpyomo.backends.matrices.program import Outcome, Solution
 from nfvpyomo.online.timeline import Timeline
 from nfvpyomo.options import Options
-from nfvpyomo.studies.bench import bench
 
 TINY = nfv.read_scenario("tiny")
 STICKY = f"{ROOT}/models/sticky_rounding.py:Sticky"
@@ -163,7 +162,7 @@ def test_the_bench_shares_one_orfa_pass_and_changes_no_result(monkeypatch):
     (found,) = bench([scenario], names, Options(nlp_solver="ipopt-bundled"), lambda *_: None)
     assert [r.total_cost for r in found.results[:-1]] == pytest.approx(alone)
     assert len(calls) == 2 * one_pass
-    coa = found.rows()[0]
+    coa = found.rows[0]
     assert (coa["bound_from"], coa["ratio_high"]) == ("offline-lp", coa["ratio_to_bound"])
     assert 1 <= coa["ratio_low"] < coa["ratio_high"]
 

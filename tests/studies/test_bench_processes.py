@@ -2,13 +2,12 @@ import json
 import logging
 
 import pytest
-from cases import ROOT
+from cases import ROOT, bench
 
 import nfvpyomo as nfv
 from nfvpyomo.cli import main
 from nfvpyomo.driver.run import Run
 from nfvpyomo.options import Options
-from nfvpyomo.studies.bench import bench
 
 TINY = nfv.read_scenario("tiny")
 
@@ -21,7 +20,7 @@ def test_runs_on_several_processes_give_the_same_table(caplog):
     assert told >= {"tiny: rhc", "tiny: coa", "tiny: guarded"}
     assert sum("datacenter_limit.py" in line for line in caplog.messages) == 1
     for one, other in zip(apart, bench(cases, names, options, lambda *_: None), strict=True):
-        assert [row["algorithm"] for row in one.rows()] == names
+        assert [row["algorithm"] for row in one.rows] == names
         for first, second in zip(one.results, other.results, strict=True):
             assert first.total_cost == pytest.approx(second.total_cost)
             assert first.instances.equals(second.instances)

@@ -5,24 +5,11 @@ import pytest
 from cases import ROOT
 
 import nfvpyomo as nfv
-from nfvpyomo.cli import main
 from nfvpyomo.options import Options
 from nfvpyomo.studies import worst_case
 from nfvpyomo.studies.worst_case import WorstCase
 
 CITIES = ROOT / "models/three-cities"
-
-
-@pytest.fixture
-def command(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def call(*arguments):
-        with pytest.raises(SystemExit) as stop:
-            main(list(map(str, arguments)))
-        return stop.value.code, *capsys.readouterr()
-
-    return call
 
 
 def searched(algorithm, tries, against=None, options=None, **ranges):

@@ -14,10 +14,11 @@ from nfvpyomo.errors import InputError
 from nfvpyomo.files import read_json
 from nfvpyomo.results.result import FORMAT, has_whole_counts
 from nfvpyomo.schema import check_shape
-from nfvpyomo.studies.bench import cost_columns, cost_names
+from nfvpyomo.studies.bench import cost_columns
 from nfvpyomo.studies.ratios import gives_bound, interval_text
 from nfvpyomo.studies.report.parts import Report, Section, full_label, provenance, read_rows
 from nfvpyomo.studies.report.solvers import comparison_section
+from nfvpyomo.studies.sweep.tables import cost_names
 
 _NAMES = ("algorithm", "label", "status")
 _NUMBERS = ("total_cost", "ratio_to_bound", "ratio_low", "ratio_high", "bound", "seconds")

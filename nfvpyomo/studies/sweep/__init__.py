@@ -1,8 +1,7 @@
 """Studies: a grid of runs described in TOML, which can be stopped and started again.
 
-A study's file is read (`grid`), and becomes rows and the `tasks` behind them (`planning`). Those
-are carried out in `batches`, by local `workers` or a `cluster`, saved (`folder`) and summed up
-(`tables`). A bench is a study of one point, and differs only in its files.
+A study's file (`grid`) becomes `rows`, and the `tasks` behind them. Those are carried out (`runs`)
+by `workers`, saved (`sweeping`) and summed up (`tables`). A bench does its runs in the same way.
 """
 
 from nfvpyomo.studies.sweep.grid import Study, read_study

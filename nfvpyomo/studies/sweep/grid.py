@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
+from functools import reduce
 from itertools import product
 from math import prod
 from pathlib import Path
@@ -15,11 +16,11 @@ from nfvpyomo.generation import generate
 from nfvpyomo.online.naming import expanded, parse
 from nfvpyomo.online.registry import BY_DEFAULT
 from nfvpyomo.options import Options
+from nfvpyomo.results.result import FORMAT
 from nfvpyomo.results.service import METRICS
 from nfvpyomo.scenario.reading.settings import parse_toml
 from nfvpyomo.schema import Must, Natural, checked, keywords, whole
 from nfvpyomo.studies.ratios import gives_bound
-from nfvpyomo.studies.sweep.batches import FORMAT
 
 MOST_RUNS = 1_000_000
 AVERAGED = ("total_cost", "ratio_to_bound", "ratio_low", "ratio_high", "seconds", "forecast_error")
@@ -36,7 +37,7 @@ _Seeds = Annotated[
     Annotated[int, whole(1, MOST_RUNS)] | list[Natural],
     Must(f"a count from 1 to {MOST_RUNS:,}, or a list of whole numbers, 0 or more"),
 ]
-_Function = Annotated[str, Must("FILE:NAME", lambda text: text.rpartition(":")[0])]
+_Code = Annotated[str, Must("FILE:NAME", lambda text: text.rpartition(":")[0])]
 
 
 @dataclass(frozen=True)
@@ -81,121 +82,56 @@ _TABLES = {
 }
 
 
-@dataclass(frozen=True)
-class Setting:
-    """One key of the file, with the values that it takes in turn."""
-
-    path: tuple[str, ...]  # such as ("options", "epsilon")
-    values: tuple[Any, ...]
-
-    @property
-    def column(self) -> str:
-        if self.path == ("generate", "seed"):
-            return "scenario_seed"
-        return ".".join(self.path[1:] or self.path)
-
-    @staticmethod
-    def cell(value: Any) -> Any:
-        """A value as the tables show it."""
-        if isinstance(value, list):
-            return " + ".join(map(str, value)) or "none"
-        return str(value).lower() if isinstance(value, bool) else value
-
-
-@dataclass(frozen=True)
-class Point:
-    """One value for every setting."""
-
-    axes: dict[str, Any]  # by column
-    given: dict[str, Any]  # nested as in the file
-
-
-@dataclass(frozen=True)
 class Study:
-    file: Path
-    content: Mapping[str, Any]
-    name: str
-    algorithms: tuple[str, ...]
-    seeds: tuple[int, ...]
-    ratios: bool
-    settings: tuple[Setting, ...]
-    figure: Mapping[str, Any]
-    baseline: str | None
-    metrics: Mapping[str, str]  # the user's, each as FILE:NAME
-    labels: Mapping[str, str]
-    keep_plans: bool
+    """From a file's content, whose paths are relative to `file`."""
 
-    @classmethod
-    def of(cls, content: Mapping[str, Any], file: Path) -> "Study":
-        """From a file's content. Its paths are relative to `file`."""
+    def __init__(self, content: Mapping[str, Any], file: Path) -> None:
         with located(file):
             top = _checked_file(content)
+            self.file, self.content, self.name = file, content, top.name or file.stem
+            self.ratios, self.keep_plans, self.figure = top.ratios, top.keep_plans, top.figure
+            baselines = expanded(top.baseline) if top.baseline else []
+            if len(baselines) > 1:
+                raise InputError(f"baseline must be one algorithm, not {len(baselines)}.")
+            self.baseline = baselines[0] if baselines else None
             listed = _alternatives("algorithms", top.algorithms)
-            algorithms = _alternatives("algorithms", [x for name in listed for x in expanded(name)])
-            baseline, *others = expanded(top.baseline) if top.baseline else [None]
-            if others:
-                raise InputError(f"baseline must be one algorithm, not {len(others) + 1}.")
-            if baseline is not None and baseline not in algorithms:
-                algorithms += (baseline,)
-            if top.ratios and not any(map(gives_bound, algorithms)):
-                algorithms += ("offline-lp",)
+            self.algorithms = _alternatives("algorithms", [x for y in listed for x in expanded(y)])
+            self.algorithms += [name for name in baselines if name not in self.algorithms]
+            if top.ratios and not any(map(gives_bound, self.algorithms)):
+                self.algorithms.append("offline-lp")
             seeds = list(range(top.seeds)) if isinstance(top.seeds, int) else top.seeds
-            study = cls(
-                file,
-                content,
-                top.name or file.stem,
-                algorithms,
-                _alternatives("seeds", seeds),
-                top.ratios,
-                tuple(_settings(top)),
-                top.figure,
-                baseline,
-                {k: checked(f"[metrics] {k}", x, _Function) for k, x in top.metrics.items()},
-                {k: checked(f"[labels] {k}", x, _Name) for k, x in _flattened(top.labels)},
-                top.keep_plans,
-            )
-            study._check()
-        return study
-
-    @property
-    def parameters(self) -> dict[str, str]:
-        """Those that any algorithm is given, by their columns."""
-        keys = [key for name in self.algorithms for key in parse(name)[1] if key != "label"]
-        return {f"parameters.{key}": key for key in keys}
-
-    @property
-    def measures(self) -> list[str]:
-        """What table.csv has means of, but for the kinds of cost, which only the runs tell."""
-        return [*AVERAGED, *METRICS, *self.metrics, *(PAIRED if self.baseline else ())]
+            self.seeds = _alternatives("seeds", seeds)
+            self.metrics = {k: checked(f"[metrics] {k}", x, _Code) for k, x in top.metrics.items()}
+            self.labels = {k: checked(f"[labels] {k}", x, _Name) for k, x in _flattened(top.labels)}
+            self._settings = {key: _alternatives(name, given) for key, name, given in _keys(top)}
+            self.size = prod(map(len, self._settings.values())) * len(self.seeds)  # per algorithm
+            # The values of each setting, and of those that vary or are drawn, by their columns.
+            self.columns = {_column(key): values for key, values in self._settings.items()}
+            drawn = top.figure.get("x"), top.figure.get("series")
+            self.axes = {name: x for name, x in self.columns.items() if len(x) > 1 or name in drawn}
+            keys = (key for name in self.algorithms for key in parse(name)[1] if key != "label")
+            self.parameters = {f"parameters.{key}": key for key in keys}
+            # What table.csv has means of, but for the kinds of cost, which only the runs tell.
+            self.measures = [*AVERAGED, *METRICS, *self.metrics, *(PAIRED if top.baseline else ())]
+            self._check()
 
     def is_measure(self, name: str) -> bool:
-        setting = any(name == each.column for each in self.settings)
-        return not setting and (name in self.measures or name.endswith("_cost"))
+        return name not in self.columns and (name in self.measures or name.endswith("_cost"))
 
-    @property
-    def axes(self) -> list[Setting]:
-        drawn = (self.figure.get("x"), self.figure.get("series"))
-        return [s for s in self.settings if len(s.values) > 1 or s.column in drawn]
-
-    def points(self) -> Iterator[Point]:
-        axes = self.axes
-        for values in product(*(setting.values for setting in self.settings)):
-            point = Point({}, {})
-            for setting, value in zip(self.settings, values, strict=True):
-                table = point.given
-                for key in setting.path[:-1]:
-                    table = table.setdefault(key, {})
-                table[setting.path[-1]] = value
-                if setting in axes:
-                    point.axes[setting.column] = setting.cell(value)
-            yield point
+    def points(self) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+        """Each combination of values: the axes' cells, and all values nested as in the file."""
+        for values in product(*self._settings.values()):
+            given: dict[str, Any] = {}
+            for (*tables, key), value in zip(self._settings, values, strict=True):
+                reduce(lambda table, name: table.setdefault(name, {}), tables, given)[key] = value
+            cells = zip(self.columns, map(as_cell, values), strict=True)
+            yield {column: cell for column, cell in cells if column in self.axes}, given
 
     def _check(self) -> None:
-        runs = prod(len(s.values) for s in self.settings) * len(self.seeds) * len(self.algorithms)
-        if runs > MOST_RUNS:
+        if (runs := self.size * len(self.algorithms)) > MOST_RUNS:
             raise InputError(f"its lists span {runs:,} runs, and the most is {MOST_RUNS:,}.")
-        settings = [setting.column for setting in self.settings] + ["algorithm", *self.parameters]
-        values = [str(setting.cell(value)) for setting in self.settings for value in setting.values]
+        settings = [*self.columns, "algorithm", *self.parameters]
+        values = [str(as_cell(value)) for each in self.columns.values() for value in each]
         names = [*self.algorithms, *(parse(name)[0] for name in self.algorithms), *values]
         for name in self.labels.keys() - {*names, *settings}:
             if not self.is_measure(name):
@@ -216,7 +152,7 @@ class Study:
 
 def read_study(file: str | Path) -> Study:
     """Read a study's TOML file, to hand to `Sweep`."""
-    return Study.of(parse_toml(Path(file)), Path(file))
+    return Study(parse_toml(Path(file)), Path(file))
 
 
 @contextmanager
@@ -226,6 +162,17 @@ def located(place: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from error
+
+
+def as_cell(value: Any) -> Any:
+    """A setting's value as the tables show it."""
+    if isinstance(value, list):
+        return " + ".join(map(str, value)) or "none"
+    return str(value).lower() if isinstance(value, bool) else value
+
+
+def _column(key: tuple[str, ...]) -> str:
+    return "scenario_seed" if key == ("generate", "seed") else ".".join(key[1:] or key)
 
 
 def _checked_file(content: Mapping[str, Any]) -> _File:
@@ -261,7 +208,7 @@ def _check_keys(table: Mapping[str, Any], known: Collection[str], place: str) ->
         raise InputError(f"{place} has no key '{key}'.{hint}")
 
 
-def _alternatives(name: str, given: Any) -> tuple[Any, ...]:
+def _alternatives(name: str, given: Any) -> list[Any]:
     values = given if isinstance(given, list) else [given]
     if not values:
         raise InputError(f"{name} is an empty list, which leaves nothing to run.")
@@ -270,23 +217,22 @@ def _alternatives(name: str, given: Any) -> tuple[Any, ...]:
         if (plain := repr(value) if isinstance(value, list | dict) else value) in seen:
             raise InputError(f"{name} lists {value!r} twice.")
         seen.add(plain)
-    return tuple(values)
+    return list(values)
 
 
-def _settings(top: _File) -> Iterator[Setting]:
+def _keys(top: _File) -> Iterator[tuple[tuple[str, ...], str, Any]]:
+    """Those that may be axes: each one's path, its name in a message, and what it is given."""
     for key, given in (("scenario", top.scenario), ("slots", top.slots)):
         if given is not None:
-            yield Setting((key,), _alternatives(key, given))
+            yield (key,), key, given
     for key, given in top.generate.items():
-        yield Setting(("generate", key), _alternatives(f"[generate] {key}", given))
+        yield ("generate", key), f"[generate] {key}", given
     for key, given in top.options.items():
         if key in _NESTED:
             for name, values in _flattened(checked(f"[options] {key}", given, dict)):
-                yield Setting(
-                    ("options", key, name), _alternatives(f"[options.{key}] {name}", values)
-                )
+                yield ("options", key, name), f"[options.{key}] {name}", values
         elif (key, given) != ("models", []):
-            yield Setting(("options", key), _alternatives(f"[options] {key}", given))
+            yield ("options", key), f"[options] {key}", given
 
 
 def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -1,79 +1,67 @@
 """The columns of a run, and a study's two tables: a row for each run, and the means over seeds."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from nfvpyomo.backends.solver import solvers_used
-from nfvpyomo.files import write_records
+from nfvpyomo.display import Record
 from nfvpyomo.online.naming import parse, points
 from nfvpyomo.results.result import is_comparable, with_hindsight
 from nfvpyomo.results.service import METRICS
 from nfvpyomo.studies.ratios import NEGATIVE, Yardstick, mean_and_half_width, over
-from nfvpyomo.studies.sweep.batches import Done, Record
-from nfvpyomo.studies.sweep.grid import AVERAGED, PAIRED, Setting, Study
+from nfvpyomo.studies.sweep.grid import AVERAGED, PAIRED, Study, as_cell
 from nfvpyomo.studies.sweep.rows import Row
+from nfvpyomo.studies.sweep.runs import record_of
 
 Cells = dict[str, Any]
 
 
-@dataclass(frozen=True)
 class Tables:
-    axes: list[str]
-    runs: list[Cells]  # runs.csv
-    means: list[Cells]  # table.csv
+    """`runs` holds the rows of runs.csv, and `means` those of table.csv."""
 
-    @classmethod
-    def of(cls, rows: list[Row], finished: Mapping[str, Record], study: Study) -> "Tables":
+    def __init__(self, rows: list[Row], finished: Mapping[str, Cells], study: Study) -> None:
         records = [
-            finished.get(row.task.key) or Done.without_result(row.task, None, "pending").record
-            for row in rows
+            finished.get(row.task.key) or record_of(row.task, status="pending") for row in rows
         ]
-        yardsticks = _yardsticks(rows, records) if study.ratios else {}
-        costs = list(dict.fromkeys(name for record in records for name in record["costs"]))
-        metrics, keys, runs = [*METRICS, *study.metrics], list(study.parameters.values()), []
-        hindsight = {x.algorithm for x, r in zip(rows, records, strict=True) if r.get("hindsight")}
-        for row, record in zip(rows, records, strict=True):
-            label = with_hindsight(row.label) if row.algorithm in hindsight else row.label
-            yardstick = yardsticks.get(row.task.problem, Yardstick.of([]))
+        both = list(zip(rows, records, strict=True))
+        yardsticks = _yardsticks(both) if study.ratios else {}
+        costs, metrics = cost_names(records), [*METRICS, *study.metrics]
+        hindsight = {row.task.algorithm for row, record in both if record.get("hindsight")}
+        self.axes, self.runs, over_seeds = list(study.axes), list[Cells](), defaultdict(list)
+        for (point, axes, label, task), record in both:
+            yardstick = yardsticks.get(task.problem, Yardstick())
             if yardstick.error and record["lower_bound"] is not None:
                 record = record | {"status": "failed", "message": yardstick.error}
             if yardstick.negative and not record["message"]:
                 record = record | {"message": NEGATIVE}
-            cells = {"seed": row.task.options.seed, "algorithm": row.algorithm, "label": label}
-            cells |= parameter_cells(row.algorithm, keys)
-            runs.append(row.axes | cells | run_cells(record, yardstick, costs, metrics))
+            cells = axes | {"seed": task.options.seed, "algorithm": task.algorithm}
+            cells["label"] = with_hindsight(label) if task.algorithm in hindsight else label
+            cells |= parameter_cells(task.algorithm, study.parameters.values())
+            cells |= run_cells(record, yardstick, costs, metrics)
             if study.keep_plans:
-                runs[-1]["folder"] = f"runs/{row.task.key}" if record["costs"] else None
-        paired = _pair(rows, records, runs, study) if study.baseline else []
-        over_seeds: dict[tuple[int, str], list[Cells]] = {}
-        for row, cells in zip(rows, runs, strict=True):
-            over_seeds.setdefault((row.point, row.algorithm), []).append(cells)
-        axes = list(rows[0].axes)
-        more = [*(f"{name}_cost" for name in costs if name != "total"), *metrics, *paired]
-        return cls(
-            axes,
-            runs,
-            [
-                _mean_cells([*axes, "algorithm", "label", *study.parameters], group, more)
-                for group in over_seeds.values()
-            ],
-        )
+                cells["folder"] = f"runs/{task.key}" if record["costs"] else None
+            self.runs.append(cells)
+            over_seeds[point, task.algorithm].append(cells)
+        paired = _pair(rows, records, self.runs, study) if study.baseline else []
+        naming = [*self.axes, "algorithm", "label", *study.parameters]
+        more = [*(f"{name}_cost" for name in costs), *metrics, *paired]
+        self.means = [_mean_cells(naming, group, more) for group in over_seeds.values()]
 
-    def write(self, folder: Path) -> None:
-        write_records(folder / "runs.csv", self.runs)
-        write_records(folder / "table.csv", self.means)
+    @property
+    def exit_status(self) -> int:
+        return int(any(run["status"] == "failed" for run in self.runs))
 
 
-def run_cells(
-    record: Record, yardstick: Yardstick, costs: Sequence[str], metrics: Sequence[str]
-) -> Cells:
+def cost_names(runs: Iterable[Record]) -> list[str]:
+    return list(dict.fromkeys(name for run in runs for name in run["costs"]))
+
+
+def run_cells(record: Record, yardstick: Yardstick, costs: list[str], metrics: list[str]) -> Cells:
     """What a bench and a study both show of a run."""
     return (
         {key: record[key] for key in ("status", "message", "total_cost")}
-        | {f"{name}_cost": record["costs"].get(name) for name in costs if name != "total"}
+        | {f"{name}_cost": record["costs"].get(name) for name in costs}
         | {"lower_bound": record["lower_bound"]}
         | {"bound": yardstick.bound, "bound_from": yardstick.bound_from}
         | yardstick.ratios(record)
@@ -87,10 +75,10 @@ def run_cells(
 
 def parameter_cells(algorithm: str, keys: Iterable[str]) -> Cells:
     (given,) = points(parse(algorithm)[1])
-    return {f"parameters.{key}": Setting.cell(given.get(key)) for key in keys}
+    return {f"parameters.{key}": as_cell(given.get(key)) for key in keys}
 
 
-def reasons(runs: Sequence[Mapping[str, Any]]) -> list[str]:
+def reasons(runs: Sequence[Record]) -> list[str]:
     """Why runs have no cost or no ratio, with one example for each algorithm."""
     remarked = [run for run in runs if run["total_cost"] is None or run["message"]]
     messages = {(run["label"], run["status"]): run["message"] for run in reversed(remarked)}
@@ -101,16 +89,16 @@ def reasons(runs: Sequence[Mapping[str, Any]]) -> list[str]:
     ]
 
 
-def _yardsticks(rows: list[Row], records: list[Record]) -> dict[str, Yardstick]:
+def _yardsticks(runs: list[tuple[Row, Cells]]) -> dict[str, Yardstick]:
     """For each problem that has a bound. Every ε, solver and rounding seed adds what it found."""
-    found: dict[str, list[Record]] = {}
-    for row, record in zip(rows, records, strict=True):
-        found.setdefault(row.task.problem, []).append(record | {"algorithm": row.algorithm})
+    found = defaultdict(list)
+    for row, record in runs:
+        found[row.task.problem].append(record | {"algorithm": row.task.algorithm})
     yardsticks = {problem: Yardstick.of(summaries) for problem, summaries in found.items()}
     return {key: each for key, each in yardsticks.items() if each.bound is not None or each.error}
 
 
-def _pair(rows: list[Row], records: list[Record], runs: list[Cells], study: Study) -> list[str]:
+def _pair(rows: list[Row], records: list[Cells], runs: list[Cells], study: Study) -> list[str]:
     """Set each run against the baseline's of the same point and seed. Gives the new columns."""
     named = filter(study.is_measure, (study.figure.get(axis, "") for axis in "xy"))
     drawn = [name for name in named if name not in ("total_cost", *PAIRED)]
@@ -119,15 +107,13 @@ def _pair(rows: list[Row], records: list[Record], runs: list[Cells], study: Stud
     baselines = {
         (row.point, row.task.options.seed): run
         for row, run in zip(rows, sound, strict=True)
-        if row.algorithm == study.baseline
+        if row.task.algorithm == study.baseline
     }
     for row, run, own in zip(rows, runs, sound, strict=True):
         baseline = baselines[row.point, row.task.options.seed]
         run |= {column: over(own.get(name), baseline.get(name)) for column, name in ratios.items()}
-        costs = own.get("total_cost"), baseline.get("total_cost")
-        run["minus_baseline"] = (
-            None if costs[0] is None or costs[1] is None else costs[0] - costs[1]
-        )
+        cost, other = own.get("total_cost"), baseline.get("total_cost")
+        run["minus_baseline"] = None if cost is None or other is None else cost - other
     return [*ratios, "minus_baseline"]
 
 

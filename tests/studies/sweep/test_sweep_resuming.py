@@ -11,7 +11,7 @@ from sweep_helpers import COMMAND, TAX, saved, sweep_of, table, without_times, w
 import nfvpyomo as nfv
 from nfvpyomo.backends import registry
 from nfvpyomo.studies.report import write_report
-from nfvpyomo.studies.sweep import Sweep, planning, read_study
+from nfvpyomo.studies.sweep import Sweep, read_study, tasks
 
 FIXTURE = Path(__file__).parents[2] / "fixtures" / "format1" / "study"
 STUDY = """
@@ -75,7 +75,7 @@ def test_changed_content_redoes_every_run(moved, monkeypatch, changed):
         scenario = nfv.read_scenario(moved / "inputs")
         nfv.write_scenario(replace(scenario, traffic=2 * scenario.traffic), moved / "inputs", True)
     else:
-        monkeypatch.setattr(planning, "edition", lambda: "another")
+        monkeypatch.setattr(tasks, "edition", lambda: "another")
     assert missing(moved) == ["coa", "coa", "gr", "offline-lp"]
 
 

@@ -1,32 +1,27 @@
 """Carrying out runs that share their work. The same code runs here and on every worker."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
+from math import isfinite
+from numbers import Real
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
+from nfvpyomo.building.user_code import UserCode, blaming
 from nfvpyomo.driver.run import Run
-from nfvpyomo.driver.sources import SOLVER_ROLES, defined, keep
+from nfvpyomo.driver.sources import SOLVER_ROLES, Attachment, defined, keep
 from nfvpyomo.errors import InputError, NfvError
 from nfvpyomo.online.context import Context
 from nfvpyomo.online.registry import Algorithm
-from nfvpyomo.results.result import Result
+from nfvpyomo.results.result import FORMAT, Result
+from nfvpyomo.results.service import METRICS, service_metrics
 from nfvpyomo.studies.machine import machine
-from nfvpyomo.studies.metrics import measure
-from nfvpyomo.studies.sweep.tasks import Task, edition
+from nfvpyomo.studies.sweep.tasks import Progress, Task, edition
 
-FORMAT = 1
-
-Batch = list[Task]
-Record = dict[str, Any]  # a run's totals, as they are saved
-Progress = Callable[
-    [str, float, str], None
-]  # what is going on, the share that is done, a few words
-
-_NO_RESULT: Record = {"costs": {}, "metrics": {}, "measured_by": {}} | dict.fromkeys(
+_NO_RESULT: dict[str, Any] = {"costs": {}, "metrics": {}, "measured_by": {}} | dict.fromkeys(
     ("message", "total_cost", "lower_bound", "infeasible_slots", "repaired_slots", "seconds")
 )
 RESULT_KEYS = ("status", *_NO_RESULT)
@@ -37,43 +32,47 @@ _REMARKS = (
 )
 
 
-@dataclass(frozen=True)
-class Done:
-    record: Record
+class Done(NamedTuple):
+    record: dict[str, Any]  # a run's totals, as they are saved
     result: Result | None = None  # if its plan is to be kept
 
-    @classmethod
-    def without_result(cls, task: Task, message: str | None, status: str = "failed") -> "Done":
-        return cls(_record(task, {"status": status, "message": message}))
 
-    @classmethod
-    def of(cls, task: Task, result: Result) -> "Done":
-        """Measure a result."""
-        with TemporaryDirectory(prefix="nfvpyomo-") as scratch:
-            own = {}
-            for name, given in task.metrics.items():
-                file, _, function = given.rpartition(":")
-                own[name] = task.files[file].on_disk(Path(scratch)), function
-            metrics, faults = measure(result, own)
-        message = " ".join(filter(None, [result.summary.get("message"), *faults])) or None
-        measured: Record = {"metrics": metrics, "message": message}
-        measured["measured_by"] = {} if faults else task.metric_hashes
-        return cls(_record(task, result.summary | measured), result if task.keep_plan else None)
+def record_of(task: Task, **summary: Any) -> dict[str, Any]:
+    record = {"format": FORMAT, "key": task.key} | _NO_RESULT
+    record |= {key: summary[key] for key in (*RESULT_KEYS, *_REMARKS) if key in summary}
+    if "seconds" in summary:
+        record["machine"] = machine()
+    # Plain JSON from the start, so that a fresh record is just like one that was read back.
+    return json.loads(json.dumps(record | {"inputs": task.inputs}, default=str))
 
 
-def batched(tasks: Iterable[Task]) -> list[Batch]:
-    """The longest come first, so that no worker starts one of them at the very end."""
-    batches: dict[str, Batch] = {}
-    for task in tasks:
-        batches.setdefault(task.batch, []).append(task)
+def measured(task: Task, result: Result) -> Done:
+    """With our metrics and the user's. If one of those fails, the message says why."""
+    metrics, faults = dict.fromkeys((*METRICS, *task.metrics)), []
+    if result.total_cost is not None and result.scenario is not None:
+        metrics |= service_metrics(result.scenario, result.tables, result.summary)
+        for name, (file, function) in task.metrics.items():
+            try:
+                metrics[name] = _own_metric(file, function, result)
+            except InputError as error:
+                faults.append(f"The metric {name} failed: {error}")
+    message = " ".join(filter(None, [result.summary.get("message"), *faults])) or None
+    summary = result.summary | {"metrics": metrics, "message": message}
+    record = record_of(task, **summary, measured_by={} if faults else task.metric_hashes)
+    return Done(record, result if task.keep_plan else None)
 
-    def size(batch: Batch) -> tuple[int, int]:
-        return batch[0].scenario.traffic.size * len(batch[0].scenario.datacenters), len(batch)
 
-    return sorted(batches.values(), key=size, reverse=True)
+def _own_metric(file: Attachment, function: str, result: Result) -> float | None:
+    with TemporaryDirectory(prefix="nfvpyomo-") as scratch:
+        code = UserCode.load(file.on_disk(Path(scratch)), function)
+        with blaming([code.file], code.file):
+            number = code.target(result)
+            if not isinstance(number, Real | None):
+                raise InputError(f"must return a number or None, not {type(number).__name__}.")
+    return float(number) if number is not None and isfinite(number) else None
 
 
-def carry_out(batch: Batch, progress: Progress = lambda *_: None) -> Iterator[Done]:
+def carry_out(batch: list[Task], progress: Progress) -> Iterator[Done]:
     """Each run in turn, whatever goes wrong with it."""
     with TemporaryDirectory(prefix="nfvpyomo-") as scratch:
         context = None
@@ -96,10 +95,10 @@ def carry_out(batch: Batch, progress: Progress = lambda *_: None) -> Iterator[Do
                 result = getattr(error, "result", None) if ours else None
                 ending = {"message": message, "exit_status": getattr(error, "exit_status", 1)}
             if result is None:
-                yield Done(_record(task, ending | {"status": "failed"}))
+                yield Done(record_of(task, **ending, status="failed"))
             else:
                 summary = result.summary | ending | {"key": task.key}
-                yield Done.of(task, replace(result, summary=summary))
+                yield measured(task, replace(result, summary=summary))
 
 
 def _located(places: dict[str, str], given: str) -> str:
@@ -122,12 +121,3 @@ def _context(task: Task, places: dict[str, str]) -> Context:
                 "Name one that every machine has."
             )
     return context
-
-
-def _record(task: Task, summary: dict[str, Any]) -> Record:
-    record = {"format": FORMAT, "key": task.key} | _NO_RESULT
-    record |= {key: summary[key] for key in (*RESULT_KEYS, *_REMARKS) if key in summary}
-    if "seconds" in summary:
-        record["machine"] = machine()
-    # Plain JSON from the start, so that a fresh record is just like one that was read back.
-    return json.loads(json.dumps(record | {"inputs": task.inputs}, default=str))
