@@ -3,15 +3,19 @@
 import logging
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
+from time import perf_counter
 from typing import Any
 
 from nfvpyomo.backends.matrices.program import Array, Outcome, Program, Solution
-from nfvpyomo.errors import InputError
+from nfvpyomo.errors import InputError, suggestion
 
+# How a solver says that it ended. STOPPED is at a limit, and `conclude` sees if there is a plan.
+OPTIMAL, STOPPED = Outcome.OPTIMAL, Outcome.FEASIBLE
+INFEASIBLE, FAILED = Outcome.INFEASIBLE, Outcome.FAILED
 LARGEST_VIOLATION = 2e-6  # of a plan, in scaled units; solvers aim at 1e-6 or less
 LEAST_SECONDS = 1e-6  # several solvers refuse a time limit of 0, or take it for none
 _NEARLY_WHOLE = 1e-5  # the loosest of the solvers' tolerances for integers
@@ -42,6 +46,22 @@ class Limits:
     interior: bool = False  # a hint: a large LP, for which any optimal point will do
     near_start: bool = False  # a hint: the program's start is all but optimal
     cutoff: float = math.inf  # a hint: an LP whose optimum is above this may be called infeasible
+
+    def since(self, called: float) -> "Limits":
+        """Less the time that has passed since a reading of `perf_counter`."""
+        if self.seconds is None:
+            return self
+        return replace(self, seconds=max(self.seconds - (perf_counter() - called), 0.0))
+
+    def time_as(self, option: str) -> dict[str, Any]:
+        """The time limit, if there is one, under a solver's own name for it."""
+        return {} if self.seconds is None else {option: max(self.seconds, LEAST_SECONDS)}
+
+
+class MissingSolver(InputError):
+    def __init__(self, name: str, remedy: str) -> None:
+        super().__init__(f"the solver {name} is not installed. To get it: {remedy}")
+        self.remedy = remedy
 
 
 class Backend(ABC):
@@ -80,6 +100,13 @@ class Backend(ABC):
         if urgent:
             warn_once(text)
 
+    def check_names(self, known: Collection[str], advice: str = "") -> None:
+        """Refuse a native option that the solver does not have."""
+        for key in self.native:
+            if key not in known:
+                hint = suggestion(key, known) + advice
+                raise InputError(f"{self.name} has no option '{key}'.{hint}")
+
     def switch(self, key: str) -> bool:
         """The state of a native option that is either on or off."""
         if (state := _SWITCH_WORDS.get(str(given := self.native[key]).lower())) is None:
@@ -87,29 +114,32 @@ class Backend(ABC):
         return state
 
 
-def optimum(
+def conclude(
     program: Program,
+    ending: Outcome,
     message: str,
-    values: Array,
+    values: Array | None = None,
     duals: Array | None = None,
-    bound: float = math.inf,
+    bound: float | None = None,
 ) -> Solution:
-    """Without a `bound`, the solver's word is the proof, unless its optimum may be a local one."""
-    objective, _ = program.evaluate(values)
-    if bound == math.inf and program.nonlinear is not None and not program.nonlinear.convex:
-        bound = -math.inf
-    return Solution(Outcome.OPTIMAL, message, values, objective, min(bound, objective), duals)
+    """What a solver's ending and its last point show. At a limit, a feasible point is a plan.
 
-
-def stopped(
-    program: Program, message: str, values: Array | None = None, bound: float = -math.inf
-) -> Solution:
-    """At a limit. The solver's last point is a plan if it is feasible."""
-    allowed = _NEARLY_WHOLE if program.integer.any() else LARGEST_VIOLATION
-    if values is not None and program.violation(values) <= allowed:
+    An optimum without a `bound` is proven by the solver's word, unless it may be a local one.
+    """
+    if ending in (INFEASIBLE, FAILED):
+        return Solution(ending, message)
+    if bound is None:
+        convex = program.nonlinear is None or program.nonlinear.convex
+        bound = math.inf if ending is OPTIMAL and convex else -math.inf
+    if values is not None:
         objective, _ = program.evaluate(values)
-        if math.isfinite(objective):
-            return Solution(Outcome.FEASIBLE, message, values, objective, min(bound, objective))
+        if ending is OPTIMAL:
+            return Solution(ending, message, values, objective, min(bound, objective), duals)
+        allowed = _NEARLY_WHOLE if program.integer.any() else LARGEST_VIOLATION
+        if math.isfinite(objective) and program.violation(values) <= allowed:
+            return Solution(ending, message, values, objective, min(bound, objective))
+    if ending is OPTIMAL:
+        return Solution(FAILED, f"'{message}', but there is no solution")
     return Solution(Outcome.NO_SOLUTION, message, bound=bound)
 
 

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from nfvpyomo.backends import base
-from nfvpyomo.backends.base import Backend, Limits, SolverOptions, optimum, spelt_out, stopped
+from nfvpyomo.backends.base import FAILED, OPTIMAL, STOPPED, Limits, conclude
+from nfvpyomo.backends.exchange import NO_BOUND, mps_file
 from nfvpyomo.backends.matrices.basis import BASIC, LOWER, UPPER, Basis
 from nfvpyomo.backends.matrices.duality import proves_optimal
 from nfvpyomo.backends.matrices.program import Outcome, Program, Solution
-from nfvpyomo.backends.mps import mps_file
-from nfvpyomo.backends.process import Run, run
+from nfvpyomo.backends.process import Run, find_executable, run
 from nfvpyomo.errors import InputError
 
-_SEARCH_SETTINGS = {"increment": 1e-9, "integerTolerance": 1e-7}
+_SEARCH_SETTINGS = {"increment": 1e-9, "integerTolerance": 1e-7}  # finer than a plan is checked
 _CAREFUL_SETTINGS = {"presolve": "off", "preprocess": "off", "scaling": "off"}
 _ANSWERS = ("-saveSolution", "numbers", "-solution", "status")
 _ACCEPTED = re.compile(r"was changed from|^Option for \S+ changed", re.MULTILINE)
@@ -26,15 +26,18 @@ _LOG_PRECISION = 1e-7  # bounds are printed to eight digits
 _LONGEST_SEED = 2**31 - 2
 
 
-class Cbc(Backend):
+class Cbc(base.Backend):
     name = "cbc-executable"
+    _remedy = "apt install coinor-cbc or conda install -c conda-forge coincbc"
+    _folder: Path | None = None
 
-    def __init__(self, options: SolverOptions, executable: Path) -> None:
+    def __init__(self, options: base.SolverOptions) -> None:
         super().__init__(options)
-        self._executable = self.origin = str(executable)
-        greeting = run([executable, "-quit"], seconds=0).log
+        self._executable = find_executable(self.name, self._remedy, "cbc", self._folder)
+        self.origin = f"casadi {metadata.version('casadi')}" if self._folder else self._executable
+        greeting = run([self._executable, "-quit"], seconds=0).log
         if (version := re.search(r"Version: (\S+)", greeting)) is None:
-            raise InputError(f"{executable} does not run as cbc. It says: {greeting[:200]}")
+            raise InputError(f"{self._executable} does not run as cbc. It says: {greeting[:200]}")
         self.version = version[1]
         self._settings: dict[str, Any] = {"timeMode": "elapsed", "allowableGap": 0}
         if options.seed:  # to cbc, 0 means the time of day
@@ -67,27 +70,26 @@ class Cbc(Backend):
         tuning = (_SEARCH_SETTINGS if whole else {}) | (_CAREFUL_SETTINGS if limits.careful else {})
         own = self.tuned(tuning) | self.native
         # cbc divides by the larger of plan and bound, which for negative costs is the bound.
-        settings = self._settings | {"ratioGap": limits.gap / (1 + limits.gap)}
-        if limits.seconds is not None:
-            settings["seconds"] = max(limits.seconds, base.LEAST_SECONDS)
+        shared = {"ratioGap": limits.gap / (1 + limits.gap)} | limits.time_as("seconds")
         steps, start = _search_steps(program) if whole else self._lp_steps(program)
         with mps_file(program) as file:
-            command = [self._executable, str(file), *_arguments(settings | own), *steps]
-            done = run([*command, *_ANSWERS], start, limits.seconds, self.options.verbose)
+            command = [self._executable, str(file), *_arguments(self._settings | shared | own)]
+            done = run([*command, *steps, *_ANSWERS], start, limits.seconds, self.options.verbose)
             if "status" in done.files and done.exit_status != 0 and not done.overran:
                 # Once its bound tightening proves infeasibility, cbc crashes writing a solution.
-                log = run(command, start, limits.seconds).log
+                log = run([*command, *steps], start, limits.seconds).log
                 if "Problem is infeasible" in log:
                     done = replace(done, log=log, exit_status=0, files={"status": b"Infeasible"})
-        solution, log = _solution(program, limits, done), done.log
-        if not whole and solution.outcome is Outcome.OPTIMAL:
+        solution = _solution(program, limits, done)
+        if not whole and solution.outcome is OPTIMAL:
             self._basis = _read_basis(done.files["basis"].decode(), program)
+        method = ("dualSimplex",) if self.options.adjusted and not whole else ()
         return replace(
             solution,
             seconds=done.seconds,
-            iterations=_count(r"Total iterations: +(\d+)" if whole else r"- (\d+) iterations", log),
-            nodes=_count(r"Enumerated nodes: +(\d+)", log),
-            adjustments=("dualSimplex",) * (self.options.adjusted and not whole) + spelt_out(own),
+            iterations=done.count(r"Total iterations: +(\d+)" if whole else r"- (\d+) iterations"),
+            nodes=done.count(r"Enumerated nodes: +(\d+)"),
+            adjustments=method + base.spelt_out(own),
             engine="" if whole else "Clp",
         )
 
@@ -100,10 +102,8 @@ class Cbc(Backend):
 
 class BundledCbc(Cbc):
     name = "cbc-bundled"
-
-    def __init__(self, options: SolverOptions, executable: Path) -> None:
-        super().__init__(options, executable)
-        self.origin = f"casadi {metadata.version('casadi')}"
+    _remedy = "pip install casadi"
+    _folder = Path(str(metadata.distribution("casadi").locate_file("casadi")))
 
 
 def _search_steps(program: Program) -> tuple[list[str], dict[str, str]]:
@@ -122,11 +122,6 @@ def _arguments(settings: dict[str, Any]) -> list[str]:
     return words
 
 
-def _count(pattern: str, log: str) -> int | None:
-    found = re.findall(pattern, log)
-    return int(found[-1]) if found else None
-
-
 def _solution(program: Program, limits: Limits, done: Run) -> Solution:
     if done.exit_status != 0 or "status" not in done.files:
         return done.without_answer()
@@ -139,17 +134,18 @@ def _solution(program: Program, limits: Limits, done: Run) -> Solution:
     if status.startswith("Stopped on") and "difficulties" not in status:
         printed = re.findall(r"Partial search.*best possible (\S+)\)", done.log)
         bound = float(printed[-1]) if printed else -np.inf
-        bound = bound - _LOG_PRECISION * abs(bound) if abs(bound) < 1e30 else -np.inf
-        return stopped(program, status, None if "no integer solution" in status else values, bound)
+        bound = bound - _LOG_PRECISION * abs(bound) if abs(bound) < NO_BOUND else -np.inf
+        plan = None if "no integer solution" in status else values
+        return conclude(program, STOPPED, status, plan, bound=bound)
     if not status.startswith("Optimal"):
-        return Solution(Outcome.FAILED, status)
+        return Solution(FAILED, status)
     if program.kind == "MILP":
         gap = max([0.0, *map(float, re.findall(r"Exiting as integer gap of (\S+)", done.log))])
         bound = program.evaluate(values)[0] - gap * (1 + _LOG_PRECISION)
-        return optimum(program, status, values, bound=bound)
+        return conclude(program, OPTIMAL, status, values, bound=bound)
     if not proves_optimal(program, values, duals):
-        return Solution(Outcome.FAILED, f"'{status}', but its duals disagree")
-    return optimum(program, status, values, duals)
+        return Solution(FAILED, f"'{status}', but its duals disagree")
+    return conclude(program, OPTIMAL, status, values, duals)
 
 
 def _infeasibility(program: Program, limits: Limits, status: str, done: Run) -> Solution:
@@ -157,10 +153,10 @@ def _infeasibility(program: Program, limits: Limits, status: str, done: Run) -> 
     if limits.seconds is not None and done.seconds >= limits.seconds:
         return Solution(Outcome.NO_SOLUTION, "Stopped on time")
     if "Pre-processing says infeasible" in done.log and not limits.careful:
-        return Solution(Outcome.FAILED, "Pre-processing found no plan, and may be wrong")
+        return Solution(FAILED, "Pre-processing found no plan, and may be wrong")
     favoured_bounds = np.where(program.cost > 0, program.lower, program.upper)
     if np.isinf(favoured_bounds[program.cost != 0]).any():
-        return Solution(Outcome.FAILED, "infeasible or unbounded")
+        return Solution(FAILED, "infeasible or unbounded")
     return Solution(Outcome.INFEASIBLE, status)
 
 

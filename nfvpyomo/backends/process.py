@@ -1,21 +1,26 @@
 """Running solvers so that nothing they print reaches standard output, and Ctrl-C ends them."""
 
 import os
+import re
+import shutil
 import signal
-import subprocess
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, field
 from pathlib import Path
+from subprocess import DEVNULL, PIPE, STDOUT, Popen
 from tempfile import TemporaryDirectory
 from threading import Event, RLock, Timer, current_thread, main_thread
 from time import perf_counter
+from typing import Any
 
+from nfvpyomo.backends.base import MissingSolver
 from nfvpyomo.backends.matrices.program import Outcome, Solution
 
 _GRACE_SECONDS = 10.0
 _STDOUT, _STDERR = 1, 2
+_PIPED: Any = {"stdin": DEVNULL, "stdout": PIPE, "stderr": STDOUT, "errors": "replace"}
 _DIVERTING = RLock()  # a process has one standard output, so its threads must take turns
 
 
@@ -28,6 +33,11 @@ class Run:
     exit_status: int
     overran: bool = False
     files: Mapping[str, bytes] = field(default_factory=dict)  # that it wrote
+
+    def count(self, pattern: str) -> int | None:
+        """The last whole number that the pattern picks from the log."""
+        found = re.findall(pattern, self.log)
+        return int(found[-1]) if found else None
 
     def without_answer(self) -> Solution:
         """The outcome when it left no solution to read."""
@@ -44,6 +54,14 @@ def scratch_folder() -> Iterator[Path]:
         yield Path(folder)
 
 
+def find_executable(solver: str, remedy: str, name: str, *folders: Path | None) -> str:
+    """The first of that name in the folders. None stands for the system's path."""
+    for folder in folders:
+        if found := shutil.which(name, path=folder):
+            return str(Path(found).absolute())
+    raise MissingSolver(solver, remedy)
+
+
 def run(
     command: Sequence[str | Path],
     inputs: Mapping[str, str] | None = None,
@@ -58,15 +76,7 @@ def run(
             (folder / name).write_text(text, encoding="utf-8")
         started = perf_counter()
         try:
-            process = subprocess.Popen(
-                command,
-                cwd=folder,
-                env=environment,
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.STDOUT,
-                errors="replace",
-            )
+            process = Popen(command, cwd=folder, env=environment, **_PIPED)
         except OSError as error:
             return Run(str(error), 0.0, exit_status=-1)
 

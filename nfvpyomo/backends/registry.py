@@ -1,30 +1,45 @@
-"""Finding a solver by its name. A solver's library is imported only when it is asked for."""
+"""Finding a solver by its name, or by a profile: a solver, a label and native options, in TOML.
 
-import os
+A solver's library is imported only when it is asked for.
+"""
+
 import re
-import shutil
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
-from importlib import metadata
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from importlib.util import find_spec
 from pathlib import Path
 from pkgutil import resolve_name
+from typing import Annotated, Any
 
-from nfvpyomo.backends.base import Backend, SolverOptions
-from nfvpyomo.backends.profiles import find_profile, profile_names, read_profile
+from nfvpyomo.backends.base import Backend, MissingSolver, SolverOptions
 from nfvpyomo.backends.solver import Solver
 from nfvpyomo.errors import InputError, suggestion
+from nfvpyomo.schema import Must, checked, keywords, read_toml
 
-_GET_GLPSOL = "apt install glpk-utils, brew install glpk or conda install -c conda-forge glpk"
-_GET_CBC = "apt install coinor-cbc or conda install -c conda-forge coincbc"
-_GET_IPOPT = "conda install -c conda-forge ipopt, or pip install idaes-pse && idaes get-extensions"
+# Each name's class and any package that it needs, or a list of other names, the fastest first.
+BUILT_IN: dict[str, tuple[str, str | None] | list[str]] = {
+    "highs": ("highs:Highs", "highspy"),
+    "glpk": ["glpk-swiglpk", "glpk-executable"],
+    "glpk-swiglpk": ("glpk_library:GlpkLibrary", "swiglpk"),
+    "glpk-executable": ("glpk:Glpsol", None),
+    "cbc": ["cbc-bundled", "cbc-executable"],
+    "cbc-bundled": ("cbc:BundledCbc", "casadi"),
+    "cbc-executable": ("cbc:Cbc", None),
+    "scip": ("scip:Scip", "pyscipopt"),
+    "scip-nlp": ("scip:NonlinearScip", "pyscipopt"),
+    "clarabel": ("clarabel:Clarabel", "clarabel"),
+    "ipopt": ["ipopt-bundled", "ipopt-executable"],
+    "ipopt-bundled": ("ipopt.solvers:BundledIpopt", "casadi"),
+    "ipopt-executable": ("ipopt.solvers:IpoptProgram", None),
+}
+FOLDER = Path("solvers")  # of profiles, in the working directory
 
 
-class MissingSolver(InputError):
-    def __init__(self, name: str, remedy: str) -> None:
-        super().__init__(f"the solver {name} is not installed. To get it: {remedy}")
-        self.remedy = remedy
+@dataclass(frozen=True)
+class _Profile:
+    solver: str = ""
+    label: Annotated[str, Must("text, and not empty", str.strip)] | None = None
+    options: Annotated[dict, Must("a table, headed [options]")] = field(default_factory=dict)
 
 
 def open_solver(name: str, options: SolverOptions) -> Solver:
@@ -55,43 +70,61 @@ def outer_approximation(lp_solver: Solver) -> Solver:
 
 def open_any(name: str, options: SolverOptions) -> Solver:
     """A solver as it is, whatever it solves."""
-    file = None if name.lower() in BUILT_IN else find_profile(name)
-    if file is None:
+    if name.lower() in BUILT_IN or (file := find_profile(name)) is None:
         return Solver(_backend(name, options), name)
     try:
-        solver, label, native = read_profile(file)
-        return Solver(
-            _backend(solver, replace(options, native={**native, **options.native})), label
-        )
+        advice = "The solver's own options go under [options]."
+        profile = _Profile(**keywords(_Profile, read_toml(file, "solver profile"), advice=advice))
+        if not profile.solver:
+            raise InputError('name the solver, as in solver = "highs".')
+        options = replace(options, native={**dict(_flattened(profile.options)), **options.native})
+        return Solver(_backend(profile.solver, options), profile.label or file.stem)
     except InputError as error:
         raise InputError(f"{file}: {error}") from error
 
 
+def profile_names() -> list[str]:
+    return sorted(file.stem for file in FOLDER.glob("*.toml"))
+
+
+def find_profile(name: str) -> Path | None:
+    """The file that a name stands for. A path is returned even if nothing is there."""
+    given = Path(name)
+    if given.suffix.lower() == ".toml" or given.name != name:
+        places = (given, Path(f"{name}.toml"), FOLDER / given)
+        return next((place for place in places if place.is_file()), given)
+    return FOLDER / f"{name}.toml" if name in profile_names() else None
+
+
+def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """TOML nests a dotted key, which to a solver is one name."""
+    for key, setting in table.items():
+        name = prefix + key
+        if isinstance(setting, dict):
+            yield from _flattened(setting, f"{name}.")
+        else:
+            yield name, checked(f"option '{name}'", setting, str | int | float | bool)
+
+
 def _backend(name: str, options: SolverOptions) -> Backend:
-    return BUILT_IN.get(name.lower(), _through_pyomo)(name, options)
+    if name.lower() == "ipopt":
+        return _ipopt(options)
+    if (entry := BUILT_IN.get(name.lower())) is None:
+        from nfvpyomo.backends import through_pyomo
 
-
-def _library(backend: str, package: str, name: str, options: SolverOptions) -> Backend:
-    if not find_spec(package):
-        raise MissingSolver(name, f"pip install {package}")
-    return resolve_name(f"nfvpyomo.backends.{backend}")(options)
-
-
-def _executable(
-    backend: str, program: str, remedy: str, name: str, options: SolverOptions
-) -> Backend:
-    """casadi's wheel holds a cbc, and `idaes get-extensions` fetches an ipopt."""
-    found = shutil.which(program, path=_casadi_folder() if name.lower() == "cbc-bundled" else None)
-    if found is None and program == "ipopt":
-        found = shutil.which(program, path=_idaes_folder())
-    if found is None:
-        raise MissingSolver(name, remedy)
-    return resolve_name(f"nfvpyomo.backends.{backend}")(options, Path(found).absolute())
-
-
-def _first_installed(choices: tuple[str, str], name: str, options: SolverOptions) -> Backend:
+        if name.lower() in (known := through_pyomo.names()):
+            return through_pyomo.PyomoSolver(name.lower(), options)
+        nearest = suggestion(name, [*known, *BUILT_IN, *profile_names()])
+        raise InputError(
+            f"there is no solver or solver profile called '{name}'.{nearest} "
+            "`nfvpyomo solvers` lists them, and says how to install each."
+        )
+    if isinstance(entry, tuple):
+        if entry[1] and not find_spec(entry[1]):
+            raise MissingSolver(name, f"pip install {entry[1]}")
+        return resolve_name(f"nfvpyomo.backends.{entry[0]}")(options)
     remedies = []
-    for choice in choices:
+    for choice in entry:
         try:
             return _backend(choice, options)
         except MissingSolver as missing:
@@ -99,13 +132,14 @@ def _first_installed(choices: tuple[str, str], name: str, options: SolverOptions
     raise MissingSolver(name, ", or ".join(remedies))
 
 
-def _ipopt(name: str, options: SolverOptions) -> Backend:
-    """The bundled one is several times faster, so an executable serves only where it can't."""
+def _ipopt(options: SolverOptions) -> Backend:
+    """The executable also serves where only it takes a native option."""
+    bundled, executable = BUILT_IN["ipopt"]
     try:
-        return _backend("ipopt-bundled", options)
+        return _backend(bundled, options)
     except InputError as refusal:
         try:
-            backend = _backend("ipopt-executable", options)
+            backend = _backend(executable, options)
         except MissingSolver:
             lacks_library = re.search("hsl|pardiso", str(refusal), re.IGNORECASE)
             advice = "\nThat needs an Ipopt executable that has it, such as IDAES's."
@@ -114,49 +148,3 @@ def _ipopt(name: str, options: SolverOptions) -> Backend:
             raise InputError(f"{refusal}\n{second_refusal}") from second_refusal
         backend.note(f"ipopt is {backend.origin} here, because {refusal}", urgent=True)
         return backend
-
-
-def _through_pyomo(name: str, options: SolverOptions) -> Backend:
-    from nfvpyomo.backends.through_pyomo import catalog
-    from nfvpyomo.backends.through_pyomo.solver import PyomoSolver
-
-    if name.lower() not in (known := catalog.names()):
-        nearest = suggestion(name, [*known, *BUILT_IN, *profile_names()])
-        raise InputError(
-            f"there is no solver or solver profile called '{name}'.{nearest} "
-            "`nfvpyomo solvers` lists them, and says how to install each."
-        )
-    family = catalog.family_of(name.lower())
-    if (interface := catalog.available_interface(name.lower())) is None:
-        raise MissingSolver(name, family.remedy)
-    return PyomoSolver(options, interface, family)
-
-
-def _casadi_folder() -> Path:
-    return Path(str(metadata.distribution("casadi").locate_file("casadi")))
-
-
-def _idaes_folder() -> Path:
-    if data := os.environ.get("IDAES_DATA"):
-        return Path(data) / "bin"
-    if os.name == "nt":
-        return Path(os.environ.get("LOCALAPPDATA", "")) / "idaes" / "bin"
-    return Path.home() / ".idaes" / "bin"
-
-
-BUILT_IN: dict[str, Callable[[str, SolverOptions], Backend]] = {
-    "highs": partial(_library, "highs:Highs", "highspy"),
-    # The library comes first, since it re-solves an LP several times faster.
-    "glpk": partial(_first_installed, ("glpk-swiglpk", "glpk-executable")),
-    "glpk-swiglpk": partial(_library, "glpk.library:GlpkLibrary", "swiglpk"),
-    "glpk-executable": partial(_executable, "glpk.executable:Glpsol", "glpsol", _GET_GLPSOL),
-    "cbc": partial(_first_installed, ("cbc-bundled", "cbc-executable")),
-    "cbc-bundled": partial(_executable, "cbc:BundledCbc", "cbc", "pip install casadi"),
-    "cbc-executable": partial(_executable, "cbc:Cbc", "cbc", _GET_CBC),
-    "scip": partial(_library, "scip.solver:Scip", "pyscipopt"),
-    "scip-nlp": partial(_library, "scip.nonlinear:NonlinearScip", "pyscipopt"),
-    "clarabel": partial(_library, "conic.clarabel:Clarabel", "clarabel"),
-    "ipopt": _ipopt,
-    "ipopt-bundled": partial(_library, "ipopt.bundled:BundledIpopt", "casadi"),
-    "ipopt-executable": partial(_executable, "ipopt.executable:IpoptProgram", "ipopt", _GET_IPOPT),
-}

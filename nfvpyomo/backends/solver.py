@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from nfvpyomo.backends.base import LARGEST_VIOLATION, Backend, Limits
-from nfvpyomo.backends.matrices.duality import DualProgram, proves_optimal
-from nfvpyomo.backends.matrices.program import Outcome, Program, Solution
+from nfvpyomo.backends.matrices.duality import dual_of, proves_optimal
+from nfvpyomo.backends.matrices.program import OBJECTIVE, Outcome, Program, Solution
 from nfvpyomo.errors import InputError
 
 _GAP_NOISE = 2e-6  # what the solvers' tolerances can do to a MILP's bound
@@ -54,11 +54,11 @@ class Solver:
         if solution.outcome is Outcome.FAILED and self.backend.options.adjusted:
             self.retries.append(f"{self.label}: {solution.message}")
             self.reset()
-            again = self._checked(program, replace(remaining(limits, called), careful=True))
+            again = self._checked(program, replace(limits.since(called), careful=True))
             solution = again.including(solution)
         if program.integer.any():
             return _held_to_gap(_no_worse_than_start(program, solution), limits.gap)
-        return self.with_duals(program, solution, remaining(limits, called)) if duals else solution
+        return self.with_duals(program, solution, limits.since(called)) if duals else solution
 
     def with_duals(self, program: Program, solution: Solution, limits: Limits) -> Solution:
         """An optimum with its duals. If the solver gave none, they come from the dual LP."""
@@ -70,13 +70,13 @@ class Solver:
             f"{self.label} gave no usable duals, so they come from solving each LP's dual as "
             "well. That is exact, and takes longer."
         )
-        dual = DualProgram(program)
-        answer = self.solve(dual.program, limits)
+        dual, row_duals = dual_of(program)
+        answer = self.solve(dual, limits)
         solution = solution.including(answer)
         if answer.outcome in (Outcome.FEASIBLE, Outcome.NO_SOLUTION):
             return replace(solution, outcome=Outcome.FEASIBLE, message=answer.message)
         if answer.outcome is Outcome.OPTIMAL:
-            duals = dual.row_duals(answer.values)
+            duals = row_duals @ answer.values
             if proves_optimal(program, solution.values, duals):
                 return replace(solution, duals=duals)
         message = f"'{solution.message}', but the dual LP ({answer.message}) does not confirm it"
@@ -86,14 +86,14 @@ class Solver:
         called = perf_counter()
         solution = self.backend.solve(program, limits)
         if solution.outcome is Outcome.FAILED and _EITHER.search(solution.message):
-            return self._told_apart(program, solution, remaining(limits, called))
+            return self._told_apart(program, solution, limits.since(called))
         if not solution.has_plan:
             return solution
         violation = program.violation(solution.values)
         if violation <= LARGEST_VIOLATION:
             return solution
         if program.kind == "MILP" and np.isfinite(violation):
-            polished = self._polished(program, solution, remaining(limits, called))
+            polished = self._polished(program, solution, limits.since(called))
             if polished is not None:
                 return polished
         message = f"'{solution.message}', but its plan is off by {violation:.1e}"
@@ -122,13 +122,6 @@ def solvers_used(summary: Mapping[str, Any]) -> dict[str, str | None]:
     return {f"{role}_used": s and f"{s['name']} {s['version']}" for role, s in found.items()}
 
 
-def remaining(limits: Limits, since: float) -> Limits:
-    """The limits, less the time that has passed since a reading of `perf_counter`."""
-    if limits.seconds is None:
-        return limits
-    return replace(limits, seconds=max(limits.seconds - (perf_counter() - since), 0.0))
-
-
 def _settled_by_bounds(program: Program) -> Solution | None:
     """Cases that several solvers treat as bad input rather than as a problem with an answer."""
     lower, upper = program.whole_bounds()
@@ -136,10 +129,13 @@ def _settled_by_bounds(program: Program) -> Solution | None:
         return Solution(Outcome.INFEASIBLE, "a variable's bounds contradict each other")
     if (program.row_lower > program.row_upper).any():
         return Solution(Outcome.INFEASIBLE, "a constraint's bounds contradict each other")
+    empty = program.matrix.indptr[1:] == program.matrix.indptr[:-1]
+    if program.nonlinear is not None:
+        empty[program.nonlinear.rows[program.nonlinear.rows != OBJECTIVE]] = False
+    if (np.maximum(program.row_lower, -program.row_upper)[empty] > LARGEST_VIOLATION).any():
+        return Solution(Outcome.INFEASIBLE, "a constraint without variables is broken")
     if len(lower):
         return None
-    if program.violation(lower) > LARGEST_VIOLATION:
-        return Solution(Outcome.INFEASIBLE, "a constraint without variables is broken")
     duals = np.zeros(len(program.row_lower))
     return Solution(Outcome.OPTIMAL, "no variables", lower, program.offset, program.offset, duals)
 

@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from nfvpyomo.backends.base import Limits, SolverOptions
+from nfvpyomo.backends.base import Limits, MissingSolver, SolverOptions
 from nfvpyomo.backends.probes import CLOSE, PROBES
-from nfvpyomo.backends.profiles import profile_names
-from nfvpyomo.backends.registry import BUILT_IN, MissingSolver, open_any, outer_approximation
+from nfvpyomo.backends.registry import BUILT_IN, open_any, outer_approximation, profile_names
 from nfvpyomo.errors import InputError
 
 _THROUGH_PYOMO = ("gurobi", "cplex", "xpress")

@@ -15,8 +15,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeGuard
 
-from nfvpyomo.backends.profiles import FOLDER, find_profile
-from nfvpyomo.backends.registry import BUILT_IN
+from nfvpyomo.backends.registry import BUILT_IN, FOLDER, find_profile
 from nfvpyomo.building.user_code import UserCode
 from nfvpyomo.errors import InputError, suggestion
 from nfvpyomo.files import digest

@@ -9,7 +9,7 @@ from backend_cases import INF, opened, program, transport
 
 from nfvpyomo.backends import process
 from nfvpyomo.backends.base import Limits, SolverOptions
-from nfvpyomo.backends.glpk.common import with_totals
+from nfvpyomo.backends.glpk import with_totals
 from nfvpyomo.backends.highs import Highs
 from nfvpyomo.backends.matrices.duality import proves_optimal
 from nfvpyomo.backends.matrices.program import Outcome

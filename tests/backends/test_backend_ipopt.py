@@ -9,7 +9,7 @@ from backend_cases import IPOPTS, entropy_model, install, opened, transport
 from executables import needs
 
 from nfvpyomo.backends.base import Limits
-from nfvpyomo.backends.ipopt import bundled, plugin
+from nfvpyomo.backends.ipopt import plugin, solvers
 from nfvpyomo.backends.matrices.program import Outcome
 from nfvpyomo.backends.probes import PROBES
 from nfvpyomo.errors import InputError
@@ -36,7 +36,7 @@ def test_an_option_that_only_the_executable_takes_chooses_it_and_says_so(monkeyp
     def without_mumps(options):
         raise InputError("ipopt-bundled refuses linear_solver=mumps.")
 
-    monkeypatch.setattr(bundled, "check_options", without_mumps)
+    monkeypatch.setattr(solvers, "check_options", without_mumps)
     solver = opened("ipopt", native={"linear_solver": "mumps"})
     assert solver.describe()["name"] == "ipopt-executable"
     assert "because ipopt-bundled refuses linear_solver" in solver.notes[0]

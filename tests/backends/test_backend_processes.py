@@ -16,7 +16,6 @@ from executables import needs_package
 from nfvpyomo.backends.base import Limits
 from nfvpyomo.backends.matrices.program import Outcome
 from nfvpyomo.backends.process import diverted_output
-from nfvpyomo.backends.scip import soplex
 
 
 def search():
@@ -44,7 +43,7 @@ def covering(size):
 @pytest.mark.parametrize("name", ["highs", "scip", SWIGLPK])
 def test_other_threads_run_during_a_solve(name, kind, monkeypatch):
     """Dask ends a worker that stays silent. The clock is the processor's, so load has no say."""
-    monkeypatch.setattr(soplex, "_SECONDS_AT_ONCE", 0.03, raising=False)
+    monkeypatch.setattr("nfvpyomo.backends.scip._SECONDS_AT_ONCE", 0.03)
     solver, beats, done = opened(name), [], threading.Event()
     case = market_split(with_slack=True) if kind == "MILP" else covering(500)
 

@@ -10,11 +10,10 @@ from backend_cases import GLPSOL, PROFILES, install, opened
 from executables import needs, needs_package
 from typer.testing import CliRunner
 
-from nfvpyomo.backends import registry
+from nfvpyomo.backends import registry, through_pyomo
 from nfvpyomo.backends.base import Limits, SolverOptions
 from nfvpyomo.backends.probes import PROBES
 from nfvpyomo.backends.survey import examine
-from nfvpyomo.backends.through_pyomo import catalog
 from nfvpyomo.cli.solvers import solvers
 from nfvpyomo.errors import InputError
 
@@ -25,7 +24,7 @@ def bare_machine(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path / "path"))
     monkeypatch.setenv("IDAES_DATA", str(tmp_path / "idaes"))
     monkeypatch.setattr(registry, "find_spec", lambda name: name in ("highspy", "casadi"))
-    monkeypatch.setattr(catalog, "available_interface", lambda _: None)
+    monkeypatch.setattr(through_pyomo, "available_interface", lambda _: None)
     monkeypatch.chdir(tmp_path)
 
 

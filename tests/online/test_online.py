@@ -6,7 +6,7 @@ from cases import ROOT, bench, random_scenario, rates_in
 
 import nfvpyomo as nfv
 from nfvpyomo import sizes
-from nfvpyomo.backends.ipopt.bundled import BundledIpopt
+from nfvpyomo.backends.ipopt.solvers import BundledIpopt
 from nfvpyomo.backends.matrices.program import Outcome, Solution
 from nfvpyomo.online.timeline import Timeline
 from nfvpyomo.options import Options

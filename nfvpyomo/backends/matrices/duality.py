@@ -12,7 +12,7 @@ def proves_optimal(program: Program, values: Array, duals: Array) -> bool:
     """Whether the duals are feasible, and complementary to the point."""
     objective, rows = program.evaluate(values)
     multipliers = np.concatenate([duals, program.reduced_costs(values, duals)])
-    lower, upper = _all_bounds(program)
+    lower, upper = program.all_bounds()
     slack = np.abs(np.concatenate([rows, values]) - np.where(multipliers > 0, lower, upper))
     bounded, sizes = np.isfinite(slack), np.abs(multipliers)
     largest_cost = max(1.0, np.abs(program.cost).max(initial=0.0))
@@ -20,38 +20,25 @@ def proves_optimal(program: Program, values: Array, duals: Array) -> bool:
     return bool(feasible and sizes[bounded] @ slack[bounded] <= _TOLERANCE * (1 + abs(objective)))
 
 
-class DualProgram:
-    """The dual of an LP, with a multiplier for each finite bound on a row or a column."""
+def dual_of(primal: Program) -> tuple[Program, csr_array]:
+    """The dual of an LP, and the matrix that turns its optimum into the duals of the LP's rows.
 
-    def __init__(self, primal: Program) -> None:
-        height, width = primal.matrix.shape
-        lower, upper = _all_bounds(primal)
-        from_below = np.flatnonzero(np.isfinite(lower))
-        from_above = np.flatnonzero(np.isfinite(upper) & (lower < upper))
-        self._owners = np.concatenate([from_below, from_above])
-        self._height, self._size = height, height + width
-        equation = lower[from_below] == upper[from_below]
-        gradients = hstack([primal.matrix.T, eye_array(width)], format="csc")
-        self.program = Program(
-            cost=-np.concatenate([lower[from_below], upper[from_above]]),
-            offset=-primal.offset,
-            matrix=csr_array(gradients[:, self._owners]),
-            row_lower=primal.cost,
-            row_upper=primal.cost,
-            lower=np.append(np.where(equation, -np.inf, 0.0), np.full(len(from_above), -np.inf)),
-            upper=np.append(np.full(len(from_below), np.inf), np.zeros(len(from_above))),
-            integer=np.zeros(len(self._owners), dtype=bool),
-            column_ids=np.arange(len(self._owners)),
-            row_ids=np.arange(width),
-        )
-
-    def row_duals(self, values: Array) -> Array:
-        """The primal's duals, from the values of this program's optimum."""
-        return np.bincount(self._owners, values, self._size)[: self._height]
-
-
-def _all_bounds(program: Program) -> tuple[Array, Array]:
-    return (
-        np.concatenate([program.row_lower, program.lower]),
-        np.concatenate([program.row_upper, program.upper]),
+    It has a column for each finite bound on a row or a column.
+    """
+    (height, width), (lower, upper) = primal.matrix.shape, primal.all_bounds()
+    from_below = np.flatnonzero(np.isfinite(lower))
+    from_above = np.flatnonzero(np.isfinite(upper) & (lower < upper))
+    owners, equation = np.append(from_below, from_above), lower[from_below] == upper[from_below]
+    dual = Program(
+        cost=-np.append(lower[from_below], upper[from_above]),
+        offset=-primal.offset,
+        matrix=csr_array(hstack([primal.matrix.T, eye_array(width)], format="csc")[:, owners]),
+        row_lower=primal.cost,
+        row_upper=primal.cost,
+        lower=np.append(np.where(equation, -np.inf, 0.0), np.full(len(from_above), -np.inf)),
+        upper=np.append(np.full(len(from_below), np.inf), np.zeros(len(from_above))),
+        integer=np.zeros(len(owners), dtype=bool),
+        column_ids=np.arange(len(owners)),
+        row_ids=np.arange(width),
     )
+    return dual, eye_array(height, height + width, format="csr")[:, owners]

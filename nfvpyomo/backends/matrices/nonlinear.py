@@ -8,9 +8,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from pyomo.common.dependencies import attempt_import
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import expr as pyomo_expr
 
+from nfvpyomo.errors import InputError
+
+casadi, _ = attempt_import("casadi")  # on first use, which a linear model never makes
 Array = NDArray[Any]
 
 # ("variable", n), ("parameter", n), ("number", value), or (operation, *operands)
@@ -31,10 +35,6 @@ _OPERATION_OF = (
     (pyomo_expr.NegationExpression, "minus"),
 )
 _NOT_SMOOTH = ("abs", "ceil", "floor")
-
-
-class UnsupportedExpression(Exception):
-    """An operation that a smooth solver can't be trusted with."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,49 +61,38 @@ class Terms:
 
         return [visit(tree) for tree in self.trees]
 
-    @cached_property
-    def _symbols(self) -> tuple[Any, Any, Any, Any]:
-        import casadi
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process compiles them for itself."""
+        return Terms, (self.trees, self.variables, self.parameters)
 
+    @cached_property
+    def _symbols(self) -> tuple[Any, Any, Any]:
         variables = casadi.SX.sym("variables", self.variables)
         parameters = casadi.SX.sym("parameters", self.parameters)
-        terms = casadi.vertcat(*self.build(variables, parameters, casadi))
-        return variables, parameters, casadi.SX.sym("weights", len(self.trees)), terms
+        return variables, parameters, casadi.vertcat(*self.build(variables, parameters, casadi))
 
     @cached_property
     def function(self) -> Any:
         """A casadi function from (variables, parameters) to the terms."""
-        import casadi
-
-        variables, parameters, _, terms = self._symbols
-        return casadi.Function("terms", [variables, parameters], [terms])
+        *inputs, terms = self._symbols
+        return casadi.Function("terms", inputs, [terms])
 
     @cached_property
     def derivatives(self) -> dict[str, Any]:
         """Functions of (variables, parameters, weights). The last two are of the weighted sum."""
-        import casadi
-
-        *inputs, terms = self._symbols
-        hessian, gradient = casadi.hessian(casadi.dot(inputs[2], terms), inputs[0])
-        outputs = {
-            "jacobian": casadi.jacobian(terms, inputs[0]),
-            "gradient": casadi.densify(gradient),
-            "hessian": hessian,
-        }
-        return {
-            name: casadi.Function(f"terms_{name}", inputs, [out]) for name, out in outputs.items()
-        }
+        (*inputs, terms), weights = self._symbols, casadi.SX.sym("weights", len(self.trees))
+        hessian, gradient = casadi.hessian(casadi.dot(weights, terms), inputs[0])
+        jacobian, inputs = casadi.jacobian(terms, inputs[0]), [*inputs, weights]
+        outputs = {"jacobian": jacobian, "gradient": casadi.densify(gradient), "hessian": hessian}
+        return {name: casadi.Function(f"terms_{name}", inputs, [outputs[name]]) for name in outputs}
 
     def values(self, variables: Array, parameters: Array) -> Array:
-        return _call(self.function, variables, parameters)
+        return np.array(self.function(variables.tolist(), parameters.tolist()).elements())
 
     def slope(self, variables: Array, parameters: Array, weights: Array) -> Array:
         """The gradient of the terms' weighted sum."""
-        return _call(self.derivatives["gradient"], variables, parameters, weights)
-
-
-def _call(function: Any, *arguments: Array) -> Array:
-    return np.array(function(*(argument.tolist() for argument in arguments)).elements())
+        lists = variables.tolist(), parameters.tolist(), weights.tolist()
+        return np.array(self.derivatives["gradient"](*lists).elements())
 
 
 # Instances are rebuilt far more often than their terms change, and casadi is slow to build.
@@ -139,4 +128,7 @@ def _operation(node: Any) -> str:
     name = str(node.getname())
     if isinstance(node, pyomo_expr.UnaryFunctionExpression) and name not in _NOT_SMOOTH:
         return name
-    raise UnsupportedExpression(name)
+    raise InputError(
+        f"the model applies '{name}' to a variable, which is not smooth. Write it with an extra "
+        "variable and linear constraints."
+    )

@@ -101,6 +101,12 @@ class Program:
         lower, upper = np.where(self.integer, whole, [self.lower, self.upper])
         return replace(self, lower=lower, upper=upper, integer=np.zeros_like(self.integer))
 
+    def with_bounds(self, lower: Array, upper: Array) -> "Program":
+        """With these for its first columns."""
+        n = len(lower)
+        lower, upper = np.append(lower, self.lower[n:]), np.append(upper, self.upper[n:])
+        return replace(self, lower=lower, upper=upper)
+
     def picked(self, rows: Array, columns: Array) -> "Program":
         """With only these rows and columns, in their order. Nonlinear terms are not renumbered."""
         by_row = {name: getattr(self, name)[rows] for name in _BY_ROW}
@@ -123,20 +129,17 @@ class Program:
             np.where(self.integer, np.floor(self.upper + ROUND_OFF), self.upper),
         )
 
+    def all_bounds(self) -> tuple[Array, Array]:
+        """The lower and the upper ones, of the rows and then of the columns."""
+        return np.append(self.row_lower, self.lower), np.append(self.row_upper, self.upper)
+
     def entry_rows(self) -> Array:
         """The row of each of `matrix.data`."""
         return np.repeat(np.arange(len(self.row_lower)), np.diff(self.matrix.indptr))
 
     def row_ranges(self) -> tuple[Array, Array]:
         """The least and the most that each row can be, within the columns' bounds."""
-        matrix, height = self.matrix, len(self.row_lower)
-        rows, entries = self.entry_rows(), matrix.data != 0
-        numbers, columns = matrix.data[entries], matrix.indices[entries]
-        ends = numbers * self.lower[columns], numbers * self.upper[columns]
-        least, most = (
-            np.bincount(rows[entries], pick(*ends), height) + 0.0
-            for pick in (np.minimum, np.maximum)
-        )
+        least, most = ranges(self.matrix, self.lower, self.upper)
         if self.nonlinear is not None:
             curved = self.nonlinear.rows[self.nonlinear.rows != OBJECTIVE]
             least[curved], most[curved] = -np.inf, np.inf
@@ -154,6 +157,20 @@ class Program:
             np.abs(whole - np.rint(whole)),
         )
         return float(np.concatenate(excesses).max(initial=0.0))
+
+
+def least_products(matrix: csr_array, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """Each entry's row, and the least that the entry adds to it within the columns' bounds."""
+    ends = np.where(matrix.data > 0, lower[matrix.indices], upper[matrix.indices])
+    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    return rows, matrix.data * np.where(matrix.data == 0, 0, ends)
+
+
+def ranges(matrix: csr_array, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """The least and the most that each row can be, within the columns' bounds."""
+    least = np.bincount(*least_products(matrix, lower, upper), matrix.shape[0])
+    most = np.bincount(*least_products(matrix, upper, lower), matrix.shape[0])
+    return least + 0.0, most + 0.0  # which are integers if the matrix is empty
 
 
 class Outcome(StrEnum):

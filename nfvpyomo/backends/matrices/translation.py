@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 
 from nfvpyomo.backends.matrices.evaluation import evaluate
 from nfvpyomo.backends.matrices.linear import CONSTANT, RowReader, Rows
-from nfvpyomo.backends.matrices.nonlinear import UnsupportedExpression, read_terms
+from nfvpyomo.backends.matrices.nonlinear import read_terms
 from nfvpyomo.backends.matrices.program import OBJECTIVE, Array, Nonlinear, Program
 from nfvpyomo.errors import InputError
 
@@ -81,13 +81,7 @@ class Assembler:
 
     def _read(self, expressions: list[Any]) -> tuple[Any, Array, list[Any]]:
         if (known := tuple(map(id, expressions))) not in self._terms:
-            try:
-                terms, variables, parameters = read_terms(expressions)
-            except UnsupportedExpression as error:
-                raise InputError(
-                    f"the model applies '{error}' to a variable, which is not smooth. Write it "
-                    "with an extra variable and linear constraints."
-                ) from error
+            terms, variables, parameters = read_terms(expressions)
             keys = np.array(list(map(self._key_of, variables)), dtype=int)
             self._terms[known] = terms, keys, parameters
         return self._terms[known]

@@ -10,13 +10,12 @@ from time import perf_counter
 
 import numpy as np
 
-from nfvpyomo.backends.base import Backend, Limits
+from nfvpyomo.backends.base import FAILED, INFEASIBLE, OPTIMAL, Backend, Limits
 from nfvpyomo.backends.matrices.program import ROUND_OFF, Array, Outcome, Program, Solution
-from nfvpyomo.backends.outer.convexity import check_domains
+from nfvpyomo.backends.outer.convexity import Separable
 from nfvpyomo.backends.outer.expansion import NotConvex
-from nfvpyomo.backends.outer.separable import Separable
 from nfvpyomo.backends.outer.tangents import Tangents
-from nfvpyomo.backends.solver import Solver, remaining
+from nfvpyomo.backends.solver import Solver
 from nfvpyomo.errors import InputError
 
 # The point is only as exact as the square root of the gap, so an NLP aims well below a MILP's.
@@ -49,10 +48,8 @@ class OuterApproximation(Backend):
         if program.nonlinear is None:
             return self._lp_solver.solve(program, limits, duals=True)
         self._work = _NO_WORK
-        solution, inner = self._solve(program, limits), self._work.engine
-        return replace(
-            solution.including(self._work), engine="outer approx." + f" on {inner}" * bool(inner)
-        )
+        solution, inner = self._solve(program, limits).including(self._work), self._work.engine
+        return replace(solution, engine="outer approx." + f" on {inner}" * bool(inner))
 
     def _charged(self, answer: Solution) -> Solution:
         self._work = self._work.including(answer)
@@ -69,21 +66,19 @@ class OuterApproximation(Backend):
                 "ipopt, without integer variables."
             ) from None
         if not tangents.covers_all:
-            message = "a nonlinear term has no finite slope within its bounds"
-            return Solution(Outcome.FAILED, message)
+            return Solution(FAILED, "a nonlinear term has no finite slope within its bounds")
 
         # Tangents are far cheaper to find without integrality, so a MINLP starts that way too.
         relaxed = replace(program, integer=np.zeros_like(program.integer))
-        solution = self._refined(relaxed, tangents, remaining(limits, called))
+        solution = self._refined(relaxed, tangents, limits.since(called))
         if not program.integer.any():
             return solution
         if solution.outcome is Outcome.FEASIBLE:
             return Solution(Outcome.NO_SOLUTION, solution.message, bound=solution.bound)
-        if solution.outcome is not Outcome.OPTIMAL:
+        if solution.outcome is not OPTIMAL:
             return solution
-        whole = self._refined(program, tangents, remaining(limits, called))
-        bound = min(max(whole.bound, solution.bound), whole.objective)
-        return replace(whole, bound=bound)
+        whole = self._refined(program, tangents, limits.since(called))
+        return replace(whole, bound=min(max(whole.bound, solution.bound), whole.objective))
 
     def _tangents_for(self, program: Program) -> Tangents:
         """The last program's, if only bounds on columns have changed. Raises NotConvex."""
@@ -96,11 +91,8 @@ class OuterApproximation(Backend):
             if program.start is not None and len(program.start) == len(curves.linear.cost):
                 tangents.add((curves.directions @ program.start)[None])
             self._kept = program, tangents
-        curves, own = self._kept[1].curves, len(program.cost)
         if not program.nonlinear.convex:
-            lower = np.append(program.lower, curves.linear.lower[own:])
-            upper = np.append(program.upper, curves.linear.upper[own:])
-            check_domains(curves, replace(curves.linear, lower=lower, upper=upper))
+            self._kept[1].curves.check_domains(program)
         return self._kept[1]
 
     def _refined(self, program: Program, tangents: Tangents, limits: Limits) -> Solution:
@@ -109,25 +101,25 @@ class OuterApproximation(Backend):
         best, own = Solution(Outcome.NO_SOLUTION, ""), len(program.cost)
         bound, reaches = -np.inf, list(_REACHES)
         for _ in range(_MOST_ROUNDS):
-            linear = tangents.relaxation(program.lower, program.upper, program.integer)
-            left = replace(remaining(limits, called), gap=aim / 2, interior=False)
+            linear = tangents.relaxation(program)
+            left = replace(limits.since(called), gap=aim / 2, interior=False)
             answer = self._charged(self._lp_solver.solve(linear, left))
             bound = max(bound, answer.bound)
             if "unbounded" in answer.message.lower() and reaches:
                 tangents.seed(reaches.pop())
                 continue
-            if answer.outcome in (Outcome.INFEASIBLE, Outcome.FAILED):
+            if answer.outcome in (INFEASIBLE, FAILED):
                 return Solution(answer.outcome, answer.message)
             if answer.has_plan:
                 values = np.clip(answer.values, linear.lower, linear.upper)
                 values = curves.inside(values[: len(curves.linear.cost)])
                 objective, excess = _judged(program, values[:own], curves.rows)
                 # An NLP's point must be the last LP's, since the duals belong to that one.
-                latest_counts = not whole and answer.outcome is Outcome.OPTIMAL
+                latest_counts = not whole and answer.outcome is OPTIMAL
                 if excess <= _ROW_LOOSEST and (objective < best.objective or latest_counts):
                     best = Solution(Outcome.FEASIBLE, "", values[:own], objective)
             best = replace(best, message=answer.message, bound=bound)
-            if answer.outcome is not Outcome.OPTIMAL:
+            if answer.outcome is not OPTIMAL:
                 return best
             tolerance = _tolerance(aim, answer.objective)
             if best.objective - bound <= tolerance and (whole or excess <= _ROW_AIM):
@@ -135,31 +127,29 @@ class OuterApproximation(Backend):
             refined = tangents.refine(values, tolerance / 2)
             if whole:  # the best plan with these whole numbers saves many a MILP
                 rest = program.with_integers_at(values[:own])
-                plan = self._refined(rest, tangents, replace(remaining(limits, called), gap=_AIM))
+                plan = self._refined(rest, tangents, replace(limits.since(called), gap=_AIM))
                 best = plan if plan.has_plan and plan.objective < best.objective else best
                 if best.objective - bound <= tolerance:
                     break
             if not refined:
                 break
         else:
-            return Solution(Outcome.FAILED, "the tangents did not converge")
+            return Solution(FAILED, "the tangents did not converge")
         gap = best.objective - bound if whole or excess <= _ROW_LOOSEST else np.inf
         if not gap <= _tolerance(max(aim, _LOOSEST), answer.objective):
             message = f"the tangents stalled at a gap of {gap:.1e}, with rows off by {excess:.1e}"
-            return Solution(Outcome.FAILED, message)
+            return Solution(FAILED, message)
         points = curves.directions @ values
         # A curve that rises further out, as an entropy does, was forced out there and not drawn.
         falling = ~(curves.at(_FAR * points)[1] * points > 0)
         if len(reaches) < len(_REACHES) and (falling & (np.abs(points) > _FAR)).any():
-            return Solution(Outcome.FAILED, "probably unbounded")
-        best = replace(best, outcome=Outcome.OPTIMAL, bound=min(bound, best.objective))
+            return Solution(FAILED, "probably unbounded")
+        best = replace(best, outcome=OPTIMAL, bound=min(bound, best.objective))
         if whole:
             return replace(best, duals=None)
         self._last_optimum = tangents.around(points)
-        unpaid = replace(answer, seconds=0.0, iterations=None)
-        priced = self._charged(
-            self._lp_solver.with_duals(linear, unpaid, remaining(limits, called))
-        )
+        uncounted = replace(answer, seconds=0.0, iterations=None)
+        priced = self._charged(self._lp_solver.with_duals(linear, uncounted, limits.since(called)))
         duals = None if priced.duals is None else priced.duals[: len(program.row_lower)]
         return replace(best, outcome=priced.outcome, message=priced.message, duals=duals)
 

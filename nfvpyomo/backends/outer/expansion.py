@@ -16,7 +16,7 @@ from nfvpyomo.backends.matrices.nonlinear import Terms, Tree
 from nfvpyomo.backends.matrices.program import Array
 
 POWER, EXP, LOG, ENTROPY = range(4)  # u^p, exp(u), ln(u) and (u + p)·ln(u)
-_ROUND_OFF = 1e-13
+_ROUND_OFF = 1e-13  # relative: two ratios that differ by less are the same
 
 
 class NotConvex(Exception):

@@ -11,15 +11,16 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from nfvpyomo.backends.matrices.program import Array, Program
-from nfvpyomo.backends.outer.implied import ranges
-from nfvpyomo.backends.outer.separable import Separable
+from nfvpyomo.backends.matrices.program import Array, Program, ranges
+from nfvpyomo.backends.outer.convexity import Separable
 
 _FIRST_ID = -(2**50)  # of the added columns and rows, far from the program's own
 _SEED_STEPS = np.array([0.03, 0.25, 1.0, 4.0, 16.0, 1000.0])  # from a bound, in scaled units
 _SMALL_STEP = 1e-3  # in scaled units: near a point, and still well above round-off
 _SPLITS = np.array([1 / 3, 2 / 3])  # of the stretch between two tangents
 _CLOSEST = 1e-7  # between two tangents, relative to 1 + their position
+_NEAR_EDGE = 1e-4  # within this of the edge of a curve's domain, tangents may be closer
+_MOST_STEEPENING = 1e3  # of a new tangent's slope, over the steepest so far
 _STEEPEST = 1e12  # past this an LP solver can't cope
 _STEEPEST_SEED = 1e6  # in a row, where it would spoil the LP's accuracy long before that
 _RETREATS = 24  # from a point that is too steep, each to a third of the way
@@ -47,9 +48,8 @@ class Tangents:
         self.add(seeds, np.where(self._in_row, reach * _STEEPEST_SEED, _STEEPEST))
         if not self.covers_all:  # steep all over, or a narrow range with no slope at its ends
             lower, upper = seeds.min(axis=0), seeds.max(axis=0)
-            spare = np.vstack(
-                [seeds, lower + _SPLITS[:, None] * (upper - lower), upper + _SMALL_STEP]
-            )
+            between = lower + _SPLITS[:, None] * (upper - lower)
+            spare = np.vstack([seeds, between, upper + _SMALL_STEP])
             self.add(np.where(np.isin(np.arange(self._count), self.owners), np.nan, spare))
         elif reach > 1:  # an exponential overflows out there, so it is approached in steps
             for end in [seeds.min(axis=0), seeds.max(axis=0)] * 4:
@@ -69,9 +69,8 @@ class Tangents:
             if wanted.any():
                 heights, slopes = curves.at(points)
                 wanted &= np.isfinite(heights) & (np.abs(slopes) < steepest)
-                found.append(
-                    tuple(a[wanted] for a in (np.arange(self._count), points, heights, slopes))
-                )
+                new = np.flatnonzero(wanted)
+                found.append((new, points[new], heights[new], slopes[new]))
         owners, points, heights, slopes = map(np.concatenate, zip(*found, strict=True))
         fresh = len(points) - before
         ids = np.concatenate([self._ids, _FIRST_ID + 1 + self._made + np.arange(fresh)])
@@ -79,7 +78,7 @@ class Tangents:
 
         # A curve bends ever more sharply towards the edge of its domain.
         room = np.minimum(points - curves.floors[owners], curves.ceilings[owners] - points)
-        closest = _CLOSEST * np.minimum(1 + np.abs(points), 1e4 * room)
+        closest = _CLOSEST * np.minimum(1 + np.abs(points), room / _NEAR_EDGE)
         order = np.lexsort((points, owners))
         is_new = order >= before
         crowded = (np.diff(owners[order]) == 0) & (np.diff(points[order]) <= closest[order][1:])
@@ -124,7 +123,7 @@ class Tangents:
         """A tangent far steeper than all before it would cut off little more, and upset the LP."""
         starts = self._starts()
         steepest = np.maximum.reduceat(np.abs(self._slopes), starts)
-        steepest = np.minimum(1e3 * (1 + steepest), _STEEPEST)
+        steepest = np.minimum(_MOST_STEEPENING * (1 + steepest), _STEEPEST)
         nearest = np.clip(points, self.points[starts], np.maximum.reduceat(self.points, starts))
         for _ in range(_RETREATS):
             steep = np.isfinite(points) & ~(np.abs(self.curves.at(points)[1]) < steepest)
@@ -133,19 +132,15 @@ class Tangents:
             points = np.where(steep, nearest + (points - nearest) / 3, points)
         return points
 
-    def relaxation(self, lower: Array, upper: Array, integer: Array) -> Program:
-        """The LP with broken lines for curves, given its first columns' bounds and integrality.
+    def relaxation(self, program: Program) -> Program:
+        """The LP with broken lines for curves, under the program's bounds and integrality.
 
         Until a tangent is added it is the same matrix, so a solver goes on from where it was.
         """
         lp = self._lp = self._lp or self._broken_lines()
-        own = len(lower)
-        return replace(
-            lp,
-            lower=np.append(lower, lp.lower[own:]),
-            upper=np.append(upper, lp.upper[own:]),
-            integer=np.append(integer, lp.integer[own:]) if integer.any() else lp.integer,
-        )
+        if program.integer.any():
+            lp = replace(lp, integer=np.append(program.integer, lp.integer[len(program.cost) :]))
+        return lp.with_bounds(program.lower, program.upper)
 
     def _broken_lines(self) -> Program:
         curves, program = self.curves, self.curves.linear
@@ -155,9 +150,8 @@ class Tangents:
         ends = np.where(np.roll(first, -1), np.inf, np.append(crossings, np.nan))
         # One piece is the argument itself, and the others are steps outwards from it. It is one
         # near 0 and of little slope, since from further off large numbers would have to cancel.
-        sizes = np.abs(self.points) * (1 + np.abs(self._slopes)) + _SMALL_STEP * np.abs(
-            self._slopes
-        )
+        steepness = np.abs(self._slopes)
+        sizes = np.abs(self.points) * (1 + steepness) + _SMALL_STEP * steepness
         middle = np.lexsort((sizes, self.owners))[self._starts()]
         side = np.arange(pieces) - middle[self.owners]
         origins = np.select([side < 0, side > 0], [ends, begins], 0.0)
@@ -177,19 +171,17 @@ class Tangents:
         positions = rows.astype(np.int32), columns.astype(np.int32)
         matrix = csr_array((numbers, positions), (height + count, width + pieces))
         matrix.eliminate_zeros()
-        return replace(
+        moved = replace(
             program,
-            cost=np.append(program.cost, np.where(in_row, 0.0, slopes)),
             offset=program.offset + float(constants[-1]),
-            matrix=matrix,
-            row_lower=np.append(program.row_lower - constants[:-1], np.zeros(count)),
-            row_upper=np.append(program.row_upper - constants[:-1], np.zeros(count)),
-            lower=np.append(program.lower, begins - origins),
-            upper=np.append(program.upper, ends - origins),
+            row_lower=program.row_lower - constants[:-1],
+            row_upper=program.row_upper - constants[:-1],
             integer=np.zeros(width + pieces, dtype=bool),
-            column_ids=np.append(program.column_ids, self._ids),
-            row_ids=np.append(program.row_ids, _FIRST_ID + np.arange(count)),
         )
+        steps = {"lower": begins - origins, "upper": ends - origins, "column_ids": self._ids}
+        zeros, ids = np.zeros(count), _FIRST_ID + np.arange(count)
+        sums = {"row_lower": zeros, "row_upper": zeros, "row_ids": ids}
+        return moved.extended(matrix, cost=np.where(in_row, 0.0, slopes), **steps, **sums)
 
     def _crossings(self) -> Array:
         """Where each tangent meets the next, which on a convex curve is between their points."""

@@ -8,8 +8,7 @@ from typing import Any
 
 from scipy.sparse import csr_array
 
-from nfvpyomo.backends.matrices.pyomo_model import PyomoModel
-from nfvpyomo.backends.mps import mps_file
+from nfvpyomo.backends.exchange import mps_file, nl_text, pyomo_model
 from nfvpyomo.files import write_atomically
 from nfvpyomo.studies.comparison.cases import Case, Step
 from nfvpyomo.studies.comparison.judging import Verdict
@@ -39,7 +38,7 @@ def save(
 def _content(step: Step) -> bytes:
     program = step.program.with_cost_times(step.money)
     if program.nonlinear is not None:
-        return PyomoModel(program).as_nl()[0].encode()
+        return nl_text(pyomo_model(program))[0].encode()
     if program.offset:  # becomes the cost of a column fixed at 1, since readers differ on its sign
         matrix, (height, width) = program.matrix, program.matrix.shape
         wider = csr_array((matrix.data, matrix.indices, matrix.indptr), (height, width + 1))

@@ -2,10 +2,11 @@
 
 import ctypes
 import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
 from importlib import metadata
+from itertools import product
 from threading import Thread, current_thread
 from time import perf_counter
 from typing import Any
@@ -14,14 +15,14 @@ import numpy as np
 import swiglpk as glpk
 
 from nfvpyomo.backends.base import Limits, SolverOptions, spelt_out
-from nfvpyomo.backends.glpk import common
+from nfvpyomo.backends.glpk import SWITCHES, Glpk, search_solution, simplex_solution
 from nfvpyomo.backends.matrices import basis as bases
 from nfvpyomo.backends.matrices.basis import BASIC, LOWER, UPPER, Basis
 from nfvpyomo.backends.matrices.program import Array, Program, Solution
 from nfvpyomo.backends.process import diverted_output, scratch_folder
 
 _SYMBOLS = ctypes.CDLL(glpk._swiglpk.__file__)
-_SEARCH_SETTINGS = {"tol_int": 1e-7}
+_SEARCH_SETTINGS = {"tol_int": 1e-7}  # finer than a plan is checked
 _LETTERS = {glpk.GLP_UNDEF: "u", glpk.GLP_FEAS: "f", glpk.GLP_INFEAS: "i", glpk.GLP_NOFEAS: "n"}
 _STATUS_CODES = np.array([glpk.GLP_NL, glpk.GLP_BS, glpk.GLP_NU, glpk.GLP_NF])
 _BAD_START = (glpk.GLP_EBADB, glpk.GLP_ESING, glpk.GLP_ECOND)
@@ -29,7 +30,7 @@ _PRESOLVED = {glpk.GLP_ENOPFS: "nu", glpk.GLP_ENODFS: "un"}
 _NO_LIMIT = 2**31 - 1
 
 
-class GlpkLibrary(common.Glpk):
+class GlpkLibrary(Glpk):
     name = "glpk-swiglpk"
     version = glpk.glp_version()
     origin = f"swiglpk {metadata.version('swiglpk')}"
@@ -61,7 +62,7 @@ class GlpkLibrary(common.Glpk):
             primal, dual = glpk.glp_get_prim_stat(problem), glpk.glp_get_dual_stat(problem)
             statuses = _PRESOLVED.get(code, _LETTERS[primal] + _LETTERS[dual])
             point = map(np.array, (glpk.get_col_primals(problem), glpk.get_row_duals(problem)))
-            solution = common.simplex_solution(program, statuses, code == glpk.GLP_ETMLIM, *point)
+            solution = simplex_solution(program, statuses, code == glpk.GLP_ETMLIM, *point)
         pivots = glpk.glp_get_it_cnt(problem) - pivots
         return replace(solution, seconds=perf_counter() - started, iterations=pivots)
 
@@ -70,7 +71,7 @@ class GlpkLibrary(common.Glpk):
     ) -> int:
         settings = glpk.glp_smcp()
         glpk.glp_init_smcp(settings)
-        _apply(switches, common.SIMPLEX_SWITCHES, settings)
+        _apply(switches, settings)
         settings.presolve, settings.it_lim = int(presolve), bases.iteration_limit(program)
         if "scale" in switches:
             glpk.glp_scale_prob(self._problem, glpk.GLP_SF_AUTO)
@@ -85,7 +86,7 @@ class GlpkLibrary(common.Glpk):
     ) -> Solution:
         settings, problem, values = glpk.glp_iocp(), self._problem, None
         glpk.glp_init_iocp(settings)
-        _apply(switches, common.SEARCH_SWITCHES, settings)
+        _apply(switches, settings)
         settings.mip_gap, settings.presolve = max(gap, 0.0), int(self._presolve)
         for field, setting in (tuning := self.tuned(_SEARCH_SETTINGS)).items():
             setattr(settings, field, setting)
@@ -103,8 +104,7 @@ class GlpkLibrary(common.Glpk):
             finally:
                 glpk.glp_close_tee()
             log = (folder / "log").read_text()
-        solution = common.search_solution(program, log, values)
-        return replace(solution, **common.counts(log), adjustments=spelt_out(tuning))
+        return replace(search_solution(program, log, values), adjustments=spelt_out(tuning))
 
     def _call(self, routine: str, settings: Any, deadline: float) -> int:
         """Through ctypes, since swiglpk would keep every other thread waiting."""
@@ -185,6 +185,7 @@ def _c_array(kind: Any, dtype: type, numbers: Array) -> Any:
     return array
 
 
-def _apply(switches: list[str], table: Mapping[str, tuple[str, str]], settings: Any) -> None:
-    for field, constant in (table[name] for name in switches if name in table):
-        setattr(settings, field, getattr(glpk, constant))
+def _apply(switches: list[str], settings: Any) -> None:
+    for name, (field, constants) in product(switches, SWITCHES.items()):
+        if name in constants and hasattr(settings, field):
+            setattr(settings, field, getattr(glpk, f"GLP_{constants[name]}"))

@@ -1,1 +1,0 @@
-"""A convex program in cones, and Clarabel, which solves it in that form."""

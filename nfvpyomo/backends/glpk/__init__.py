@@ -1,1 +1,0 @@
-"""GLPK, as a library and as an executable."""

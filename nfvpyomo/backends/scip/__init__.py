@@ -1,1 +1,0 @@
-"""SCIP, and its LP solver SoPlex."""

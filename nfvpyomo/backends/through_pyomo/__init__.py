@@ -1,1 +1,0 @@
-"""Any other solver that Pyomo's SolverFactory knows."""
