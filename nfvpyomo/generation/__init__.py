@@ -6,19 +6,18 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from nfvpyomo.errors import InputError
+from nfvpyomo.errors import InputError as InputError
 from nfvpyomo.generation import calibration
 from nfvpyomo.generation.catalog import draw_chain, read_catalog
-from nfvpyomo.generation.network import Network, draw_datacenters
+from nfvpyomo.generation.network import draw_datacenters, node_weights
 from nfvpyomo.generation.options import File, Minutes, Options, Topology, TwoColumns
 from nfvpyomo.generation.prices import hourly_prices
 from nfvpyomo.generation.streams import significant
 from nfvpyomo.generation.topology import read_topology
 from nfvpyomo.generation.traffic import draw_demand
-from nfvpyomo.generation.weights import node_weights
-from nfvpyomo.scenario.data import Array, Flow, Scenario
+from nfvpyomo.scenario.data import Flow, Scenario
+from nfvpyomo.scenario.tables.decoding import DecimalMark, Encoding
 from nfvpyomo.scenario.tables.limits import check_cells
-from nfvpyomo.scenario.tables.spelling import DecimalMark, Encoding
 from nfvpyomo.scenario.validation import validate
 from nfvpyomo.schema import Count, Natural, Positive, between
 
@@ -67,7 +66,7 @@ def generate(
     options = Options(generate, locals())
     network = read_topology(options)
     chances = node_weights(network, options)
-    sites = draw_datacenters(chances, _datacenter_count(network, chances, datacenters), seed)
+    sites = draw_datacenters(network.label, chances, datacenters, seed)
     demand = draw_demand(network, chances, options)
     nodes = list(dict.fromkeys([*sites, *(node for pair in demand.ends for node in pair)]))
     check_cells("The table of delays", len(nodes) * len(sites))
@@ -86,8 +85,12 @@ def generate(
         Flow(flow, names[start], names[end], weight, draw_chain(catalog, index, seed))
         for (index, flow), (start, end) in zip(demand.names.items(), demand.ends, strict=True)
     )
+    if name is None:
+        path = Path(network.label)
+        origin = path.stem if path.is_file() else "-".join(path.parts)
+        name = regime if network.label == calibration.TOPOLOGY else f"{origin}-{regime}"
     scenario = Scenario(
-        name=_name(network, regime) if name is None else name,
+        name=name,
         datacenters=tuple(names[site] for site in sites),
         vnfs=tuple(vnf.name for vnf in catalog),
         flows=tuple(drawn),
@@ -106,22 +109,3 @@ def generate(
     )
     validate(scenario)
     return scenario
-
-
-def _datacenter_count(network: Network, chances: Array, wanted: int | None) -> int:
-    available = int(np.count_nonzero(chances))
-    if wanted is None:
-        return min(calibration.DATACENTERS, available)
-    if wanted > available:
-        raise InputError(
-            f"{network.label}: has {available} nodes that can be datacenters, and {wanted} are "
-            "asked for. Ask for fewer, or use a larger topology."
-        )
-    return wanted
-
-
-def _name(network: Network, regime: str) -> str:
-    if network.label == calibration.TOPOLOGY:
-        return regime
-    path = Path(network.label)
-    return f"{path.stem if path.is_file() else '-'.join(path.parts)}-{regime}"

@@ -1,19 +1,47 @@
-"""The places that a scenario is drawn from, and the delays between them."""
+"""The places that a scenario is drawn from: their delays, and how likely each is to be drawn."""
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from nfvpyomo.generation.calibration import DELAY_FACTOR, KM_PER_MS, REGION_COORDINATES
+from nfvpyomo.generation import calibration
+from nfvpyomo.generation.options import Options
+from nfvpyomo.generation.published import Published
 from nfvpyomo.generation.streams import significant, stream
 from nfvpyomo.scenario.data import Array
-from nfvpyomo.scenario.notes import listed, warn
+from nfvpyomo.scenario.notes import listed, refuse, shown, warn
+from nfvpyomo.scenario.rules import snake_case
+from nfvpyomo.scenario.tables.grid import open_table
+from nfvpyomo.scenario.tables.limits import check_values
+from nfvpyomo.scenario.tables.numbers import OTHER
 
 EARTH_RADIUS_KM = 6371.0
 _DIRECTIONS = {word[0]: word for word in ("north", "south", "east", "west", "central")}
+
+_YEAR = re.compile(r"(?<!\d)[12]\d{3}(?!\d)")
+_COUNTRY_COLUMNS = ("country", "country_name", "entity", "country_or_area", "location")
+# Countries that the Topology Zoo and the usual statistics name differently.
+_SAME_COUNTRY = {
+    "czech_republic": "czechia",
+    "republic_of_korea": "south_korea",
+    "korea,_rep.": "south_korea",
+    "macedonia": "north_macedonia",
+    "russian_federation": "russia",
+    "slovak_republic": "slovakia",
+    "swaziland": "eswatini",
+    "the_netherlands": "netherlands",
+    "turkiye": "turkey",
+    "türkiye": "turkey",
+    "uk": "united_kingdom",
+    "united_states_of_america": "united_states",
+    "usa": "united_states",
+    "viet_nam": "vietnam",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +58,13 @@ class Network:
         if self.delays is None:
             places = self.coordinates[list(nodes)]
             distances = great_circle_km(places[:, None], places[None, :datacenters])
-            factors = self._pair_factors(nodes, seed)[:, :datacenters]
-            return np.round(distances / KM_PER_MS * factors, 3)
+            # A factor for each pair, which does not depend on what other nodes were drawn.
+            index, spread, size = np.array(nodes), calibration.DELAY_FACTOR, len(self.names)
+            draws = np.array(
+                [stream(seed, "delay", n).uniform(*spread, size)[index] for n in nodes]
+            )
+            factors = np.where(index[:, None] < index[None, :], draws, draws.T)[:, :datacenters]
+            return np.round(distances / calibration.KM_PER_MS * factors, 3)
         among = self.delays[np.ix_(nodes, nodes)]
         # A scenario holds one delay for both directions between a datacenter and another node.
         either_way = significant((among + among.T) / 2, 12)
@@ -39,20 +72,20 @@ class Network:
 
     def link_table(self) -> dict[str, list[Any]]:
         """A row for each link, and another for its way back only if that has another delay."""
-        rows = [
-            (start, end, float(significant(delay, 12)))
-            for (start, end), delay in self.links.items()
-            if start < end or self.links[end, start] != delay
-        ]
-        return {name: [row[n] for row in rows] for n, name in enumerate(("from", "to", "delay"))}
+        ends = [(a, b) for a, b in self.links if a < b or self.links[a, b] != self.links[b, a]]
+        delays = significant(np.array([self.links[pair] for pair in ends]), 12).tolist()
+        return {"from": [a for a, _ in ends], "to": [b for _, b in ends], "delay": delays}
 
-    def _pair_factors(self, nodes: Sequence[int], seed: int) -> Array:
-        """A factor for each pair, which does not depend on what other nodes were drawn."""
-        index = np.array(nodes)
-        draws = np.array(
-            [stream(seed, "delay", n).uniform(*DELAY_FACTOR, len(self.names))[index] for n in nodes]
-        )
-        return np.where(index[:, None] < index[None, :], draws, draws.T)
+
+def shortest_paths(where: object, links: Any, usable: Sequence[int]) -> tuple[list[int], Array]:
+    """The most of the usable nodes that a sparse matrix connects, and how far apart they are."""
+    from scipy.sparse import csgraph
+
+    check_values(where, "the paths between its nodes", len(usable) * links.shape[0])
+    _, parts = csgraph.connected_components(links, directed=False)
+    largest = np.bincount(parts[list(usable)]).argmax()
+    kept = [node for node in usable if parts[node] == largest]
+    return kept, csgraph.dijkstra(links, indices=kept)[:, kept]
 
 
 def report_left_out(label: str, nodes: Sequence[str], reason: str) -> None:
@@ -67,7 +100,7 @@ def region_of(name: str) -> str:
         return zone[1] or zone[2]
     if zone := re.fullmatch(r"([a-z]{2})([nsewc]{1,2})(\d)-az\d+", plain):
         return f"{zone[1]}-{''.join(_DIRECTIONS[initial] for initial in zone[2])}-{zone[3]}"
-    return plain if plain in REGION_COORDINATES else name
+    return plain if plain in calibration.REGION_COORDINATES else name
 
 
 def great_circle_km(start: Array, end: Array) -> Array:
@@ -78,12 +111,15 @@ def great_circle_km(start: Array, end: Array) -> Array:
     return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.clip(chord, 0, 1)))
 
 
-def draw_datacenters(weights: Array, count: int, seed: int) -> list[int]:
+def draw_datacenters(label: str, weights: Array, count: int | None, seed: int) -> list[int]:
     """A weighted draw without replacement. A smaller draw is the start of a larger one."""
-    waits = -np.log1p(-stream(seed, "datacenters").random(len(weights)))
     candidates = np.flatnonzero(weights)
+    if count and count > len(candidates):
+        cause = f"has {len(candidates)} nodes that can be datacenters, and {count} are asked for."
+        refuse(label, f"{cause} Ask for fewer, or use a larger topology.")
+    waits = -np.log1p(-stream(seed, "datacenters").random(len(weights)))
     order = np.argsort(waits[candidates] / weights[candidates], kind="stable")
-    return candidates[order[:count]].tolist()
+    return candidates[order[: count or calibration.DATACENTERS]].tolist()
 
 
 def draw_endpoints(weights: Array, flow: int, seed: int) -> tuple[int, int]:
@@ -97,3 +133,89 @@ def draw_endpoints(weights: Array, flow: int, seed: int) -> tuple[int, int]:
 def _pick(weights: Array, draw: float) -> int:
     totals = np.cumsum(weights)
     return int(np.searchsorted(totals, draw * totals[-1], side="right"))
+
+
+def node_weights(network: Network, options: Options) -> Array:
+    if options.weights is not None:
+        return _read_weights(Path(options.weights), network, options)
+    if network.label == calibration.TOPOLOGY:
+        # Like Cogent, half on each side of the Atlantic. Most of the cities are in Europe.
+        west = network.coordinates[:, 1] < calibration.MID_ATLANTIC
+        return np.where(west, 1 / west.sum(), 1 / (~west).sum())
+    return np.ones(len(network.names))
+
+
+def _read_weights(path: Path, network: Network, options: Options) -> Array:
+    """A table by node, or by country. A country's nodes share its weight equally."""
+    table = Published(**vars(open_table(path, options.spelling)), options=options)
+    if (key_column := table.find("node", *_COUNTRY_COLUMNS)) is None:
+        table.refuse_header("needs a column 'country' or 'node', and a column 'weight' or 'users'.")
+    by_node = key_column == table.find("node")
+    table.take_text("node" if by_node else "country", key_column)
+    if key_column > 0:  # a row with only a first cell is a footnote, as in World Bank exports
+        rows = enumerate(zip(*table.columns[1:], strict=True))
+        table = table.only([row for row, cells in rows if any(cells)])
+    if not by_node and not any(network.countries):
+        cause = f"does not say which country a node is in, so the weights in {path} can't apply."
+        refuse(network.label, f"{cause} Give a table with the columns node and weight.")
+    groups, key_of = (network.names, str) if by_node else (network.countries, _country)
+    names = table.names(key_column)
+    if by_node:
+        table.references(key_column, network.names, f"the usable nodes of {network.label}")
+    values = _values(table, [key_of(name) for name in names], key_column)
+
+    keys = [key_of(group) for group in groups]
+    sizes = Counter(keys)
+    weights = np.array([values.get(key, 0.0) / sizes[key] for key in keys])
+    if not weights.any():
+        needs = f"It needs rows for {listed(dict.fromkeys(filter(None, groups)))}."
+        refuse(path, f"gives no node of {network.label} a weight above 0. {needs}")
+    left_out = defaultdict(list)
+    for node in np.flatnonzero(weights == 0):
+        reason = f"no weight in {path}"
+        if not by_node and keys[node] not in values:
+            hint = table.hint(groups[node], (n for n in names if key_of(n) in values), "Is it")
+            reason += f" for the country {shown(groups[node])}{hint and f'.{hint}'}"
+        left_out[reason].append(network.names[node])
+    for reason, nodes in left_out.items():
+        report_left_out(network.label, nodes, reason)
+    return weights / weights.max()
+
+
+def _values(table: Published, keys: list[str], key_column: int) -> dict[str, float]:
+    """Each key's weight. Where there is a row or a column a year, its latest or the chosen one."""
+    yearly = {c: int(m[0]) for c in table.others if (m := _YEAR.match(table.header[c]))}
+    year, dates = table.options.year, table.find("year", "date", "time", "time_period")
+    years = np.zeros((len(table), 1), int)  # of each cell; 0 where there is none
+    if len(yearly) > 1 and table.options.weight_column is None:
+        columns, years = list(yearly), years + list(yearly.values())
+        table.rows_by(keys, key_column)
+    else:
+        if dates is not None and (year or len(set(keys)) < len(keys)):
+            table.roles["year"] = dates
+            for row, cell in enumerate(table.columns[dates]):
+                years[row] = int(found[0]) if (found := _YEAR.search(cell)) else 0
+                if not found:
+                    table.complain(row, dates, f"must be a year, not {shown(cell)}.")
+        dated = zip(keys, years[:, 0].tolist(), strict=True)
+        table.rows_by(dated if years.any() else keys, key_column)
+        named = table.find("weight", "users", "internet_users", "number_of_internet_users")
+        table.ignored.update([] if dates is None else [dates])
+        columns = [table.choose("weight", "--weight-column", [] if named is None else [named])]
+    values = table.quantities(dict.fromkeys(columns), OTHER)
+    table.problems.raise_if_any()
+
+    usable = ~np.isnan(values) & (years == year if year else True)
+    if year and not usable.any():
+        refuse(table.where, f"has no weights for the year {year}.")
+    cells = sorted(zip(*np.nonzero(usable), strict=True), key=lambda cell: years[cell])
+    latest = {keys[cell[0]]: cell for cell in cells}
+    used = sorted({int(years[cell]) for cell in latest.values()} - {0})
+    span = " to ".join(map(str, dict.fromkeys(used[:1] + used[-1:])))
+    account = span and f"the latest year of each ({span}), unless --year chooses one"
+    table.report_taken(len(table), f"the year {year}" if year else account, also=columns)
+    return {key: float(values[cell]) for key, cell in latest.items()}
+
+
+def _country(name: str) -> str:
+    return _SAME_COUNTRY.get(snake_case(name), snake_case(name))

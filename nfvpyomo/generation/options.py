@@ -1,5 +1,6 @@
 """The arguments of `generate`, checked together before any file is read."""
 
+import re
 from collections.abc import Callable, Mapping
 from os import PathLike, fspath
 from pathlib import Path
@@ -8,8 +9,8 @@ from typing import Annotated, Any
 from zoneinfo import available_timezones
 
 from nfvpyomo.generation.calibration import MINUTES_A_DAY
-from nfvpyomo.scenario.notes import Problems, nearest
-from nfvpyomo.scenario.tables import Spelling
+from nfvpyomo.scenario.notes import Problems, nearest, shown, warn
+from nfvpyomo.scenario.tables.decoding import Spelling
 from nfvpyomo.schema import Must, examine
 
 File = Annotated[str | Path, Must("a file's path", bool)]
@@ -38,14 +39,14 @@ class Options(SimpleNamespace):
         for option, files in _NEEDS.items():
             if given[option] is not None and all(given[file] is None for file in files):
                 faults.append(f"{option} applies to the file of {files[0]}, and none is given.")
-        Problems("The request", faults).raise_if_any()
+        Problems("The request").raise_if_any(faults)
         super().__init__(**good)
-        self.spelling = Spelling(self.encoding, self.decimal, self.day_first, _as_option)
+        self.spelling = Spelling(self.encoding, self.decimal, self.day_first, by_options=True)
         self.slot_seconds = 60 * self.slot_minutes
 
-
-def _as_option(key: str, value: str | bool) -> str:
-    option = key.replace("_", "-")
-    if isinstance(value, bool):
-        return f"--{option}" if value else f"--no-{option}"
-    return f'--{option} "{value}"'
+    def one_way_share(self, where: object, header: str) -> float:
+        """How much of each measured delay is the delay one way."""
+        if not self.round_trip and re.search(r"(?i)rtt|round.?trip|\bping", header):
+            doubt = f"{shown(header)} is used as the delay one way."
+            warn(where, f"{doubt} To halve it, use --round-trip.")
+        return 0.5 if self.round_trip else 1.0

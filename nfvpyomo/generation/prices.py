@@ -1,87 +1,248 @@
-"""What an instance costs in each datacenter and slot."""
+"""What an instance costs in each datacenter and slot, from a price list or a history of prices."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 from datetime import UTC
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from nfvpyomo.errors import InputError
-from nfvpyomo.generation import calibration
-from nfvpyomo.generation.calibration import REGION_COORDINATES
+from nfvpyomo.generation.calibration import INSTANCE_PRICES, REGION_COORDINATES, REGION_FACTORS
 from nfvpyomo.generation.catalog import Vnf
 from nfvpyomo.generation.network import Network, great_circle_km, region_of
 from nfvpyomo.generation.options import Options
-from nfvpyomo.generation.price_tables import Events, PriceTable, fixed, read_prices
-from nfvpyomo.generation.published.time_columns import start_among
-from nfvpyomo.generation.traces.resampling import WEEK, group_means
+from nfvpyomo.generation.published import Distinct, Published, open_timed
+from nfvpyomo.generation.time_columns import find_times, set_clocks_aside, start_among
+from nfvpyomo.generation.traces.measurements import group_means
 from nfvpyomo.generation.traffic import Demand
 from nfvpyomo.scenario.data import Array
-from nfvpyomo.scenario.notes import counted, listed, nearest, shown, took, warn
+from nfvpyomo.scenario.notes import counted, listed, nearest, refuse, shown, took, warn
+from nfvpyomo.scenario.tables.dates import WEEK, Times
 from nfvpyomo.scenario.tables.limits import check_cells
+from nfvpyomo.scenario.tables.numbers import words
+from nfvpyomo.scenario.tables.table import as_name
+
+# Each column by its header, or else by its cells, since many histories have no header.
+_KEYS = {
+    "instance_type": (
+        "instancetype|instance|(?:machine|vm|instance)(?:type|size|name)|(?:arm)?sku(?:name)?",
+        r"[a-z][\w-]*\d[\w-]*\.[\w-]+",
+    ),
+    "region": ("(?:arm|aws)?region(?:name|code)?|location|datacenter", r"[a-z]{2}(-[a-z]+)+-\d"),
+    "zone": ("(?:availability)?zone(?:name|id)?|az(?:id)?", r"[a-z-]+\d-?[a-z]|\w+\d-az\d"),
+    "product": (
+        "product(?:description)?|os|operatingsystem|platform",
+        r"(?i).*(linux|windows|red ?hat|ubuntu).*",
+    ),
+}
+_PRICE = (
+    r"(?:spot)?(?:price|cost|runcost|usd)(?:usd)?(?:(?:per|/)(?:hour|hr|h))?(?:usd|\$)?(?:/hr?)?"
+)
+_NOT_HOURLY = re.compile(r"(?i)month|year|annual|daily|(per.?|/)(day|min|s\b|sec)|cents")
+_NO_PRICE = re.compile(r"NEXTTOKEN.*|[-+]+")  # in AWS's output: the end of a page, or a border
+_HOURLY = "must be the price of an hour, in the unit of the other costs."
+_IN_WORDS = re.compile(r"(?i)(?: ?(usd|eur|gbp))?(?: ?(?:/|per) ?(?:h|hr|hour))?$")
+_LONG_BEFORE = 3 * 3600  # seconds; a zone that starts less late than this has only joined later
+_SYMBOLS = {"usd": "$", "eur": "€", "gbp": "£"}
+
+
+class Events(NamedTuple):
+    """A price from each of some times on. A price that never changes has one, from -inf on."""
+
+    seconds: Array
+    prices: Array
+
+
+@dataclass(frozen=True)
+class PriceTable:
+    where: str
+    offers: dict[str, dict[str, dict[str, Events]]]  # by instance type, region, and zone or ""
+    times: Times | None = None  # of a history's events
+
+    def beginning(self) -> float:
+        """When a history starts. AWS begins each zone with its last change before that time."""
+        regions = [zones.values() for offer in self.offers.values() for zones in offer.values()]
+        changes = [np.unique(zone.seconds) for zones in regions for zone in zones]
+        first_change = min((times[1] for times in changes if len(times) > 1), default=np.inf)
+        by_zone = [times[0] for times in changes if times[0] <= first_change]
+        by_region = [min(zone.seconds[0] for zone in zones) for zones in regions]
+        if np.ptp(by_zone) > _LONG_BEFORE:
+            return max(by_zone)
+        return max(first for first in by_region if first < first_change)
 
 
 def hourly_prices(
     catalog: Sequence[Vnf], network: Network, sites: Sequence[int], demand: Demand, options: Options
 ) -> Array:
     """[slot - 1, vnf, datacenter], with one slot for all if there is no history."""
-    table = _price_table(catalog, options)
+    if options.prices is None:
+        table = PriceTable("the built-in price list", {name: {} for name in INSTANCE_PRICES})
+        for name, base in INSTANCE_PRICES.items():
+            for region, factor in REGION_FACTORS.items():
+                always = Events(np.array([-np.inf]), np.array([base * factor]))
+                table.offers[name][region] = {"": always}
+    else:
+        instances = {vnf.price for vnf in catalog if isinstance(vnf.price, str)}
+        table = _read_prices(Path(options.prices), instances, options)
     edges = _slot_edges(table, demand, options)
-    shape = len(edges) - 1, len(catalog), len(sites)
-    check_cells("The table of run costs", 4 * int(np.prod(shape)))
-    values = np.empty(shape)
-    notes = []
+    check_cells("The table of run costs", 4 * (len(edges) - 1) * len(catalog) * len(sites))
+    values, notes = np.empty((len(edges) - 1, len(catalog), len(sites))), list[str]()
     for m, vnf in enumerate(catalog):
         if not isinstance(vnf.price, str):
             values[:, m] = vnf.price
             continue
         if not (regions := table.offers.get(vnf.price)):
             others = [name for name in table.offers if name != vnf.price]
-            raise InputError(
-                f"{table.where}: has no price for {shown(vnf.price)}, the instance type of VNF "
-                f"{shown(vnf.name)}.{nearest(vnf.price, others)} It has {listed(others)}."
-            )
-        chosen = [_region(network, site, regions) for site in sites]
-        notes += _doubts(network, sites, chosen, list(regions))
+            wanted = f"{shown(vnf.price)}, the instance type of VNF {shown(vnf.name)}."
+            hint = nearest(vnf.price, others)
+            refuse(table.where, f"has no price for {wanted}{hint} It has {listed(others)}.")
         means: dict[tuple[str, ...], Array] = {}
-        for i, (site, region) in enumerate(zip(sites, chosen, strict=True)):
-            zones = regions[region := region or next(iter(regions))]
-            home = region_of(network.names[site])
-            if options.prices and home in REGION_COORDINATES and home not in regions:
+        for i, region in enumerate(_regions(network, sites, regions, notes)):
+            name, zones = network.names[sites[i]], regions[region]
+            if options.prices and (home := region_of(name)) in REGION_COORDINATES.keys() - regions:
                 missing = f"has no price for {vnf.price} in {home}"
                 notes.append(f"{missing}, so that of {region} is used.")
-            own = [zone for zone in zones if zone.lower() == network.names[site].lower()]
-            paid = own or ([""] if "" in zones else list(zones))
+            paid = [zone for zone in zones if zone.lower() == name.lower()]
+            paid = paid or ([""] if "" in zones else list(zones))
             if (key := (region, *paid)) not in means:
                 means[key] = _slot_means([zones[zone] for zone in paid], edges)
-                if len(paid) > 1:
-                    notes.append("a region's price is the mean over its zones.")
-                if min(zones[zone].seconds[0] for zone in paid) >= edges[1]:
-                    late = f"{vnf.price} in {region} has no price in the first slot"
-                    notes.append(f"{late}, so its first price holds until then.")
             values[:, m, i] = means[key]
+            if len(paid) > 1:
+                notes.append("a region's price is the mean over its zones.")
+            if min(zones[zone].seconds[0] for zone in paid) >= edges[1]:
+                late = f"{vnf.price} in {region} has no price in the first slot"
+                notes.append(f"{late}, so its first price holds until then.")
     for note in dict.fromkeys(notes):
         warn(table.where, note)
     return values
 
 
-def _price_table(catalog: Sequence[Vnf], options: Options) -> PriceTable:
-    if options.prices is not None:
-        instances = {vnf.price for vnf in catalog if isinstance(vnf.price, str)}
-        return read_prices(Path(options.prices), instances, options)
-    factors = calibration.REGION_FACTORS.items()
-    offers = {
-        instance: {region: {"": fixed(base * factor)} for region, factor in factors}
-        for instance, base in calibration.INSTANCE_PRICES.items()
-    }
-    return PriceTable("the built-in price list", offers)
+def _read_prices(path: Path, instances: Collection[str], options: Options) -> PriceTable:
+    """The prices of these instance types. The others come back with no regions."""
+    first = open_timed(path, options, ("instance_type", "region", "price"))
+    keys = _find_keys(first)
+    chosen = first.find(options.time_column)  # the option may be meant for the trace
+    when = find_times(first, [] if chosen is None else [chosen])
+    column, names = _price_column(first), Distinct(first, list(keys.values()))
+    offers: dict[str, dict[str, dict[str, Events]]] = {}
+    wanted = {name.casefold(): name for name in instances} | {name: name for name in instances}
+    prices, row_numbers, total, currencies = [], [], 0, set[str]()
+    for part in first.parts():
+        if not all(part.columns[keys["instance_type"]]):
+            lines = enumerate(map("".join, zip(*part.columns, strict=True)))
+            part = part.only([row for row, line in lines if not _NO_PRICE.fullmatch(line)])
+        types = [wanted.get(n) or wanted.get(n.casefold(), n) for n in part.names("instance_type")]
+        part.columns[keys["instance_type"]], total = types, total + len(part)
+        offers |= {name: {} for name in dict.fromkeys(types)}
+        part = part.only([row for row, name in enumerate(types) if name in instances])
+        for stated in part.headed("currency(?:code)?"):
+            currencies.update(map(str.upper, filter(None, part.columns[stated])))
+        _tidy(part)
+        prices.append(part.numbers(column))
+        row_numbers += part.row_numbers
+        for distinct in filter(None, (names, when)):
+            distinct.add(part)
+    if len(currencies) > 1:
+        first.complain(None, None, f"mixes {listed(sorted(currencies))}. Use one currency.")
+    (table, codes), values = names.table(), np.concatenate(prices)
+    places = table.names("region" if "region" in keys else "zone")
+    first.problems.raise_if_any()
+
+    cells = {role: list(map(as_name, table.columns[c])) for role, c in keys.items()}
+    products = cells.get("product", [""] * len(table))
+    in_regions = set(zip(cells["instance_type"], map(region_of, places), products, strict=True))
+    is_history = len(codes) > len(in_regions)
+    times = when.read().in_utc(options.timezone, path, codes) if when and is_history else None
+    seconds = times.seconds if times else np.full(len(codes), -np.inf)
+    # In a plain list with one row for each offer, a product is only a description.
+    plain = set(zip(*(cells[role] for role in cells if role != "product"), strict=True))
+    if not times and len(plain) == len(table) and options.product is None:
+        cells.pop("product", None)
+    product = _product(path, cells.get("product", []), options.product)
+    order, kept = np.lexsort((seconds, codes)), np.zeros(len(codes), bool)
+    by_key = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+    for key, (place, rows) in enumerate(zip(places, by_key, strict=False)):
+        own = {role: column[key] for role, column in cells.items()}
+        if own.get("product") != product:
+            continue
+        events, kept[rows], region = Events(seconds[rows], values[rows]), True, region_of(place)
+        clashes = (np.diff(events.prices) != 0) if times else True
+        for n in np.flatnonzero((events.seconds[1:] == events.seconds[:-1]) & clashes)[:1]:
+            earlier, later = (row_numbers[row] for row in rows[n : n + 2])
+            cause = f"is already in row {earlier}{', with another price' if times else ''}"
+            first.problems.add(f"{path}, row {later}: {listed(own.values())} {cause}.")
+        zone = own.get("zone") or (place if region != place else "")
+        offers[own["instance_type"]].setdefault(region, {})[zone] = events
+    rest = f"{counted(total - kept.sum(), 'row')} of other instance types or products left out"
+    first.report_taken(total, "prices for an hour", rest if kept.sum() < total else "")
+    return PriceTable(str(path), offers, times and Times(seconds[kept], times.origin))
+
+
+def _find_keys(table: Published) -> dict[str, int]:
+    for role, (header, _) in _KEYS.items():
+        if found := [c for c in (table.find(role), *table.headed(header)) if c is not None]:
+            table.roles[role] = found[0]
+    for role, (_, cell) in _KEYS.items():
+        fits = re.compile(cell).fullmatch
+        found = [c for c in table.others if any(map(fits, table.columns[c][:99]))]
+        found = found[:1] if role == "zone" else found  # AWS gives a zone's name, and then its id
+        if role not in table.roles and len(found) == 1 and not table.holds_remarks(found[0]):
+            table.roles[role] = found[0]
+    if "instance_type" not in table.roles or not {"region", "zone"} & table.roles.keys():
+        table.refuse_header("needs the columns instance_type, region (or zone) and price.")
+    return dict(table.roles)
+
+
+def _price_column(table: Published) -> int:
+    set_clocks_aside(table, but=table.options.price_column)
+    priced = [c for c in table.others if re.search("(?i)price|cost|usd", table.header[c])]
+    if table.options.price_column is None and not priced and not table.header[0].isdigit():
+        table.refuse_header("has no column 'price'. Name the column of prices with --price-column.")
+    likely = table.headed("price") or (table.headed(_PRICE) if len(priced) == 1 else [])
+    column = table.choose("price", "--price-column", likely)
+    table.text_columns.update(set(range(len(table.header))) - {column})
+    if _NOT_HOURLY.search(" ".join(words(table.header[column]))):
+        table.complain(None, column, _HOURLY)
+    return column
+
+
+def _tidy(table: Published) -> None:
+    """Spell US-EAST-1A as us-east-1a, and '0.03 USD/h' as '0.03$'. Report other periods."""
+    for cells in (
+        table.columns[c] for role, c in table.roles.items() if role in ("region", "zone")
+    ):
+        lower = {cell: cell.lower() for cell in set(cells) if region_of(cell) != cell}
+        cells[:] = [lower.get(cell, cell) for cell in cells]
+    for row, cell in enumerate(prices := table.columns[table.position("price")]):
+        prices[row] = _IN_WORDS.sub(lambda m: _SYMBOLS.get((m[1] or "").lower(), ""), cell, count=1)
+    for column in table.headed(".*units?(?:ofmeasure)?|uom|per"):
+        for cell in filter(_NOT_HOURLY.search, dict.fromkeys(cells := table.columns[column])):
+            table.complain(cells.index(cell), column, f"is {shown(cell)}, but each price {_HOURLY}")
+
+
+def _product(path: Path, products: Collection[str], chosen: str | None) -> str | None:
+    """A history lists each operating system's price. The built-in prices are for Linux."""
+    known = list(dict.fromkeys(products))
+    if chosen is not None:
+        if not (found := [name for name in known if name.casefold() == chosen.casefold()]):
+            refuse(path, f"has no prices for the product {shown(chosen)}.{nearest(chosen, known)}")
+        return found[0]
+    if len(known) < 2:
+        return next(iter(known), None)
+    choice = f"has prices for {listed(known)}. Choose one with --product"
+    if len(linux := [name for name in known if re.match(r"(?i)linux(/unix.*)?$", name)]) != 1:
+        refuse(path, f"{choice}.")
+    warn(path, f"{choice}, or else {shown(linux[0])} is used.")
+    return linux[0]
 
 
 def _slot_edges(table: PriceTable, demand: Demand, options: Options) -> Array:
     """When the slots start and end on the history's clock: at the traffic's times, if any."""
     if (times := table.times) is None:
         if options.start is not None and options.trace is None:
-            raise InputError(f"{table.where}: is no history, so start does not apply.")
+            refuse(table.where, "is no history, so start does not apply.")
         return np.array([0.0, 1.0])
     first, last, slots = times.seconds.min(), times.seconds.max(), len(demand.rates)
     where, step = table.where, options.slot_seconds
@@ -89,7 +250,7 @@ def _slot_edges(table: PriceTable, demand: Demand, options: Options) -> Array:
     if options.start is not None and options.trace is None:
         if not first - step < (start := start_among(times, where, options)) <= last + WEEK:
             span = f"{times.when(first)} to {times.when(last)}"
-            raise InputError(f"{where}: has no price at {options.start}. It runs from {span}.")
+            refuse(where, f"has no price at {options.start}. It runs from {span}.")
     elif (began := demand.start) and times.origin:
         own = (began.replace(tzinfo=UTC) - times.origin.replace(tzinfo=UTC)).total_seconds()
         if first - slots * step < own <= last + WEEK:
@@ -119,27 +280,21 @@ def _slot_means(zones: Sequence[Events], edges: Array) -> Array:
     return np.where(np.isnan(means), pieces[0], means)
 
 
-def _region(network: Network, site: int, regions: Mapping[str, Mapping[str, Events]]) -> str | None:
-    """The region that has the datacenter's name or a zone of that name, or else the nearest."""
-    name = network.names[site]
-    for region in (name, region_of(name), *(r for r in regions if r.lower() == name.lower())):
-        if region in regions:
-            return region
-    place, located = network.coordinates[site], [r for r in regions if r in REGION_COORDINATES]
-    if np.isnan(place).any() or not located:
-        return next((region for region, zones in regions.items() if name in zones), None)
-    distances = great_circle_km(place, np.array([REGION_COORDINATES[name] for name in located]))
-    return located[int(np.argmin(distances))]
-
-
-def _doubts(
-    network: Network, sites: Sequence[int], chosen: Sequence[str | None], regions: Sequence[str]
-) -> list[str]:
-    lost = [network.names[site] for site, region in zip(sites, chosen, strict=True) if not region]
-    known = {*REGION_COORDINATES, *map(region_of, network.names), *chosen}
-    unused = [region for region in regions if region not in known]
-    notes = {
-        f"no region is known to be near {listed(lost)}: they pay {regions[0]}'s price.": lost,
-        f"{listed(unused)} is not used: no node has that name, nor is its place known.": unused,
-    }
-    return [note for note, names in notes.items() if names and len(regions) > 1]
+def _regions(network: Network, sites: Sequence[int], regions: Any, notes: list[str]) -> list[str]:
+    """Each datacenter's: the one of its name or with a zone of that name, or else the nearest."""
+    located, chosen = [region for region in regions if region in REGION_COORDINATES], {}
+    places = np.array([REGION_COORDINATES[region] for region in located])
+    for name, place in ((network.names[site], network.coordinates[site]) for site in sites):
+        alike = (region for region in regions if region.lower() == name.lower())
+        fits = [region for region in (name, region_of(name), *alike) if region in regions]
+        if located and not np.isnan(place).any():
+            fits.append(located[int(np.argmin(great_circle_km(place, places)))])
+        chosen[name] = fits or [region for region, zones in regions.items() if name in zones]
+    first, *more = regions
+    if more and (lost := [name for name in chosen if not chosen[name]]):
+        notes.append(f"no region is known to be near {listed(lost)}: they pay {first}'s price.")
+    known = {*located, *(fits[0] for fits in chosen.values() if fits)}
+    known.update(map(region_of, network.names) if len(known) < len(regions) else ())
+    if more and (unused := listed(region for region in regions if region not in known)):
+        notes.append(f"{unused} is not used: no node has that name, nor is its place known.")
+    return [fits[0] if fits else first for fits in chosen.values()]

@@ -5,7 +5,6 @@ from datetime import datetime
 
 import numpy as np
 
-from nfvpyomo.errors import InputError
 from nfvpyomo.generation import calibration
 from nfvpyomo.generation.calibration import MINUTES_A_DAY
 from nfvpyomo.generation.network import Network, draw_endpoints
@@ -14,7 +13,7 @@ from nfvpyomo.generation.streams import significant, stream
 from nfvpyomo.generation.traces import read_trace
 from nfvpyomo.generation.traces.measurements import Measurements
 from nfvpyomo.scenario.data import Array
-from nfvpyomo.scenario.notes import took, warn
+from nfvpyomo.scenario.notes import refuse, took, warn
 from nfvpyomo.scenario.tables.limits import check_cells
 
 
@@ -35,9 +34,11 @@ def draw_demand(network: Network, weights: Array, options: Options) -> Demand:
     day, seed = MINUTES_A_DAY // options.slot_minutes, options.seed
     check_cells("The table of traffic", (slots + 1) * (flows + 1))
     chosen = options.start is not None
-    load = (
-        _repeatable(trace, slots, day, chosen) if trace else _wikipedia_week(options.slot_minutes)
-    )
+    if trace:
+        load = _repeatable(trace, slots, day, chosen)
+    else:
+        by_hour = np.outer(calibration.DAILY_LOAD, calibration.HOURLY_LOAD).ravel()
+        load = np.repeat(by_hour, 60).reshape(-1, options.slot_minutes).mean(axis=1)
     mean_rate = options.mean_rate or calibration.REGIMES[options.regime].mean_rate
     noise = 0 if trace else calibration.PROFILE_NOISE
     # Whole days, so that a day's peak does not depend on where the slots end.
@@ -57,18 +58,13 @@ def draw_demand(network: Network, weights: Array, options: Options) -> Demand:
     return Demand(names, ends, significant(rates), began)
 
 
-def _wikipedia_week(slot_minutes: int) -> Array:
-    by_hour = np.outer(calibration.DAILY_LOAD, calibration.HOURLY_LOAD).ravel()
-    return np.repeat(by_hour, 60).reshape(-1, slot_minutes).mean(axis=1)
-
-
 def _repeatable(trace: Measurements, slots: int, day: int, chosen: bool) -> Array:
     """The trace's whole days, so that it starts over at the same time of day."""
     load = trace.values[:, 0]
     if not (chosen and slots <= len(load)):
         load = load[: len(load) // day * day or None]
     if not load.any():
-        raise InputError(f"{trace.where}: its load is 0 throughout.")
+        refuse(trace.where, "its load is 0 throughout.")
     if slots > len(load):
         warn(trace.where, f"gives {len(load)} slots, and is repeated to fill {slots}.")
     return load
@@ -101,10 +97,11 @@ def _measured(trace: Measurements, network: Network, options: Options) -> Demand
     """A flow for each pair, or for the busiest ones."""
     length, count = trace.values.shape
     flows, slots = options.flows or count, options.slots or length
-    for unit, wanted, measured in (("flows", flows, count), ("slots", slots, length)):
-        if wanted > measured:
-            cause = f"has measured rates for {measured} {unit}, and {wanted} are asked for"
-            raise InputError(f"{trace.where}: {cause}.")
+    for unit, wanted, held in (("flows", flows, count), ("slots", slots, length)):
+        if wanted > held:
+            refuse(
+                trace.where, f"has measured rates for {held} {unit}, and {wanted} are asked for."
+            )
     kept = sorted(np.argsort(-trace.values.mean(axis=0), kind="stable")[:flows].tolist())
     if (flows, slots) != (count, length):
         busiest = f"the {flows} busiest of {count} pairs"

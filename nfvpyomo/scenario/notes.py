@@ -3,8 +3,9 @@
 import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from itertools import islice
-from typing import SupportsInt
+from typing import NoReturn, SupportsInt
 
 import numpy as np
 
@@ -12,6 +13,10 @@ from nfvpyomo.errors import InputError, suggestion
 
 INPUTS = logging.getLogger("nfvpyomo.inputs")
 _MOST_SHOWN = 50  # problems
+
+
+def refuse(where: object, cause: str) -> NoReturn:
+    raise InputError(f"{where}: {cause}")
 
 
 def warn(where: object, text: str) -> None:
@@ -48,15 +53,13 @@ def listed(names: Iterable[object], most: int = 5) -> str:
     return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")
 
 
+@dataclass
 class Problems:
     """Collects what is wrong with an input, so that its author can fix it all in one go."""
 
-    def __init__(self, subject: str, messages: Iterable[str] = ()) -> None:
-        self.subject = subject
-        self.messages: list[str] = []
-        self.count = 0
-        for message in messages:
-            self.add(message)
+    subject: str
+    messages: list[str] = field(default_factory=list)
+    count: int = 0
 
     @property
     def full(self) -> bool:
@@ -64,11 +67,9 @@ class Problems:
         return len(self.messages) >= _MOST_SHOWN
 
     def add(self, message: str) -> None:
-        if message in self.messages:
-            return
-        self.count += 1
-        if not self.full:
-            self.messages.append(message)
+        if message not in self.messages:
+            self.count += 1
+            self.messages += [] if self.full else [message]
 
     @contextmanager
     def catching(self) -> Iterator[None]:
@@ -78,7 +79,9 @@ class Problems:
         except InputError as error:
             self.add(str(error))
 
-    def raise_if_any(self) -> None:
+    def raise_if_any(self, more: Iterable[str] = ()) -> None:
+        for message in more:
+            self.add(message)
         if self.count == 1:
             raise InputError(self.messages[0])
         if self.count:

@@ -12,8 +12,7 @@ from nfvpyomo.scenario.magnitude import refuse_huge_counts
 from nfvpyomo.scenario.notes import Problems, nearest, shown
 from nfvpyomo.scenario.reading.extra import ExtraTable, read_extra
 from nfvpyomo.scenario.rules import FINITE, NON_NEGATIVE, composed
-
-Axis = tuple[str, Sequence[str]]  # what a part of a key names, and the names that there are
+from nfvpyomo.scenario.validation import Axis
 
 
 def checked_observation(

@@ -4,20 +4,21 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from nfvpyomo.errors import InputError
 from nfvpyomo.files import unprotect
+from nfvpyomo.scenario.notes import refuse
 from nfvpyomo.scenario.rules import FINITE
-from nfvpyomo.scenario.tables import Spelling, decoding, open_table, unpacking
-from nfvpyomo.scenario.tables.grid import split_rows
+from nfvpyomo.scenario.tables.decoding import Spelling, decode
+from nfvpyomo.scenario.tables.grid import open_table, split_rows
+from nfvpyomo.scenario.tables.unpacking import read_bytes
 
 
 def read_csv(path: Path) -> tuple[list[str], list[list[str]]]:
     """The header and the rows, as text."""
-    text = decoding.decode(unpacking.read_bytes(path), path, Spelling())
+    text = decode(read_bytes(path), path, Spelling())
     (_, header), *rows = list(split_rows([text], str(path), ",")) or [(1, [])]
     for number, row in rows:
         if len(row) != len(header):
-            raise InputError(f"{path}, row {number}: has {len(row)} cells, not {len(header)}.")
+            refuse(f"{path}, row {number}", f"has {len(row)} cells, not {len(header)}.")
     return list(map(unprotect, header)), [list(map(unprotect, row)) for _, row in rows]
 
 

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
@@ -39,16 +40,19 @@ class Range:
     def read(self, text: str) -> float | None:
         """The number in a text that a program wrote, if it is one and in range."""
         try:
-            return float(text) if self.accepts(float(text)) else None
+            value = float(text)
         except ValueError:
             return None
+        return value if self.low <= value <= self.high and math.isfinite(value) else None
 
 
 FINITE = Range("a finite number")
 NON_NEGATIVE = Range("a finite number, 0 or more", 0)
 POSITIVE = Range("a finite number above 0", math.ulp(0))
-LATITUDE = Range("a number from -90 to 90", -90, 90)
-LONGITUDE = Range("a number from -180 to 360", -180, 360)
+AXES = {
+    "latitude": Range("a number from -90 to 90", -90, 90),
+    "longitude": Range("a number from -180 to 360", -180, 360),
+}
 
 
 def composed(name: str) -> str:
@@ -56,6 +60,7 @@ def composed(name: str) -> str:
     return unicodedata.normalize("NFC", name)
 
 
+@lru_cache(maxsize=4096)  # the search for a header looks at each cell several times
 def snake_case(header: str) -> str:
     """A header with its case, spaces and hyphens made uniform."""
     return re.sub(r"[\s_-]+", "_", composed(header).strip().lower())

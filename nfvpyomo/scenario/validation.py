@@ -1,7 +1,7 @@
-"""The checks on a scenario that was built or changed in Python."""
+"""The checks on a scenario that was built or changed in Python. Each yields the faults it finds."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from itertools import pairwise, product
 from typing import Any
@@ -12,10 +12,9 @@ from nfvpyomo.scenario.data import Flow, Scenario, Stage
 from nfvpyomo.scenario.layout import COLUMNS
 from nfvpyomo.scenario.notes import Problems, nearest, shown
 from nfvpyomo.scenario.rules import (
+    AXES,
     EVERYWHERE,
     FINITE,
-    LATITUDE,
-    LONGITUDE,
     NON_NEGATIVE,
     POSITIVE,
     Range,
@@ -23,45 +22,16 @@ from nfvpyomo.scenario.rules import (
     snake_case,
 )
 
-Axis = tuple[str, Sequence[object]]  # what an array's index means, and its labels
+Axis = tuple[str, Sequence[Any]]  # what an array's index means, and its labels
 
 
 def validate(scenario: Scenario) -> None:
     """Raise an InputError that lists everything wrong with a scenario."""
     problems = Problems(f"Scenario {shown(scenario.name)}")
-    _check_types(scenario, problems)
-    problems.raise_if_any()  # the other checks iterate over these
-    _check_names(scenario, problems)
-    for flow in scenario.flows:
-        _check_flow(scenario, flow, problems)
-    _check_arrays(scenario, problems)
-    _check_timestamps(scenario, problems)
-    _check_columns(scenario, problems)
-    for name, value in scenario.settings.items():
-        if isinstance(value, float | np.floating) and not np.isfinite(value):
-            problems.add(f"settings, {shown(name)}: {FINITE.fault(value)}")
-    for name in scenario.tables:
-        if name in COLUMNS or name != snake_case(name) or {"/", "\\"} & set(name):
-            problems.add(f"tables: {shown(name)} must be a new file name, in lower case.")
-    problems.raise_if_any()
-
-
-def _check_types(scenario: Scenario, problems: Problems) -> None:
-    for field, kind in {"datacenters": str, "vnfs": str, "nodes": str, "flows": Flow}.items():
-        if not _is_sequence_of(getattr(scenario, field), kind):
-            problems.add(f"{field}: must be a tuple of {kind.__name__}, with at least one.")
-    for field in ("charge_endpoints", "charge_removal"):
-        if not isinstance(value := getattr(scenario, field), bool | np.bool_):
-            problems.add(f"{field}: must be True or False, not {shown(value)}.")
-    for field in ("columns", "settings", "slot_settings", "tables"):
-        value = getattr(scenario, field)
-        if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
-            problems.add(f"{field}: must be a dict whose keys are text.")
-    if not isinstance(scenario.name, str) or not scenario.name.strip():
-        problems.add("name: must be text, and not empty.")
-    traffic = scenario.traffic
-    if not isinstance(traffic, np.ndarray) or traffic.ndim != 2 or not len(traffic):
-        problems.add("traffic: must be a numpy array with a row per slot and a column per flow.")
+    problems.raise_if_any(_check_types(scenario))  # the other checks iterate over these
+    checks = _check_names, _check_flows, _check_arrays, _check_timestamps
+    problems.raise_if_any(fault for check in checks for fault in check(scenario))
+    problems.raise_if_any(_check_columns(scenario))  # their keys are judged by the names and chains
 
 
 def _is_sequence_of(items: Any, kind: type) -> bool:
@@ -69,133 +39,148 @@ def _is_sequence_of(items: Any, kind: type) -> bool:
     return is_sequence and all(isinstance(item, kind) for item in items)
 
 
-def _check_names(scenario: Scenario, problems: Problems) -> None:
-    count = len(scenario.datacenters)
+def _check_types(scenario: Scenario) -> Iterator[str]:
+    for field, kind in {"datacenters": str, "vnfs": str, "nodes": str, "flows": Flow}.items():
+        if not _is_sequence_of(getattr(scenario, field), kind):
+            yield f"{field}: must be a tuple of {kind.__name__}, with at least one."
+    for field in ("charge_endpoints", "charge_removal"):
+        if not isinstance(value := getattr(scenario, field), bool | np.bool_):
+            yield f"{field}: must be True or False, not {shown(value)}."
+    for field in ("columns", "settings", "slot_settings", "tables"):
+        value = getattr(scenario, field)
+        if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
+            yield f"{field}: must be a dict whose keys are text."
+    if not isinstance(scenario.name, str) or not scenario.name.strip():
+        yield "name: must be text, and not empty."
+    if not isinstance(rates := scenario.traffic, np.ndarray) or rates.ndim != 2 or not len(rates):
+        yield "traffic: must be a numpy array with a row per slot and a column per flow."
+
+
+def _check_names(scenario: Scenario) -> Iterator[str]:
     for field in ("datacenters", "vnfs", "nodes", "flows"):
         names = getattr(scenario, "flow_names" if field == "flows" else field)
         for name in names:
             if not isinstance(name, str) or not name or name != name.strip():
-                problems.add(f"{field}: {shown(name)} must be text with no space at either end.")
+                yield f"{field}: {shown(name)} must be text with no space at either end."
         for name, times in Counter(composed(str(name)) for name in names).items():
             if times > 1:
-                problems.add(f"{field}: {shown(name)} occurs {times} times.")
+                yield f"{field}: {shown(name)} occurs {times} times."
     if EVERYWHERE in scenario.datacenters:
-        problems.add("datacenters: '*' stands for every datacenter, so it can't name one.")
-    if tuple(scenario.nodes[:count]) != tuple(scenario.datacenters):
-        problems.add("nodes: must start with the datacenters, in their order.")
+        yield "datacenters: '*' stands for every datacenter, so it can't name one."
+    if tuple(scenario.nodes[: len(scenario.datacenters)]) != tuple(scenario.datacenters):
+        yield "nodes: must start with the datacenters, in their order."
+    for name in scenario.tables:
+        if name in COLUMNS or name != snake_case(name) or {"/", "\\"} & set(name):
+            yield f"tables: {shown(name)} must be a new file name, in lower case."
 
 
-def _check_flow(scenario: Scenario, flow: Flow, problems: Problems) -> None:
-    place = f"flow {shown(flow.name)}"
-    for end, node in (("source", flow.source), ("destination", flow.destination)):
-        if node not in scenario.nodes:
-            hint = nearest(str(node), scenario.nodes)
-            problems.add(f"{place}: its {end} {shown(node)} is not a node, so has no delays.{hint}")
-    if not NON_NEGATIVE.accepts(flow.delay_weight):
-        problems.add(f"{place}: delay_weight {NON_NEGATIVE.fault(flow.delay_weight)}")
-    if not _is_sequence_of(flow.chain, Stage):
-        problems.add(f"{place}: chain must be a tuple of Stage, with at least one.")
-        return
-    for number, stage in enumerate(flow.chain, 1):
-        if stage.vnf not in scenario.vnfs:
-            hint = nearest(str(stage.vnf), scenario.vnfs)
-            problems.add(f"{place}, stage {number}: there is no VNF {shown(stage.vnf)}.{hint}")
-        if not POSITIVE.accepts(stage.ratio):
-            problems.add(f"{place}, stage {number}: ratio {POSITIVE.fault(stage.ratio)}")
-    ratios_valid = all(POSITIVE.accepts(stage.ratio) for stage in flow.chain)
-    if ratios_valid and not POSITIVE.holds(np.array(flow.gains, dtype=float)).all():
-        problems.add(f"{place}: the product of its ratios is too large or small to compute with.")
+def _check_flows(scenario: Scenario) -> Iterator[str]:
+    for flow in scenario.flows:
+        place = f"flow {shown(flow.name)}"
+        for end, node in (("source", flow.source), ("destination", flow.destination)):
+            if node not in scenario.nodes:
+                hint = nearest(str(node), scenario.nodes)
+                yield f"{place}: its {end} {shown(node)} is not a node, so has no delays.{hint}"
+        if not NON_NEGATIVE.accepts(flow.delay_weight):
+            yield f"{place}: delay_weight {NON_NEGATIVE.fault(flow.delay_weight)}"
+        if not _is_sequence_of(flow.chain, Stage):
+            yield f"{place}: chain must be a tuple of Stage, with at least one."
+            continue
+        for number, stage in enumerate(flow.chain, 1):
+            if stage.vnf not in scenario.vnfs:
+                hint = nearest(str(stage.vnf), scenario.vnfs)
+                yield f"{place}, stage {number}: there is no VNF {shown(stage.vnf)}.{hint}"
+            if not POSITIVE.accepts(stage.ratio):
+                yield f"{place}, stage {number}: ratio {POSITIVE.fault(stage.ratio)}"
+        ratios_valid = all(POSITIVE.accepts(stage.ratio) for stage in flow.chain)
+        if ratios_valid and not POSITIVE.holds(np.array(flow.gains, dtype=float)).all():
+            yield f"{place}: the product of its ratios is too large or small to compute with."
 
 
-def _check_arrays(scenario: Scenario, problems: Problems) -> None:
-    slot: Axis = ("slot", range(1, scenario.slots + 1))
-    datacenter: Axis = ("datacenter", scenario.datacenters)
-    vnf: Axis = ("VNF", scenario.vnfs)
-    flow: Axis = ("flow", scenario.flow_names)
-    required = {
-        "transfer_in": [datacenter],
-        "transfer_out": [datacenter],
-        "run_cost": [vnf, datacenter],
-        "deploy_cost": [vnf, datacenter],
-        "delays": [("node", scenario.nodes), datacenter],
+def _check_arrays(scenario: Scenario) -> Iterator[str]:
+    slot, site = ("slot", range(1, scenario.slots + 1)), ("datacenter", scenario.datacenters)
+    vnf, flow = ("VNF", scenario.vnfs), ("flow", scenario.flow_names)
+    layout: dict[str, list[Axis]] = {
+        **{field: [site] for field in ("transfer_in", "transfer_out")},
+        **{field: [vnf, site] for field in ("run_cost", "deploy_cost", "capacity")},
+        "delays": [("node", scenario.nodes), site],
         "traffic": [slot, flow],
+        "slot_run_costs": [slot, vnf, site],
+        "slot_delay_weights": [slot, flow],
     }
-    optional = {"slot_run_costs": [slot, vnf, datacenter], "slot_delay_weights": [slot, flow]}
-    for field, axes in (required | optional).items():
-        if field in required or getattr(scenario, field) is not None:
-            _check_array(field, getattr(scenario, field), axes, NON_NEGATIVE, problems)
-    if _check_array("capacity", scenario.capacity, [vnf, datacenter], NON_NEGATIVE, problems):
-        for name, capacities in zip(scenario.vnfs, scenario.capacity, strict=True):
-            if not capacities.any():
-                problems.add(f"capacity: VNF {shown(name)} is offered in no datacenter.")
+    for field, axes in layout.items():
+        if (values := getattr(scenario, field)) is not None or not field.startswith("slot_"):
+            yield from _check_shape(field, values, axes) or _check_values(field, values, axes)
+    if not _check_shape("capacity", scenario.capacity, layout["capacity"]):
+        for m in np.flatnonzero(~scenario.capacity.any(axis=1)):
+            yield f"capacity: VNF {shown(scenario.vnfs[m])} is offered in no datacenter."
     for name, values in scenario.slot_settings.items():
-        _check_array(f"slot_settings[{shown(name)}]", values, [slot], FINITE, problems)
-    coordinates = scenario.coordinates
-    axes = [datacenter, ("axis", ("latitude", "longitude"))]
-    if coordinates is not None and _check_array("coordinates", coordinates, axes, None, problems):
-        latitudes, longitudes = np.where(np.isnan(coordinates), 0, coordinates).T
-        _check_array("latitude", latitudes, [datacenter], LATITUDE, problems)
-        _check_array("longitude", longitudes, [datacenter], LONGITUDE, problems)
+        field = f"slot_settings[{shown(name)}]"
+        yield from _check_shape(field, values, [slot]) or _check_values(
+            field, values, [slot], FINITE
+        )
+    for name, value in scenario.settings.items():
+        if isinstance(value, float | np.floating) and not np.isfinite(value):
+            yield f"settings, {shown(name)}: {FINITE.fault(value)}"
+    if (places := scenario.coordinates) is not None:
+        yield from (faults := _check_shape("coordinates", places, [site, ("axis", list(AXES))]))
+        for (axis, allowed), degrees in () if faults else zip(AXES.items(), places.T, strict=True):
+            yield from _check_values(axis, np.where(np.isnan(degrees), 0, degrees), [site], allowed)
 
 
-def _check_array(
-    field: str, values: object, axes: Sequence[Axis], allowed: Range | None, problems: Problems
-) -> bool:
-    """Report bad values, and say whether the array has the right type and shape."""
-    shape = tuple(len(labels) for _, labels in axes)
+def _check_shape(field: str, values: object, axes: Sequence[Axis]) -> list[str]:
+    shape, meaning = tuple(len(labels) for _, labels in axes), ", ".join(name for name, _ in axes)
     if not isinstance(values, np.ndarray) or values.dtype.kind not in "fiu":
-        problems.add(f"{field}: must be a numpy array of numbers, with shape {shape}.")
-        return False
-    if values.shape != shape:
-        meaning = ", ".join(name for name, _ in axes)
-        problems.add(f"{field}: has shape {values.shape}, and needs {shape}: [{meaning}].")
-        return False
-    if allowed is None:
-        return True
+        return [f"{field}: must be a numpy array of numbers, with shape {shape}."]
+    fault = f"{field}: has shape {values.shape}, and needs {shape}: [{meaning}]."
+    return [] if values.shape == shape else [fault]
+
+
+def _check_values(
+    field: str, values: Any, axes: Sequence[Axis], allowed: Range = NON_NEGATIVE
+) -> Iterator[str]:
     bad = np.argwhere(~allowed.holds(values))
     for index in bad[:5]:
         place = (f"{name} {shown(keys[i])}" for (name, keys), i in zip(axes, index, strict=True))
-        problems.add(f"{field}, {', '.join(place)}: {allowed.fault(values[tuple(index)])}")
+        yield f"{field}, {', '.join(place)}: {allowed.fault(values[tuple(index)])}"
     if len(bad) > 5:
-        problems.add(f"{field}: {len(bad) - 5} more values are not {allowed.wording}.")
-    return True
+        yield f"{field}: {len(bad) - 5} more values are not {allowed.wording}."
 
 
-def _check_timestamps(scenario: Scenario, problems: Problems) -> None:
+def _check_timestamps(scenario: Scenario) -> Iterator[str]:
     if scenario.timestamps is None:
         return
     try:
         times = [datetime.fromisoformat(text) for text in scenario.timestamps]
         steps = {(later - earlier).total_seconds() for earlier, later in pairwise(times)}
     except (TypeError, ValueError):
-        problems.add("timestamps: must be ISO 8601 text, all with a UTC offset or all without.")
+        yield "timestamps: must be ISO 8601 text, all with a UTC offset or all without."
         return
     if len(times) != scenario.slots:
-        problems.add(f"timestamps: there are {len(times)}, for {scenario.slots} slots.")
+        yield f"timestamps: there are {len(times)}, for {scenario.slots} slots."
     if len(steps) > 1 or min(steps, default=1) <= 0:
-        problems.add("timestamps: must rise in even steps.")
+        yield "timestamps: must rise in even steps."
 
 
-def _check_columns(scenario: Scenario, problems: Problems) -> None:
-    if not scenario.columns or problems.count:  # their keys are judged by the names and chains
-        return
-    keys: dict[str, set[object]] = {
-        "datacenters": set(scenario.datacenters),
-        "vnfs": set(product(scenario.vnfs, scenario.datacenters)),
-        "flows": set(scenario.flow_names),
-        "chains": {(f.name, s) for f in scenario.flows for s in range(1, len(f.chain) + 1)},
+def _check_columns(scenario: Scenario) -> Iterator[str]:
+    keys: dict[str, Iterable[object]] = {
+        "datacenters": scenario.datacenters,
+        "vnfs": product(scenario.vnfs, scenario.datacenters),
+        "flows": scenario.flow_names,
+        "chains": ((f.name, s) for f in scenario.flows for s in range(1, len(f.chain) + 1)),
     }
     for table, columns in scenario.columns.items():
         if table not in keys or not isinstance(columns, Mapping):
-            problems.add(f"columns: {shown(table)} must be one of {', '.join(keys)}, with a dict.")
+            yield f"columns: {shown(table)} must be one of {', '.join(keys)}, with a dict."
             continue
+        rows = set(keys[table])
         for header, cells in columns.items():
             place = f"columns[{shown(table)}][{shown(header)}]"
             if snake_case(str(header)) in COLUMNS[table] or not isinstance(cells, Mapping):
-                problems.add(f"{place}: must be a dict, under a name that the table does not use.")
+                yield f"{place}: must be a dict, under a name that the table does not use."
                 continue
             for key, value in cells.items():
-                if key not in keys[table]:
-                    problems.add(f"{place}: the {table} table has no row {shown(key)}.")
+                if key not in rows:
+                    yield f"{place}: the {table} table has no row {shown(key)}."
                 elif not isinstance(value, str) and not FINITE.accepts(value):
-                    problems.add(f"{place}, {shown(key)}: {shown(value)} is not text or finite.")
+                    yield f"{place}, {shown(key)}: {shown(value)} is not text or finite."

@@ -18,7 +18,7 @@ from nfvpyomo.scenario.data import Array, Scenario
 from nfvpyomo.scenario.layout import COLUMNS, FORMAT, OPTIONAL_TABLES, SETTINGS_FILE
 from nfvpyomo.scenario.notes import listed, warn
 from nfvpyomo.scenario.reading.extra import Unread, extra_table
-from nfvpyomo.scenario.rules import snake_case
+from nfvpyomo.scenario.rules import AXES, snake_case
 from nfvpyomo.scenario.validation import validate
 
 Content = tuple[Sequence[str], Iterable[Sequence[Any]]]  # a header and rows
@@ -84,7 +84,7 @@ def _fixed_tables(scenario: Scenario) -> dict[str, Content]:
 
     sites, axes = np.column_stack([scenario.transfer_in, scenario.transfer_out]), []
     if scenario.coordinates is not None:
-        sites, axes = np.column_stack([sites, scenario.coordinates]), ["latitude", "longitude"]
+        sites, axes = np.column_stack([sites, scenario.coordinates]), list(AXES)
     terms = np.stack([scenario.capacity, scenario.run_cost, scenario.deploy_cost], axis=-1)
     offers = dict(zip(scenario.offers, terms[scenario.offered].tolist(), strict=True))
     flows = {f.name: [f.source, f.destination, float(f.delay_weight)] for f in scenario.flows}

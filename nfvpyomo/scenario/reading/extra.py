@@ -9,30 +9,31 @@ import numpy as np
 
 from nfvpyomo.errors import InputError
 from nfvpyomo.scenario.data import Scenario
-from nfvpyomo.scenario.notes import Problems, nearest, shown
+from nfvpyomo.scenario.notes import Problems, nearest, refuse, shown
 from nfvpyomo.scenario.reading.slots import Horizon, slot_numbers
 from nfvpyomo.scenario.rules import EVERYWHERE, FINITE, NON_NEGATIVE
-from nfvpyomo.scenario.tables import Spelling, Table, decoding, opening, unpacking, workbook
-from nfvpyomo.scenario.tables.grid import Grid, split_text
+from nfvpyomo.scenario.tables import grid, unpacking
+from nfvpyomo.scenario.tables.decoding import Spelling
+from nfvpyomo.scenario.tables.table import Table
 
 _INDEX_COLUMNS = ("slot", "datacenter", "vnf", "flow", "stage", "from", "to")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Unread:
     """A file of a scenario's folder, or a sheet of its workbook."""
 
     path: Path
-    sheet: str | None
-    content: bytes | None  # None for a large file, which is left on disk
     spelling: Spelling
+    content: bytes | None = None  # None for a large file, which is left on disk
+    sheet: str | None = None
     horizon: Horizon | None = None
 
-    def grid(self, expected: tuple[str, ...]) -> Grid:
-        content, where = self.content or unpacking.read_bytes(self.path), str(self.path)
-        if self.sheet is not None:
-            return workbook.read_sheets(content, where, self.sheet.__eq__)[self.sheet]
-        return split_text(decoding.decode(content, self.path, self.spelling), where, expected)
+    def read(self, expected: tuple[str, ...]) -> grid.Grid:
+        content = self.content or unpacking.read_bytes(self.path)
+        if self.sheet is None:
+            return grid.read_grid(content, self.path, self.spelling, expected)
+        return grid.read_sheets(content, str(self.path), self.sheet.__eq__)[self.sheet]
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +65,8 @@ def read_extra(scenario: Scenario, name: str, given: Any) -> ExtraTable:
     """`given` is unread, or else a DataFrame or a dict of columns."""
     problems, stored = Problems(f"The table '{name}'"), isinstance(given, Unread)
     required = ("from", "to", "delay") if name == "links" else ()
-    grid = given.grid(required) if stored else _grid_of(given, f"table '{name}'")
-    table = opening.open_table(grid, given.spelling if stored else Spelling(), problems, required)
+    cells = given.read(required) if stored else _grid_of(given, f"table '{name}'")
+    table = grid.open_table(cells, given.spelling if stored else Spelling(), problems, required)
     index, numeric = _link_columns(table) if required else _columns(table, scenario)
     table.text_columns |= set(index.values())
     labels = [_labels(table, kind, scenario, given.horizon if stored else None) for kind in index]
@@ -80,24 +81,19 @@ def read_extra(scenario: Scenario, name: str, given: Any) -> ExtraTable:
     return ExtraTable(tuple(index), columns)
 
 
-def _grid_of(given: Any, where: str) -> Grid:
+def _grid_of(given: Any, where: str) -> grid.Grid:
     try:
         rows = [list(given), *zip(*(np.asarray(given[x], object) for x in given), strict=True)]
     except (TypeError, ValueError, IndexError):
-        raise InputError(f"{where}: must be a DataFrame, or a dict of equal columns.") from None
-    cells = (
-        ["" if x != x else workbook.as_text(np.asarray(x).item()) for x in row] for row in rows
-    )
-    return Grid(where, ",", enumerate(cells))
+        refuse(where, "must be a DataFrame, or a dict of equal columns.")
+    cells = (["" if x != x else grid.as_text(np.asarray(x).item()) for x in row] for row in rows)
+    return grid.Grid(where, ",", enumerate(cells))
 
 
 def _link_columns(table: Table) -> tuple[dict[str, int], dict[str, int]]:
-    numeric = {"delay": table.position("delay")}
-    for header, column in table.named_others().items():
-        if header == "capacity":
-            numeric[header] = column
-        else:
-            table.ignore(column)
+    numeric = {"delay": table.position("delay")} | table.named_others()
+    for header in [header for header in numeric if header not in ("delay", "capacity")]:
+        table.ignore(numeric.pop(header))
     return {end: table.position(end) for end in ("from", "to")}, numeric
 
 
@@ -105,19 +101,19 @@ def _columns(table: Table, scenario: Scenario) -> tuple[dict[str, int], dict[str
     """The position of each column of the index, and of the value."""
     for column in filter(table.holds_remarks, table.others):
         table.ignore(column)
-    known = {opening.position_in(table.header, kind): kind for kind in _INDEX_COLUMNS}
+    known = {grid.position_in(table.header, kind): kind for kind in _INDEX_COLUMNS}
     named = [(known.get(column, x), column) for x, column in table.named_others().items()]
     names = {*scenario.datacenters, *scenario.vnfs, *scenario.flow_names}
     if len(named) < 2 or named[-1][1] in known or names & set(table.header[:-1]):
         index = "the columns of its index, such as slot and datacenter"
         table.refuse_header(f"needs {index}, and then one column of values.")
-    table.required = dict(named[:-1])
-    return table.required, dict(named[-1:])
+    table.roles = dict(named[:-1])
+    return table.roles, dict(named[-1:])
 
 
 def _labels(table: Table, kind: str, scenario: Scenario, horizon: Horizon | None) -> Iterable[Any]:
     if kind == "slot" and horizon and len(table):
-        return slot_numbers(table, horizon, complete=False)
+        return slot_numbers(table, horizon)
     if kind in ("slot", "stage"):
         return table.whole_numbers(kind, 1)
     known = {

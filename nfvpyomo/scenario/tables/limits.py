@@ -1,6 +1,6 @@
 """How large an input may be. Past these, reading it would exhaust a laptop's memory."""
 
-from nfvpyomo.errors import InputError
+from nfvpyomo.scenario.notes import refuse
 
 MAX_BYTES = 250_000_000  # of a file, or of a workbook once unpacked
 MAX_CELLS = 20_000_000  # of a table
@@ -20,7 +20,7 @@ _WAY_OUT = "Split it, or use fewer or longer slots."
 def check_bytes(where: object, size: int, limit: int | None = None) -> None:
     if size > (limit := limit or MAX_BYTES):
         held = f"holds at least {size / 1e6:,.0f} MB"
-        raise InputError(f"{where}: {held}, and the limit is {limit / 1e6:,.0f} MB. {_WAY_OUT}")
+        refuse(where, f"{held}, and the limit is {limit / 1e6:,.0f} MB. {_WAY_OUT}")
 
 
 def check_unpacked(where: object, size: int, packed: int) -> None:
@@ -29,8 +29,7 @@ def check_unpacked(where: object, size: int, packed: int) -> None:
 
 def check_count(where: object, count: int, limit: int, things: str) -> None:
     if count > limit:
-        held = f"has {count:,} {things} or more"
-        raise InputError(f"{where}: {held}, and the limit is {limit:,}. {_WAY_OUT}")
+        refuse(where, f"has {count:,} {things} or more, and the limit is {limit:,}. {_WAY_OUT}")
 
 
 def check_cells(where: object, cells: int) -> None:
@@ -40,4 +39,4 @@ def check_cells(where: object, cells: int) -> None:
 def check_values(where: object, meaning: str, values: int) -> None:
     if values > MAX_VALUES:
         held = f"{meaning} make {values:,} values ({8 * values / 1e9:,.1f} GB)"
-        raise InputError(f"{where}: {held}, and the limit is {MAX_VALUES:,}. Use fewer of them.")
+        refuse(where, f"{held}, and the limit is {MAX_VALUES:,}. Use fewer of them.")

@@ -1,27 +1,24 @@
 """A table whose cells are read as names or numbers, with each fault reported where it is."""
 
-import math
 import re
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
-from typing import NoReturn, TypeVar
+from typing import NoReturn, Self, TypeVar
 
 import numpy as np
 
-from nfvpyomo.errors import InputError
 from nfvpyomo.files import unprotect
 from nfvpyomo.scenario.data import Array
-from nfvpyomo.scenario.notes import Problems, nearest, shown, warn
+from nfvpyomo.scenario.notes import Problems, listed, nearest, refuse, shown, warn
 from nfvpyomo.scenario.rules import NON_NEGATIVE, Range, composed, snake_case
-from nfvpyomo.scenario.tables.grid import folded
-from nfvpyomo.scenario.tables.numbers import CURRENCIES, Exact, only_mark, readings
-from nfvpyomo.scenario.tables.spelling import Spelling
-from nfvpyomo.scenario.tables.units import is_quantity
+from nfvpyomo.scenario.tables.decoding import Spelling
+from nfvpyomo.scenario.tables.numbers import CURRENCIES, Exact, is_quantity, only_mark, readings
 
 Key = TypeVar("Key", bound=Hashable)
-Column = int | str  # a position, or the name of a required column
+Column = int | str  # a position, or a role
 
 _REMARKS = re.compile(r"(?<![a-z])(note|comment|remark|description|annotation)s?(?![a-z])", re.I)
 
@@ -30,8 +27,15 @@ def as_name(cell: str) -> str:
     return composed(unprotect(cell))
 
 
+def folded(header: str) -> str:
+    """What is left of a header without case, spaces and underscores."""
+    return snake_case(header).replace("_", "")
+
+
 @dataclass(eq=False)
 class Table:
+    """Rows and columns are given by position, from 0. A column with a role also goes by that."""
+
     where: str
     separator: str
     header: list[str]
@@ -41,7 +45,7 @@ class Table:
     spelling: Spelling
     problems: Problems
     title: str = ""  # the text above the header
-    required: dict[str, int] = field(default_factory=dict)  # the position of each such column
+    roles: dict[str, int] = field(default_factory=dict)  # the column that was taken for each
     text_columns: set[int] = field(default_factory=set)  # no evidence of how numbers are spelled
     ignored: set[int] = field(default_factory=set)  # remarks, or reported for having no header
     siblings: Sequence["Table"] = field(default=(), repr=False)  # the scenario's other tables
@@ -52,27 +56,28 @@ class Table:
 
     @property
     def others(self) -> list[int]:
-        """The columns that are not required."""
-        taken = {*self.required.values(), *self.ignored}
+        """The columns that have no role, and are not ignored."""
+        taken = {*self.roles.values(), *self.ignored}
         return [column for column in range(len(self.header)) if column not in taken]
 
     def refuse_header(self, cause: str) -> NoReturn:
-        raise InputError(f"{self.where}: {cause} Its header reads {shown(', '.join(self.header))}.")
+        refuse(self.where, f"{cause} Its header reads {shown(', '.join(self.header))}.")
 
     def require_rows(self) -> None:
         if not len(self):
-            raise InputError(f"{self.where}: has a header but no rows.")
+            refuse(self.where, "has a header but no rows.")
 
-    def only(self, rows: Sequence[int]) -> "Table":
+    def only(self, rows: Sequence[int]) -> Self:
         columns = [[cells[row] for row in rows] for cells in self.columns]
         return replace(self, columns=columns, row_numbers=[self.row_numbers[row] for row in rows])
 
     def position(self, column: Column) -> int:
-        return self.required[column] if isinstance(column, str) else column
+        return self.roles[column] if isinstance(column, str) else column
 
-    def find(self, *names: str) -> int | None:
-        """The first column that is not required and has one of these headers."""
-        found = (c for name in names for c in self.others if folded(self.header[c]) == folded(name))
+    def find(self, *names: str | None) -> int | None:
+        """The first of the other columns that has one of these headers."""
+        wanted = map(folded, filter(None, names))
+        found = (c for name in wanted for c in self.others if folded(self.header[c]) == name)
         return next(found, None)
 
     def complain(self, row: int | None, column: Column | None, cause: str) -> None:
@@ -80,17 +85,18 @@ class Table:
         if row is not None:
             place += f", row {self.row_numbers[row]}"
         if column is not None:
-            position = self.position(column)
-            header = self.header[position]
-            place += f", column {shown(header) if header else position + 1}"
+            place += f", {self._label(self.position(column))}"
         self.problems.add(f"{place}: {cause}")
+
+    def _label(self, column: int) -> str:
+        return f"column {shown(self.header[column]) if self.header[column] else column + 1}"
 
     def hint(self, name: str, known: Iterable[str], asking: str = "Did you mean") -> str:
         return "" if self.problems.full else nearest(name, known).replace("Did you mean", asking)
 
     def named_others(self) -> dict[str, int]:
-        """The columns that are not required, by their header in lower_snake_case."""
-        seen, named = set(map(folded, self.required)), {}
+        """The other columns, by their header in lower_snake_case."""
+        seen, named = set(map(folded, self.roles)), {}
         for column in self.others:
             if folded(self.header[column]) in seen:
                 self.complain(None, column, "occurs twice.")
@@ -103,10 +109,8 @@ class Table:
         """A column of text. Empty cells are reported, and stay empty."""
         cells = self.columns[self.position(column)]
         names = {cell: as_name(cell) for cell in set(cells)}
-        if "" in names:
-            for row, cell in enumerate(cells):
-                if not cell:
-                    self.complain(row, column, "is empty.")
+        for row in (row for row, cell in enumerate(cells) if not cell):
+            self.complain(row, column, "is empty.")
         return [names[cell] for cell in cells]
 
     def references(self, column: Column, known: Iterable[str] | None, source: str) -> list[str]:
@@ -139,9 +143,8 @@ class Table:
         is_named = _REMARKS.search(self.header[column])
         return bool(is_named) and not (any(cells) and all(map(readings, filter(None, cells))))
 
-    def ignore_remarks(self, known: Iterable[str], by_header_only: bool = False) -> None:
+    def ignore_remarks(self, known: Collection[str], by_header_only: bool = False) -> None:
         """Set aside the columns of words, unless their header is a known name or nearly one."""
-        known = list(known)
         names = set(map(snake_case, known))
         for column in self.others:
             header, cells = self.header[column], self.columns[column]
@@ -151,27 +154,47 @@ class Table:
             ):
                 self.ignore(column)
 
+    def report_unnamed(self) -> None:
+        """Report cells under no header: most often a separator in a cell has shifted its row."""
+        first = 0 if self.roles else 1  # until a column has a role, the first may be a key
+        unnamed = [column for column in self.others if column >= first and not self.header[column]]
+        for column in (column for column in unnamed[:5] if any(self.columns[column])):
+            cells = self.columns[column]
+            # A shift would have pushed a number here, so words after numbers are remarks.
+            has_number = any(re.match(r"[-+]?\d\S*$", cell) or is_quantity(cell) for cell in cells)
+            if column and all(map(is_quantity, self.columns[column - 1])) and not has_number:
+                self.ignore(column)
+                continue
+            row = next(row for row, cell in enumerate(cells) if cell)
+            cause = f"{shown(cells[row])} is under no header. Name its column, or if a cell in this"
+            remedy = f"row holds a {self.separator!r}, put that cell in quotation marks."
+            self.complain(row, None, f"{cause} {remedy}")
+        self.ignored.update(unnamed)
+
     def ignore(self, column: int) -> None:
         self.ignored.add(column)
         self.text_columns.add(column)
-        header = shown(self.header[column]) if self.header[column] else column + 1
-        warn(self.where, f"column {header} is taken for remarks, and ignored.")
+        warn(self.where, f"{self._label(column)} is taken for remarks, and ignored.")
 
-    def columns_for(self, names: Iterable[str], source: str) -> dict[str, int]:
-        """Match the other columns to names: exactly, or else in any case if only one fits."""
-        known = dict.fromkeys(names)
-        self.ignore_remarks(known)
-        alike: dict[str, list[str]] = {}
+    def columns_for(self, names: Collection[str], source: str, needed: str = "") -> dict[str, int]:
+        """Match the other columns to names: exactly, or else in any case if only one fits.
+
+        If each name must have a column, `needed` says what it is the name of.
+        """
+        self.ignore_remarks(known := dict.fromkeys(names))
+        alike = defaultdict(list)
         for name in known:
-            alike.setdefault(snake_case(name), []).append(name)
+            alike[snake_case(name)].append(name)
         found: dict[str, int] = {}
         for column in self.others:
             header = self.header[column]
-            fits = [header] if header in known else alike.get(snake_case(header), [])
+            fits = [header] if header in known else alike[snake_case(header)]
             if len(fits) != 1:
                 self.complain(None, column, f"is not in {source}.{self.hint(header, known)}")
             elif found.setdefault(fits[0], column) != column:
                 self.complain(None, column, f"is a second column for {shown(fits[0])}.")
+        if needed and (missing := [name for name in known if name not in found]):
+            self.complain(None, None, f"has no column for {needed} {listed(missing)}.")
         return found
 
     def numbers(
@@ -182,12 +205,14 @@ class Table:
         cells = self.columns[column]
         if (quick := self._read_quickly(cells)) is not None and allowed.holds(quick).all():
             return quick
-        self._check_one_currency(column)
+        text = "".join(cells)
+        if len(symbols := [symbol for symbol in CURRENCIES if symbol in text]) > 1:
+            self.complain(None, column, f"mixes {' and '.join(symbols)}. Use one currency.")
         values = np.array([self._value(cell) for cell in cells], dtype=float)
         for row in np.flatnonzero(~allowed.holds(values)).tolist():
             if cells[row] or not optional:
                 self._report_number(row, column, values[row], allowed)
-            values[row] = math.nan
+            values[row] = np.nan
         return values
 
     def whole_numbers(self, column: Column, lowest: int) -> list[int | None]:
@@ -195,14 +220,6 @@ class Table:
         for row in np.flatnonzero(values % 1 > 0).tolist():
             self.complain(row, column, f"must be a whole number, not {values[row]:g}.")
         return [int(value) if value % 1 == 0 else None for value in values.tolist()]
-
-    def matrix(self, columns: Mapping[str, int], order: Sequence[str]) -> Array:
-        """[row, name]: the numbers under each name. NaN where it has no column."""
-        values = np.full((len(self), len(order)), math.nan)
-        for index, name in enumerate(order):
-            if name in columns:
-                values[:, index] = self.numbers(columns[name])
-        return values
 
     def _read_quickly(self, cells: list[str]) -> Array | None:
         """The numbers of a column with no grouping, no units and no doubt about its mark."""
@@ -223,14 +240,14 @@ class Table:
         if len(set(values.values())) == 1:
             return next(iter(values.values()))
         mark = self._marks_for["," if "," in cell else "."] if values else None
-        return values[mark] if mark else math.nan
+        return values[mark] if mark else np.nan
 
     def _report_number(self, row: int, column: int, value: float, allowed: Range) -> None:
         cell = self.columns[column][row]
         values = sorted(readings(cell).values())
         if not cell:
             self.complain(row, column, f"is empty, and must be {allowed.wording}.")
-        elif not values or not math.isnan(value):
+        elif not values or not np.isnan(value):
             self.complain(row, column, allowed.fault(cell))
         elif not self.doubt_reported:  # one remedy settles the whole table
             self.doubt_reported = True
@@ -238,11 +255,6 @@ class Table:
             remedy = self.spelling.remedy(rewrite, "decimal", ".", ",")
             meanings = f"it may mean {values[0]:g} or {values[1]:g}"
             self.complain(row, column, f"{shown(cell)} is ambiguous: {meanings}. {remedy}")
-
-    def _check_one_currency(self, column: int) -> None:
-        text = "".join(self.columns[column])
-        if len(symbols := [symbol for symbol in CURRENCIES if symbol in text]) > 1:
-            self.complain(None, column, f"mixes {' and '.join(symbols)}. Use one currency.")
 
     def _number_cells(self) -> Iterable[list[str]]:
         return (cells for c, cells in enumerate(self.columns) if c not in self.text_columns)

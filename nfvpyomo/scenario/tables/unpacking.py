@@ -14,12 +14,11 @@ from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
-from nfvpyomo.errors import InputError
+from nfvpyomo.scenario.notes import refuse
 from nfvpyomo.scenario.tables import limits
 
 Member = tuple[str, bytes, float]  # its name, its content, and the share of the whole read so far
 
-COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
 _OPENERS: dict[bytes, Callable[..., Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d1AY": bz2.open,
@@ -54,7 +53,7 @@ class Source:
 def opened(path: Path) -> Iterator[Source]:
     try:
         if path.exists() and not path.is_file():
-            raise InputError(f"{path}: is not a file.")
+            refuse(path, "is not a file.")
         with path.open("rb") as file:
             mark, size = file.peek(8), path.stat().st_size
             limits.check_unpacked(path, size, size)
@@ -62,7 +61,7 @@ def opened(path: Path) -> Iterator[Source]:
             yield Source(path, file, opener(file) if opener else file, size)
     except (OSError, *_DAMAGE) as error:
         cause = getattr(error, "strerror", None) or f"it is damaged, locked or cut short ({error})"
-        raise InputError(f"{path}: can't be read: {cause}.") from error
+        refuse(path, f"can't be read: {cause}.")
 
 
 def read_start(path: Path, count: int = 65_536) -> bytes:

@@ -9,7 +9,7 @@ from scenario_damage import outcomes_of_damage
 from scenario_samples import refusal
 
 from nfvpyomo.errors import InputError
-from nfvpyomo.generation.published import parts
+from nfvpyomo.generation import published
 from nfvpyomo.scenario import Scenario, generate
 
 SPOT = PUBLISHED / "spot-history"
@@ -72,7 +72,7 @@ def test_a_history_as_the_clouds_command_writes_it(draw):
     ],
 )
 def test_a_slots_price_is_the_mean_over_its_time_and_zones(draw, monkeypatch, events, expected):
-    monkeypatch.setattr(parts, "PART_ROWS", 2)
+    monkeypatch.setattr(published, "PART_ROWS", 2)
     assert costs(draw(history(*events)))["us-east-1"] == expected
 
 

@@ -8,7 +8,7 @@ from scenario_damage import outcomes_of_damage
 from scenario_samples import refusal
 
 from nfvpyomo.errors import InputError
-from nfvpyomo.generation.published import parts
+from nfvpyomo.generation import published
 from nfvpyomo.scenario import Scenario, generate
 from nfvpyomo.scenario.tables import decoding, limits
 
@@ -102,7 +102,7 @@ def test_a_pair_with_no_row_has_no_traffic(draw, rows, first, second):
 
 def test_a_long_table_is_read_in_parts(tmp_path, monkeypatch):
     monkeypatch.setattr(decoding, "BLOCK_BYTES", 300)
-    monkeypatch.setattr(parts, "PART_ROWS", 7)
+    monkeypatch.setattr(published, "PART_ROWS", 7)
     monkeypatch.setattr(limits, "MAX_CELLS", 150)
     rows = (f"{1 + h // 24}/02/2025 {h % 24}:00;Oslo;Riga;{h},5\r\n" for h in range(72))
     text = "time;src;dst;rate\r\n" + "".join(rows)
@@ -115,7 +115,7 @@ def test_a_long_table_is_read_in_parts(tmp_path, monkeypatch):
 
 
 def test_a_wide_table_is_joined_from_its_parts(draw, monkeypatch):
-    monkeypatch.setattr(parts, "PART_ROWS", 2)
+    monkeypatch.setattr(published, "PART_ROWS", 2)
     text = "slot;Oslo->Riga|1;1,500|2;2|3;3|4;4|5;0,5"
     assert rates(draw(text)) == {"Oslo->Riga": [1.5, 2, 3, 4, 0.5]}
 

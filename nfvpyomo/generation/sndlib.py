@@ -2,10 +2,13 @@
 
 import re
 from dataclasses import dataclass, field
+from typing import Any
+from xml.etree.ElementTree import Element
 
 from nfvpyomo.errors import InputError
-from nfvpyomo.scenario.notes import shown
-from nfvpyomo.scenario.tables import Spelling, decoding, formats
+from nfvpyomo.scenario.notes import refuse, shown
+from nfvpyomo.scenario.tables import decoding
+from nfvpyomo.scenario.tables.decoding import Spelling
 
 # A demand exactly as SNDlib writes it, in plain ASCII.
 _PLAIN_DEMAND = re.compile(
@@ -30,13 +33,13 @@ class Sndlib:
 
 
 def parse_sndlib(content: bytes, where: str, spelling: Spelling) -> Sndlib:
-    if (form := formats.format_of(content)) == formats.SNDLIB_XML:
+    if (form := decoding.format_of(content)) == decoding.TABLE:
+        refuse(where, "is not in SNDlib's XML or native format.")
+    if form not in decoding.SNDLIB:
+        decoding.refuse_format(where, form)
+    if form == decoding.SNDLIB_XML:
         return _from_plain_xml(content, where) or _from_xml(content, where)
-    if form == formats.SNDLIB_NATIVE:
-        return _from_native(decoding.decode(content, where, spelling), where)
-    if form == formats.TABLE:
-        raise InputError(f"{where}: is not in SNDlib's XML or native format.")
-    raise formats.not_read(where, form)
+    return _from_native(decoding.decode(content, where, spelling), where)
 
 
 def _from_plain_xml(content: bytes, where: str) -> Sndlib | None:
@@ -53,30 +56,20 @@ def _from_plain_xml(content: bytes, where: str) -> Sndlib | None:
 
 
 def _from_xml(content: bytes, where: str) -> Sndlib:
-    root = formats.parse_xml(content, where, "XML")
-    prefix = root.tag[: root.tag.find("}") + 1]  # the namespace
-    source, target, value = (prefix + tag for tag in ("source", "target", "demandValue"))
-    file = Sndlib(
-        meta={
-            entry.tag.removeprefix(prefix): (entry.text or "").strip()
-            for meta in root.findall(f"{prefix}meta")
-            for entry in meta
-        },
-        links=[
-            (link.findtext(source, "").strip(), link.findtext(target, "").strip())
-            for link in root.iter(f"{prefix}link")
-        ],
-        demands=[
-            (d.findtext(source, "").strip(), d.findtext(target, "").strip(), d.findtext(value, ""))
-            for d in root.iter(f"{prefix}demand")
-        ],
-    )
-    for nodes in root.iter(f"{prefix}nodes"):
+    root, file = decoding.parse_xml(content, where, "XML"), Sndlib()
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]  # without its namespace
+
+    def texts(element: Element, *paths: str) -> Any:
+        return tuple(element.findtext(path, "").strip() for path in paths)
+
+    file.meta = {entry.tag: (entry.text or "").strip() for entry in root.findall("meta/*")}
+    file.links = [texts(link, "source", "target") for link in root.iter("link")]
+    file.demands = [texts(d, "source", "target", "demandValue") for d in root.iter("demand")]
+    for nodes in root.iter("nodes"):
         file.in_pixels |= nodes.get("coordinatesType", "").lower() == "pixel"
         for node in nodes:
-            place = {part.tag: part.text or "" for part in node.iter()}
-            x, y = (place.get(prefix + axis, "").strip() for axis in "xy")
-            file.nodes.append((node.get("id", "").strip(), x, y))
+            file.nodes.append((node.get("id", "").strip(), *texts(node, ".//x", ".//y")))
     return file
 
 
@@ -86,12 +79,10 @@ def _from_native(text: str, where: str) -> Sndlib:
         line = line.partition("#")[0]
         words = line.replace("(", " ( ").replace(")", " ) ").split()
         match section, words:
-            case (_, []) | ("", ["?SNDlib", *_]):
+            case (_, []) | ("", ["?SNDlib", *_] | [_, "(", ")"]):
                 pass
             case "DEMANDS", [_, "(", source, target, ")", _, value, _]:
                 file.demands.append((source, target, value))
-            case "", [_, "(", ")"]:
-                pass
             case "", [name, "("]:
                 section, depth = name, 1
             case _, [")"] if depth == 1:
@@ -109,7 +100,7 @@ def _from_native(text: str, where: str) -> Sndlib:
                 depth += words.count("(") - words.count(")")
             case _:
                 form = _RECORDS.get(section, "SECTION (")
-                raise InputError(f"{where}, row {number}: {shown(line.strip())} is not '{form}'.")
+                refuse(f"{where}, row {number}", f"{shown(line.strip())} is not '{form}'.")
     if section:
-        raise InputError(f"{where}: is cut short: its section {shown(section)} is never closed.")
+        refuse(where, f"is cut short: its section {shown(section)} is never closed.")
     return file
