@@ -18,15 +18,17 @@ Rules = Mapping[str, Callable[..., Any]]  # the base rules that are unedited, by
 
 
 @dataclass(frozen=True, eq=False)
-class RouteCost:
-    """What a route adds to a flow's `delay`, or to its `transfer` for each unit of its rate.
+class RouteCosts:
+    """What a route adds to a flow's `delay`, and to its `transfer` for each unit of its rate.
 
     That is `stay` at each of its stages, and `weight` times `links` for each of its hops.
     """
 
-    stay: Array  # [flow, stage, datacenter]
-    weight: Array  # [flow, the stage that the hop leaves]
-    links: Array  # [datacenter, datacenter]
+    stay: Array  # [delay or transfer, flow, stage, datacenter]
+    weight: Array  # [delay or transfer, flow, the stage that the hop leaves]
+    links: Array  # [delay or transfer, datacenter, datacenter]
+    lengths: Array  # [flow], of the chains
+    gains: Array  # [flow, stage], and then to the destination
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +48,13 @@ class Data:
     delay_weights: Array  # [slot, flow]
     link_delays: Array  # [datacenter, datacenter]
     charge_removal: bool
-    delay: RouteCost
-    transfer: RouteCost
+    route_costs: RouteCosts
     # [slot, flow]: the most that a flow's shares can add up to, if `demand` is edited
     most_shares: Array | None = None
 
     def launches(self, counts: Array) -> Array:
         """The fewest that counts [slot, vnf, datacenter] allow."""
-        changes = np.diff(counts, axis=0, prepend=self.initial[None])
+        changes = counts - np.concatenate([self.initial[None], counts[:-1]])
         return np.abs(changes) if self.charge_removal else np.maximum(changes, 0)
 
     def short_of_capacity(self, counts: Array) -> Array:
@@ -63,7 +64,7 @@ class Data:
 
 
 def read_data(
-    inputs: Inputs, numbers: Numbers, slots: list[int], rules: Rules, routes: list[RouteCost]
+    inputs: Inputs, numbers: Numbers, slots: list[int], rules: Rules, routes: RouteCosts
 ) -> Data:
     scenario, everything = inputs.scenario, slice(None)
     m = SimpleNamespace(
@@ -78,15 +79,12 @@ def read_data(
     def coefficient(cost: str, otherwise: Array) -> Array:
         return rules[cost](m, everything).terms[0][2] if cost in rules else otherwise
 
-    gains = np.pad(_by_stage(inputs, numbers["gain_in"]), ((0, 0), (0, 1)))
-    lengths = inputs.in_chain.sum(axis=1)
-    gains[np.arange(len(gains)), lengths] = numbers["gain_out"][lengths.cumsum() - 1]
     capacity = inputs.by_offer(numbers["instance_capacity"])[0]
     return Data(
         scenario,
         slots,
         numbers["rate"].reshape(len(slots), -1),
-        gains,
+        routes.gains,
         np.where(capacity > 0, capacity, scenario.capacity),  # it is also the unit of a load
         inputs.by_offer(numbers["initial_instances"])[0],
         numbers["total_rate"].reshape(len(slots), -1),
@@ -96,13 +94,12 @@ def read_data(
         coefficient("delay_cost", m.delay_weight),
         numbers["link_delay"].reshape(len(scenario.datacenters), -1),
         bool(numbers["charge_removal"][0]),
-        routes[0],
-        routes[1],
+        routes,
     )
 
 
-def read_route_costs(inputs: Inputs, numbers: Numbers, rules: Rules) -> list[RouteCost]:
-    """Of `delay` and of `transfer`. One whose definition is edited is all 0, and pays tolls."""
+def read_route_costs(inputs: Inputs, numbers: Numbers, rules: Rules) -> RouteCosts:
+    """A sum whose definition is edited is all 0, and pays tolls."""
     (flows, stages), sites = inputs.in_chain.shape, len(inputs.sets["DATACENTERS"])
     every, lengths = np.arange(sites).view(_Sites), inputs.in_chain.sum(axis=1)
     apart = [part.view(_Sites) for part in np.nonzero(~np.eye(sites, dtype=bool))]
@@ -119,29 +116,34 @@ def read_route_costs(inputs: Inputs, numbers: Numbers, rules: Rules) -> list[Rou
         },
         **{name: _Variable(name) for name in ("placed", "hop", "delay", "transfer")},
     )
-    for k, length in enumerate(lengths):
-        m.routes.sites |= {(0, k, s): [every] for s in range(1, length + 1)}
-        pairs = [(every, every), apart][:sites]
-        m.routes.links[0, k] = [(s, i, j) for s in range(1, length) for i, j in pairs]
+    stay, weight = np.zeros((2, flows, stages, sites)), np.zeros((2, flows, stages))
+    links = np.zeros((2, sites, sites))
 
-    def read(rule: Callable[..., Any] | None) -> RouteCost:
-        stay, weight = np.zeros((flows, stages, sites)), np.zeros((flows, stages))
-        shape = np.zeros((sites, sites))  # the first table of links; the others are multiples
-        for k in range(flows if rule else 0):
-            links = np.zeros((stages, sites, sites))
-            for name, (_, _, *where), coefficient in rule(m, 0, k).terms:  # type: ignore[misc]
-                if where:
-                    table = stay[k] if name == "placed" else links
-                    table[where[0] - 1, *where[1:]] -= coefficient
-            sizes = np.abs(links).sum(axis=(1, 2))
-            if not shape.any():
-                shape = links[sizes.argmax()]
-            if shape.any():
-                largest = np.abs(shape).argmax()
-                weight[k] = links.reshape(stages, -1)[:, largest] / shape.flat[largest]
-        return RouteCost(stay, weight, shape.copy())
+    def read(rule: Callable[..., Any], k: int, pairs: list[Any]) -> tuple[Array, Array]:
+        """A flow's coefficients for each node, and for the hops between these pairs."""
+        chain = range(1, lengths[k] + 1)
+        m.routes.sites |= {(0, k, s): [every] for s in chain}
+        m.routes.links[0, k] = [(s, i, j) for s in chain[:-1] for i, j in pairs]
+        nodes, arcs = np.zeros((stages, sites)), np.zeros((stages, sites, sites))
+        for name, (_, _, *where), coefficient in rule(m, 0, k).terms:
+            if where:
+                (nodes if name == "placed" else arcs)[where[0] - 1, *where[1:]] -= coefficient
+        return nodes, arcs
 
-    return [read(rules.get(f"{name}_definition")) for name in ("delay", "transfer")]
+    for n, name in enumerate(("delay_definition", "transfer_definition")):
+        # All tables of links are multiples of the first, so then its largest entry is enough.
+        largest: Any = None
+        for k in range(flows if name in rules else 0):
+            pairs = [largest] if largest else [(every, every), apart][:sites]
+            stay[n, k], arcs = read(rules[name], k, pairs)
+            if not largest and arcs.any():
+                links[n] = arcs[np.abs(arcs).sum(axis=(1, 2)).argmax()]
+                largest = np.unravel_index(np.abs(links[n]).argmax(), links[n].shape)
+            if largest:
+                weight[n, k] = arcs[:, *largest] / links[n, *largest]
+    gains = np.pad(_by_stage(inputs, numbers["gain_in"]), ((0, 0), (0, 1)))
+    gains[np.arange(flows), lengths] = numbers["gain_out"][lengths.cumsum() - 1]
+    return RouteCosts(stay, weight, links, lengths, gains)
 
 
 def _by_stage(inputs: Inputs, numbers: Array) -> Array:

@@ -13,7 +13,7 @@ from pyomo.core import Constraint
 from nfvpyomo.building.assembly.construction import Allowances, Construction, InUse
 from nfvpyomo.building.assembly.declaration import Model
 from nfvpyomo.building.assembly.model_files import ModelFiles
-from nfvpyomo.building.coefficients import Data, RouteCost, Rules, read_data, read_route_costs
+from nfvpyomo.building.coefficients import Data, RouteCosts, Rules, read_data, read_route_costs
 from nfvpyomo.building.edits.locality import Locality, edited_components, locality
 from nfvpyomo.building.edits.record import Edits
 from nfvpyomo.building.edits.snapshot import package_edits
@@ -306,7 +306,7 @@ class Formulation:
         routes = self._read_route_costs(numbers, rules)
         return read_data(self.inputs, numbers, window.slots, rules, routes)
 
-    def _read_route_costs(self, numbers: Numbers, rules: Rules) -> list[RouteCost]:
+    def _read_route_costs(self, numbers: Numbers, rules: Rules) -> RouteCosts:
         fixed = self.inputs.fixed
         key = [name in rules for name in ("delay_definition", "transfer_definition")]
         key += [numbers[name] is fixed[name] or numbers[name].tobytes() for name in fixed]  # type: ignore[misc]

@@ -21,7 +21,7 @@ from nfvpyomo.building.assembly.pyomo_internals import (
     made,
     owns_members,
 )
-from nfvpyomo.building.coefficients import Data, RouteCost, Rules, read_data
+from nfvpyomo.building.coefficients import Data, RouteCosts, Rules, read_data
 from nfvpyomo.building.demand import most_shares
 from nfvpyomo.building.edits.comparison import Comparison, same_bounds, same_rows
 from nfvpyomo.building.edits.record import DEFINED, Edits
@@ -54,7 +54,7 @@ class Instance:
         self,
         built: Construction,
         package: Mapping[str, str],
-        route_costs: Callable[[Numbers, Rules], list[RouteCost]],
+        route_costs: Callable[[Numbers, Rules], RouteCosts],
         same_after: int | None,
         template: "Instance | None" = None,
         afresh: Sequence[int] = (),

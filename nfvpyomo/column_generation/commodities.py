@@ -29,29 +29,31 @@ class Commodities:
 
     def __init__(self, data: Data) -> None:
         self.data, self.scenario = data, data.scenario
-        lengths = np.array([len(flow.chain) for flow in self.scenario.flows])
+        lengths = data.route_costs.lengths
         most = 1.0 * (data.rates > 0) if data.most_shares is None else data.most_shares
-        slot, flow = np.nonzero(data.rates + most)
-        order = np.argsort(-lengths[flow], kind="stable")
-        self.slot, self.flow = slot[order], flow[order]
-        self.length, self.vnf = lengths[self.flow], self.scenario.chain_vnfs[self.flow]
-        self.most = most[self.slot, self.flow]  # that its shares add up to
-        self.source_rate = data.rates[self.slot, self.flow]
-        self.rate = self.source_rate[:, None] * data.gains[self.flow]  # into each stage
-        self.loads = self.rate[:, :-1] * (np.arange(self.vnf.shape[1]) < self.length[:, None])
-        self.reaching = [int((self.length > s).sum()) for s in range(lengths.max())]
+        slot, flow = (data.rates + most).nonzero()
+        order = (-lengths[flow]).argsort(kind="stable")
+        self.slot, self.flow = slot, flow = slot[order], flow[order]
+        self.length, self.vnf = lengths[flow], self.scenario.chain_vnfs[flow]
+        self.in_chain = np.arange(self.vnf.shape[1]) < self.length[:, None]  # [commodity, stage]
+        self.reaching: list[int] = self.in_chain.sum(axis=0).tolist()  # how many, by stage
+        self.most = most[slot, flow]  # that its shares add up to
+        self.source_rate = data.rates[slot, flow]
+        self.rate = self.source_rate[:, None] * data.gains[flow]  # into each stage, and out
+        self.loads = self.rate[:, :-1] * self.in_chain
         self.number = np.full(data.rates.shape, -1)  # [slot, flow]
-        self.number[self.slot, self.flow] = np.arange(len(order))
+        self.number[slot, flow] = np.arange(len(order))
         self.shape = (*self.vnf.shape, len(self.scenario.datacenters))  # of their nodes
+        # [commodity, stage]: where its VNF's places begin, flat in [slot, vnf, datacenter]
+        self.first_place = (slot[:, None] * len(data.capacity) + self.vnf) * self.shape[2]
 
     def __len__(self) -> int:
         return len(self.slot)
 
     def by_place(self, numbers: Array) -> Array:
         """Sum numbers [commodity, stage, datacenter] into [slot, vnf, datacenter]."""
-        slots, vnfs, sites = shape = self.data.run_costs.shape
-        places = (self.slot[:, None] * vnfs + self.vnf)[:, :, None] * sites + np.arange(sites)
-        return np.bincount(places.ravel(), numbers.ravel(), slots * vnfs * sites).reshape(shape)
+        like, places = self.data.run_costs, self.first_place[:, :, None] + np.arange(self.shape[2])
+        return np.bincount(places.ravel(), numbers.ravel(), like.size).reshape(like.shape)
 
     def prices(self, per_instance: Array | None = None) -> Prices:
         """The model's own prices, with an instance at its running cost unless one is given."""

@@ -158,8 +158,8 @@ def _with_pool(compact: Compact, values: Array, pool: Pool, shares: Array) -> di
     flow = pool.slot * data.rates.shape[1] + pool.flow
     sums = {
         "usage": pool.usage(shares)[:, data.scenario.offered].ravel(),
-        "delay": np.bincount(flow, shares * pool.delays, data.rates.size),
-        "transfer": np.bincount(flow, shares * pool.transfers, data.rates.size),
+        "delay": np.bincount(flow, shares * pool.sums[:, 0], data.rates.size),
+        "transfer": np.bincount(flow, shares * pool.sums[:, 1], data.rates.size),
     }
     for name in compact.defined:
         values[columns[name]] = sums[name]

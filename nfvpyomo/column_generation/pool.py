@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfvpyomo.building.coefficients import RouteCost
 from nfvpyomo.building.routes import Route, StageGraph
 from nfvpyomo.column_generation.commodities import Commodities, Prices
 from nfvpyomo.scenario.data import Array
@@ -24,7 +23,7 @@ class Visits(NamedTuple):
     rate: Array
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Pool:
     """Distinct routes. They are sorted by commodity, except after `followed_by`."""
 
@@ -78,14 +77,17 @@ class Pool:
         return self.only(known[np.searchsorted(known[:-1], self.keys)] != self.keys)
 
     def only(self, chosen: Array | slice) -> "Pool":
-        return Pool(self.commodities, self.commodity[chosen], self.paths[chosen], self.keys[chosen])
+        pool = Pool(self.commodities, self.commodity[chosen], self.paths[chosen], self.keys[chosen])
+        known = vars(self).keys() & {"places", "sums"}
+        vars(pool).update({name: vars(self)[name][chosen] for name in known})
+        return pool
 
     def best(self, prices: Prices, per_commodity: int) -> "Pool":
         """Each commodity's cheapest routes."""
         commodities, flow = self.commodities, (self.slot, self.flow)
         loads = commodities.loads[self.commodity]
-        costs = (loads * np.where(loads > 0, prices.usage.ravel()[self.places], 0)).sum(axis=1)
-        costs += prices.delay[flow] * self.delays + prices.transfer[flow] * self.transfers
+        costs = (loads * np.where(loads > 0, prices.usage.take(self.places), 0)).sum(axis=1)
+        costs += prices.delay[flow] * self.sums[:, 0] + prices.transfer[flow] * self.sums[:, 1]
         if prices.node_tolls is not None:
             tolls = prices.node_tolls.ravel()[self.visits.node]
             costs += np.bincount(self.visits.route, tolls, len(costs))
@@ -109,7 +111,7 @@ class Pool:
 
     def passing(self, places: Array) -> Array:
         """Which routes pass any of the places that are True in [slot, vnf, datacenter]."""
-        return np.asarray(places.ravel()[self.places].any(axis=1))
+        return np.asarray(places.take(self.places).any(axis=1))
 
     def usage(self, shares: Array) -> Array:
         """[slot, vnf, datacenter]"""
@@ -151,10 +153,8 @@ class Pool:
     @cached_property
     def places(self) -> Array:
         """[route, stage]: flat positions in [slot, vnf, datacenter]. Past its end, its first."""
-        vnfs, sites = self.commodities.data.capacity.shape
-        rows = (self.commodities.slot[:, None] * vnfs + self.commodities.vnf) * sites
-        places = rows[self.commodity] + self.paths
-        return np.where(np.arange(places.shape[1]) < self._length[:, None], places, places[:, :1])
+        places = self.commodities.first_place.take(self.commodity, 0) + self.paths
+        return np.where(self.commodities.in_chain.take(self.commodity, 0), places, places[:, :1])
 
     @cached_property
     def visits(self) -> Visits:
@@ -166,24 +166,22 @@ class Pool:
         )
 
     @cached_property
-    def delays(self) -> Array:
-        return self._along(self.commodities.data.delay)
-
-    @cached_property
-    def transfers(self) -> Array:
-        """Each route's transfer cost, if it carried all of its flow."""
-        commodities = self.commodities
-        return commodities.source_rate[self.commodity] * self._along(commodities.data.transfer)
-
-    def _along(self, cost: RouteCost) -> Array:
-        paths, stages = self.paths, np.arange(self.paths.shape[1])
-        hops = cost.weight[self.flow, :-1] * cost.links[paths[:, :-1], paths[:, 1:]]
-        return cost.stay[self.flow[:, None], stages, paths].sum(axis=1) + hops.sum(axis=1)
+    def sums(self) -> Array:
+        """[route, 2]: each route's delay, and its transfer cost if it carried all of its flow."""
+        costs, paths = self.commodities.data.route_costs, self.paths
+        _, _, stages, sites = costs.stay.shape
+        nodes = (self.flow[:, None] * stages + np.arange(stages)) * sites + paths
+        along = costs.stay.reshape(2, -1).take(nodes, 1)
+        links = costs.links.reshape(2, -1).take(paths[:, :-1] * sites + paths[:, 1:], 1)
+        along[:, :, :-1] += costs.weight.take(self.flow, 1)[:, :, :-1] * links
+        sums: Array = along.dot(np.ones(stages))
+        sums[1] *= self.commodities.source_rate[self.commodity]
+        return sums.T
 
     def costs(self) -> tuple[Array, Array]:
         """Each route's transfer cost and delay cost."""
         weights = self.commodities.data.delay_weights[self.slot, self.flow]
-        return self.transfers, self.delays * weights
+        return self.sums[:, 1], self.sums[:, 0] * weights
 
     @cached_property
     def slot(self) -> Array:
@@ -199,7 +197,7 @@ class Pool:
 
     @cached_property
     def _stages(self) -> tuple[Array, ...]:
-        return np.nonzero(np.arange(self.paths.shape[1]) < self._length[:, None])
+        return self.commodities.in_chain[self.commodity].nonzero()
 
 
 @cache
