@@ -79,13 +79,12 @@ def read_data(
     def coefficient(cost: str, otherwise: Array) -> Array:
         return rules[cost](m, everything).terms[0][2] if cost in rules else otherwise
 
-    capacity = inputs.by_offer(numbers["instance_capacity"])[0]
     return Data(
         scenario,
         slots,
         numbers["rate"].reshape(len(slots), -1),
         routes.gains,
-        np.where(capacity > 0, capacity, scenario.capacity),  # it is also the unit of a load
+        inputs.capacity(numbers),
         inputs.by_offer(numbers["initial_instances"])[0],
         numbers["total_rate"].reshape(len(slots), -1),
         numbers["fewest_instances"].reshape(len(slots), -1),

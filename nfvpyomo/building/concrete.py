@@ -6,8 +6,9 @@ import pyomo.core as pyo
 
 from nfvpyomo import sizes
 from nfvpyomo.building.assembly.pyomo_internals import is_deferred, make_picklable, write_out
-from nfvpyomo.building.compact import Compact, left_out
+from nfvpyomo.building.compact import Compact
 from nfvpyomo.building.instance import Instance
+from nfvpyomo.building.layout import left_out
 from nfvpyomo.model.problems import Problem
 
 

@@ -52,6 +52,9 @@ class Inputs:
         self.in_chain = np.arange(scenario.chain_vnfs.shape[1]) < np.array(
             [[len(flow.chain)] for flow in flows]
         )  # [flow, stage]
+        self._offers = np.flatnonzero(offered)
+        flow, stage = self.in_chain.nonzero()
+        self._flow_and_vnf = flow * len(scenario.vnfs) + scenario.chain_vnfs[flow, stage]
         self._keyed: dict[str, dict[Any, Any]] = {}
 
     def numbers(self, window: Window) -> Numbers:
@@ -60,40 +63,48 @@ class Inputs:
         return numbers | self.derived(numbers)
 
     def by_slot(self, window: Window) -> Numbers:
-        seen, offered = window.observations, self.scenario.offered
+        seen = window.observations
         by_slot = {
             "rate": [slot.rates for slot in seen],
             "delay_weight": [slot.delay_weights for slot in seen],
-            "run_cost": [slot.run_costs[offered] for slot in seen],
+            "run_cost": [self.listed(slot.run_costs) for slot in seen],
         }
         return {name: np.concatenate(parts, dtype=float) for name, parts in by_slot.items()}
 
     def history(self, window: Window) -> Numbers:
-        offered, slots = self.scenario.offered, len(window.observations)
         given = zip(HISTORY, (window.initial, window.given, window.fractional), strict=True)
-        sizes = int(offered.sum()) * np.array([1, slots, slots])
+        slots = 1, *[len(window.observations)] * 2
         return {
-            name: np.zeros(size) if counts is None else counts[..., offered].ravel()
-            for (name, counts), size in zip(given, sizes, strict=True)
+            name: np.zeros(n * len(self._offers)) if counts is None else self.listed(counts)
+            for (name, counts), n in zip(given, slots, strict=True)
         }
 
     def derived(self, numbers: Numbers) -> Numbers:
-        scenario = self.scenario
-        rates = numbers["rate"].reshape(-1, len(scenario.flows))
-        gains = np.zeros((len(scenario.flows), len(scenario.vnfs)))
-        stages = np.nonzero(self.in_chain)
-        np.add.at(gains, (stages[0], scenario.chain_vnfs[stages]), numbers["gain_in"])
-        totals, largest = rates @ gains, self.by_offer(numbers["instance_capacity"])[0].max(axis=1)
+        scenario, rates = self.scenario, numbers["rate"].reshape(-1, len(self.in_chain))
+        shape = len(scenario.flows), len(scenario.vnfs)
+        gains = np.bincount(self._flow_and_vnf, numbers["gain_in"], shape[0] * shape[1])
+        totals = rates @ gains.reshape(shape)
+        largest = self.by_offer(numbers["instance_capacity"])[0].max(axis=1)
         # Round-off in the total never adds an instance.
         fewest = np.ceil(totals / np.where(largest > 0, largest, 1) * (1 - ROUND_OFF))
-        return dict(zip(DERIVED, map(np.ravel, (1.0 * (rates > 0), totals, fewest)), strict=True))
+        found = 1.0 * (numbers["rate"] > 0), totals.ravel(), fewest.ravel()
+        return dict(zip(DERIVED, found, strict=True))
+
+    def capacity(self, numbers: Numbers) -> Array:
+        """[vnf, datacenter]. It is also the unit of a load, so the scenario's stands in for a 0."""
+        capacity = self.by_offer(numbers["instance_capacity"])[0]
+        return np.where(capacity > 0, capacity, self.scenario.capacity)
 
     def by_offer(self, numbers: Array) -> Array:
         """Numbers in the order of SLOTS × OFFERS, as [slot, vnf, datacenter]."""
-        offered, by_slot = self.scenario.offered, numbers.reshape(-1, len(self.sets["OFFERS"]))
-        table = np.zeros((len(by_slot), *offered.shape))
-        table[:, offered] = by_slot
-        return table
+        offered, by_slot = self.scenario.offered, numbers.reshape(-1, len(self._offers))
+        table = np.zeros((len(by_slot), offered.size))
+        table[:, self._offers if len(self._offers) < offered.size else np.s_[:]] = by_slot
+        return table.reshape(-1, *offered.shape)
+
+    def listed(self, table: Array) -> Array:
+        """The reverse of `by_offer`."""
+        return table.reshape(-1, self.scenario.offered.size).take(self._offers, 1).ravel()
 
     def keyed(self, name: str, numbers: Array, sets: list[str], slots: list[int]) -> dict[Any, Any]:
         """A parameter's numbers by their index, given the names of its index sets."""

@@ -1,6 +1,7 @@
 """A built model as rows of numbers, for one window. All that window's problems share it."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -79,7 +80,9 @@ class Instance:
         self.units = np.append(self.units, np.full(len(self.variables) - len(self.units), np.nan))
         self.window = built.window
         self.has_template_rows = bool(self._repeated)
-        self._take_stock()
+        self.layouts: dict[Any, Any] = {}  # of its problems, which `at` shares
+        self.edits, self._may_differ = Edits(), True
+        self._take_numbers()
 
     def _list_variables(self) -> None:
         built, model = self.built, self.model
@@ -250,8 +253,8 @@ class Instance:
         if window is self.window:
             return self
         other = copy(self)
-        other.window, other.units = window, self.units.copy()
-        other._take_stock()
+        other.window = window
+        other._take_numbers(None if self._may_differ or window.differs(self.window) else self.data)
         return other
 
     def load(self) -> None:
@@ -259,24 +262,39 @@ class Instance:
         built, window = self.built, self.window
         if built.holds is window:
             return
-        built.holds = None
+        held, built.holds = built.holds, None
         numbers = built.inputs.history(window)
-        if self.can_move_to(window):
+        if not self.can_move_to(window):
+            if window.initial is None:
+                del numbers["initial_instances"]
+        elif held is None or window.differs(held):
             numbers |= built.inputs.by_slot(window)
             fresh = built.inputs.derived(built.numbers | numbers)
             numbers |= {name: fresh[name] for name in built.derived}
-        elif window.initial is None:
-            del numbers["initial_instances"]
         built.store(numbers)
         built.set_parameters(window)
         built.history.move_to(window.past, self.shift)
         built.holds = window
 
-    def _take_stock(self) -> None:
-        """Compare with the base model, at its window's numbers."""
+    def _take_numbers(self, data: Data | None = None) -> None:
+        """Those of its window. `data` is given if it is known to hold there."""
         self.load()
-        built, comparison = self.built, self._comparison
         self._numbers: dict[tuple[str, bool], Rows] = {}
+        built, before = self.built, self.edits
+        if self._may_differ:
+            self._compare()
+        if data is None:
+            verbs = self.edits.verbs
+            rules = {name: x for name, x in built.record.base_rules.items() if name not in verbs}
+            routes = self._route_costs(built.numbers, rules)
+            self.data = read_data(built.inputs, built.numbers, self.window.slots, rules, routes)
+        if not self.edits.keeps_demand:
+            self._limit_shares()
+        self.edits = before if self.edits == before else self.edits  # it has its facts worked out
+
+    def _compare(self) -> None:
+        """With the base model, at its window's numbers."""
+        built, comparison = self.built, self._comparison
         self.bounds = self._bounds.numbers()
         self.route_bounds: tuple[Array, Columns] = self._bounded, self._route_bounds.numbers()
         verbs = comparison.verbs | {n: "replaced" for n in comparison.doubtful if self._differs(n)}
@@ -295,15 +313,13 @@ class Instance:
         files = {name: comparison.file_of(name) for name in verbs}
         costs = tuple(name.removesuffix("_cost") for name in self.model._costs)
         self.edits = self._with_traits(Edits(verbs, files, costs))
-        rules = {name: rule for name, rule in built.record.base_rules.items() if name not in verbs}
-        routes = self._route_costs(built.numbers, rules)
-        self.data = read_data(built.inputs, built.numbers, self.window.slots, rules, routes)
-        if not self.edits.keeps_demand:
-            self._limit_shares()
+        varying = comparison.doubtful or self._bounds.varies or self._route_bounds.varies
+        self._may_differ = bool(verbs or varying)  # whether other numbers could give other edits
+        self.units = self.units.copy()
         for name in self.columns.keys() & _UNITLESS:
             self.units[self.columns[name]] = 1
         if "usage" in self.columns:
-            sizes = self.data.capacity[self.data.scenario.offered]
+            sizes = built.inputs.capacity(built.numbers)[built.inputs.scenario.offered]
             self.units[self.columns["usage"]] = np.tile(sizes, len(self.window.observations))
 
     def _limit_shares(self) -> None:
@@ -379,7 +395,9 @@ class Instance:
             self.load()
             reader = self._reader(name) if as_edited else self._base_reader(name)
             part = self.model.component(name) if as_edited else self.built.record.base[name]
-            with self.built.blaming(self.built.place_of(part)):
+            with (
+                self.built.blaming(self.built.place_of(part)) if self._may_differ else nullcontext()
+            ):
                 self._numbers[name, as_edited] = reader.numbers()
         return self._numbers[name, as_edited]
 

@@ -60,6 +60,10 @@ class Window:
         """The counts before the window. Before slot 1 they are the model's to say."""
         return None if self.observations[0].slot == 1 else self.past.counts
 
+    def differs(self, other: "Window") -> bool:
+        """In more than the counts that are given to route over or to repair."""
+        return self.observations != other.observations or self.past is not other.past
+
     @property
     def slots(self) -> list[int]:
         return [seen.slot for seen in self.observations]

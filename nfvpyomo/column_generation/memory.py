@@ -1,6 +1,6 @@
 """The routes that carry over from one slot to the next. Their slots count from 0."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from nfvpyomo.column_generation.master import RestrictedMaster
 from nfvpyomo.column_generation.plan import Optimum
 from nfvpyomo.column_generation.pool import Pool
 from nfvpyomo.column_generation.pricing import ShortestPaths
-from nfvpyomo.scenario.data import Array, Scenario
+from nfvpyomo.scenario.data import Array
 
 KEPT_SLOTS = 3  # for which a route that was in use stays in the pool
 SPARES = 8  # a commodity's next best routes, which stay too
@@ -21,44 +21,52 @@ _NONLINEAR_SPARES = 12, 24  # where a round is dear: without and with rules on r
 _SEEDS = ROUTES_PER_STAGE, 10  # through each stage, without and with fixed counts
 
 
+@dataclass(frozen=True, eq=False)
 class RouteMemory:
-    def __init__(self, scenario: Scenario) -> None:
-        # Rows of: slots since last use, slot, flow, and the datacenter of each stage.
-        self._pool = np.empty((0, 3 + scenario.chain_vnfs.shape[1]), dtype=int)
+    """It is replaced and never changed, so it serves as its own snapshot."""
 
-    def state(self) -> dict[str, Any]:
-        return {"pool": self._pool.tolist()}
+    # For each route: the slots since its last use, its slot, its flow, and each stage's datacenter.
+    table: Array = field(default_factory=lambda: np.empty(0, dtype=int))
 
-    def restore(self, state: dict[str, Any]) -> None:
-        self._pool = np.array(state["pool"], dtype=int).reshape(-1, self._pool.shape[1])
+    def to_json(self) -> dict[str, Any]:
+        return {"pool": self.table.tolist()}
+
+    @classmethod
+    def from_json(cls, stored: Any) -> "RouteMemory":
+        return stored if isinstance(stored, cls) else cls(np.array(stored["pool"], dtype=int))
 
     def first_pool(self, master: RestrictedMaster, given: list[Route], closed: Array) -> Pool:
         """Remembered and given routes, and cheap ones for each commodity that may need them."""
         commodities = master.commodities
         commodity, _, paths = self._recalled(commodities)
-        pool = Pool.of_routes(commodities, given)[0].joined(commodity, paths)
+        if given:
+            pool = Pool.of_routes(commodities, given)[0].joined(commodity, paths)
+        else:
+            pool = Pool.of(commodities, commodity, paths)[0]
         pool = pool.only(~pool.passing(closed))
         pool = pool if master.tolls is None else master.tolls.allowed(pool)
-        # Where places are closed, the counts are fixed, and old routes say little.
-        prices = commodities.prices()
-        ceiling = np.full(len(commodities), np.inf)
-        if not closed.any():
+        # Where places are closed, the counts are fixed, and old routes miss those that have opened.
+        known, ceiling = closed | ~commodities.scenario.offered, np.full(len(commodities), np.inf)
+        known.put(pool.places, True)
+        if known.all() or not closed.any():
             ceiling[pool.commodity] = -np.inf
         if (ceiling < 0).all():
             return pool
-        prices = master.with_own_tolls(
-            replace(prices, usage=np.where(closed, np.inf, prices.usage))
-        )
+        prices = commodities.prices()
+        prices.usage[closed] = np.inf
+        prices = master.with_own_tolls(prices)
         seeds = ShortestPaths(commodities, prices).below(ceiling, _SEEDS[bool(closed.any())])
         return pool.joined(*seeds)
 
     def _recalled(self, commodities: Commodities) -> tuple[Array, Array, Array]:
-        rows = self._pool[self._pool[:, 1] < len(commodities.number)]
+        rows = self.table.reshape(-1, 3 + commodities.shape[1])
+        rows = rows[rows[:, 1] < len(commodities.number)]
         commodity = commodities.number[rows[:, 1], rows[:, 2]]
-        return commodity[commodity >= 0], rows[commodity >= 0, 0], rows[commodity >= 0, 3:]
+        rows = rows[commodity >= 0]
+        return commodity[commodity >= 0], rows[:, 0], rows[:, 3:]
 
-    def remember(self, optimum: Optimum, certificate: Certificate | None) -> None:
-        used = optimum.in_use()[0]
+    def after(self, optimum: Optimum, certificate: Certificate | None) -> "RouteMemory":
+        used = optimum.in_use[0]
         commodity, age, paths = self._recalled(used.commodities)
         recent = age + 1 < KEPT_SLOTS
         parts = [
@@ -76,4 +84,4 @@ class RouteMemory:
             parts.append((spares.commodity, np.full(len(spares.paths), KEPT_SLOTS), spares.paths))
         commodity, age, paths = map(np.concatenate, zip(*parts, strict=True))
         pool, origin = Pool.of(used.commodities, commodity, paths)
-        self._pool = np.column_stack([age[origin], pool.slot, pool.flow, pool.paths])
+        return RouteMemory(np.column_stack([age[origin], pool.slot, pool.flow, pool.paths]))

@@ -50,6 +50,7 @@ class Optimum:
         """[slot, vnf, datacenter]: the instances that the routes fill."""
         return None if self.pool is None or self.shares is None else self.pool.load(self.shares)
 
+    @cached_property
     def in_use(self) -> tuple[Pool, Array]:
         assert self.pool is not None
         assert self.shares is not None
@@ -59,7 +60,7 @@ class Optimum:
     def routes(self) -> dict[Route, float]:
         if self.pool is None:
             return _decomposed(self.compact, self.values)
-        pool, shares = self.in_use()
+        pool, shares = self.in_use
         return dict(zip(pool.named(), shares.tolist(), strict=True))
 
 
@@ -71,7 +72,7 @@ def read_plan(optimum: Optimum, counts: Array | None, runner: Runner) -> list[De
     compact, values = optimum.compact, optimum.values.copy()
     edits, data, columns = compact.edits, compact.data, compact.columns
     if optimum.pool is not None:
-        routes = _with_pool(compact, values, *optimum.in_use())
+        routes = _with_pool(compact, values, *optimum.in_use)
     elif edits.keeps_conservation:
         routes = with_routes(compact, values, optimum.routes())
     else:
@@ -80,7 +81,7 @@ def read_plan(optimum: Optimum, counts: Array | None, runner: Runner) -> list[De
     if counts is None:
         values = _with_tidy_counts(compact, values)
         counts = compact.counts(values)
-    values[columns["instances"]] = counts[:, data.scenario.offered].ravel()
+    values[columns["instances"]] = compact.listed(counts)
     if edits.keeps_deployment:
         # Where launches cost nothing, a solver may leave them anywhere above the true ones.
         values = _if_no_worse(compact, values, launches=data.launches(counts))
@@ -150,14 +151,13 @@ def _with_pool(compact: Compact, values: Array, pool: Pool, shares: Array) -> di
     """Fill in the values that follow from routes, whose shares are first made to meet `demand`."""
     data, columns = compact.data, compact.columns
     if compact.edits.keeps_demand:
-        shares /= np.bincount(pool.commodity, shares)[pool.commodity]
-    route, position, amount = pool.incidence(compact.graph, compact.route_numbers)
-    values[compact.own :] = np.bincount(
-        position, amount * shares[route], len(compact.route_numbers)
-    )
+        shares = shares / np.bincount(pool.commodity, shares)[pool.commodity]
+    if named := len(compact.route_numbers):
+        route, position, amount = pool.incidence(compact.graph, compact.route_numbers)
+        values[compact.own :] = np.bincount(position, amount * shares[route], named)
     flow = pool.slot * data.rates.shape[1] + pool.flow
     sums = {
-        "usage": pool.usage(shares)[:, data.scenario.offered].ravel(),
+        "usage": compact.listed(pool.usage(shares)),
         "delay": np.bincount(flow, shares * pool.sums[:, 0], data.rates.size),
         "transfer": np.bincount(flow, shares * pool.sums[:, 1], data.rates.size),
     }
@@ -213,7 +213,7 @@ def _with_tidy_counts(compact: Compact, values: Array) -> Array:
         needed = compact.by_offer(values[compact.columns["usage"]])
         needed /= np.where(offered, data.capacity, 1)
     counts = np.maximum(np.where(counts < _NEGLIGIBLE_COUNT, 0, counts), needed)
-    values[where] = counts[:, offered].ravel()
+    values[where] = compact.listed(counts)
     free = offered & (data.run_costs == 0) & (data.deploy_costs == 0)
     if free.any():  # any large count is optimal there
         counts = np.where(free, needed, counts)
@@ -225,7 +225,7 @@ def _if_no_worse(compact: Compact, values: Array, **changes: Array) -> Array:
     """The values with some variables changed, unless that breaks an edit or costs more by one."""
     changed = values.copy()
     for name in changes.keys() & compact.columns.keys():
-        changed[compact.columns[name]] = changes[name][:, compact.data.scenario.offered].ravel()
+        changed[compact.columns[name]] = compact.listed(changes[name])
     if compact.edits.any:
         before, after = (compact.program.evaluate(x)[0] for x in (values, changed))
         if after > before + _SAME_COST * abs(before) or compact.broken(changed):

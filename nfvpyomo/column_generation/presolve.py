@@ -48,6 +48,8 @@ class Substitution:
         alone = np.bincount(row, ~summed, height) == 1
         chosen = free[column] & (number * sign[row] > 0) & alone[row]
         rows, columns, cost = row[chosen], column[chosen], program.cost.copy()
+        if not len(columns):
+            return cls(program, columns, None)
         part = summed & np.isin(row, rows, kind="table")
         nth = np.searchsorted(rows, row[part])
         sums = csr_array(

@@ -14,7 +14,7 @@ _ALL = slice(None)
 class ShortestPaths:
     """Each commodity's cheapest routes at some prices, by dynamic programming over the stages.
 
-    Its own tables are [commodity, stage, site]. The sites are the datacenters where any VNF may run.
+    Its own tables are [commodity, stage, site]. The sites are the datacenters that are open.
     """
 
     def __init__(self, commodities: Commodities, prices: Prices) -> None:

@@ -23,6 +23,7 @@ from nfvpyomo.column_generation.master import RestrictedMaster
 from nfvpyomo.column_generation.memory import RouteMemory
 from nfvpyomo.column_generation.method import choose, estimate
 from nfvpyomo.column_generation.plan import Optimum, read_plan, with_routes
+from nfvpyomo.column_generation.reformulation import Reformulation
 from nfvpyomo.column_generation.runner import OutOfTime, Runner, deadline_of
 from nfvpyomo.errors import InfeasibleError
 from nfvpyomo.model.problems import QUICK_REPAIR, Problem
@@ -48,13 +49,14 @@ class ProblemSolver:
         self.formulation, self.problem = formulation, problem
         self._runner = Runner(problem.name, formulation, solver, lp_solver)
         self._solvers = solver, lp_solver
-        self._memory = RouteMemory(formulation.scenario)
+        self._memory = RouteMemory()
+        self._form: Reformulation | None = None  # the last master's
 
-    def state(self) -> dict[str, Any]:
-        return self._memory.state()
+    def state(self) -> Any:
+        return self._memory
 
-    def restore(self, state: dict[str, Any]) -> None:
-        self._memory.restore(state)
+    def restore(self, state: Any) -> None:
+        self._memory = RouteMemory.from_json(state)
 
     def pose(self, window: Window, routes: Iterable[Route] = (), full: bool = False) -> Compact:
         """Take on new data. `routes` are likely to be useful."""
@@ -86,7 +88,8 @@ class ProblemSolver:
 
     def start(self, tied: Array | None = None) -> ColumnGeneration:
         """With the rows of `presence` only where `tied` [slot, vnf, datacenter]."""
-        master = RestrictedMaster(self.compact)
+        master = RestrictedMaster(self.compact, form=self._form)
+        self._form = master.form
         master.needs_presence &= True if tied is None else tied
         self._generation = self._over(master)
         return self._generation
@@ -186,7 +189,7 @@ class ProblemSolver:
 
     def remember(self, optimum: Optimum) -> None:
         with timed("pricing"):
-            self._memory.remember(optimum, self.generation.certificate)
+            self._memory = self._memory.after(optimum, self.generation.certificate)
 
     def solve_as_written(
         self,

@@ -152,6 +152,7 @@ class Router:
 
 def _fix_integers(compact: Compact, planned: Decision) -> None:
     instance, program = compact.instance, compact.program
+    lower, upper = program.lower.copy(), program.upper.copy()
     for part, family in own_variables(instance):
         if "flow" not in family.headers:
             values = planned.values.get(family.name, {})
@@ -160,7 +161,8 @@ def _fix_integers(compact: Compact, planned: Decision) -> None:
                     index = [*family.prefix, *as_tuple(member.index())]
                     if family.slot_position is not None:
                         index[family.slot_position] += planned.slot - instance.built.window.slots[0]
-                    program.lower[column] = program.upper[column] = values.get(tuple(index), 0.0)
+                    lower[column] = upper[column] = values.get(tuple(index), 0.0)
+    compact.program = replace(program, lower=lower, upper=upper)
 
 
 def _shares(scenario: Scenario, routes: Mapping[Any, Any]) -> Shares:

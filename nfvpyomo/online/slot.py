@@ -64,7 +64,7 @@ class Slot:
             return
         # Weakly, so that a slot that an algorithm keeps does not keep the whole run.
         self._owner = weakref.ref(owner)
-        self._read, self._cluster = owner.context.formulation.data, owner.context.clusters
+        self._read, self._cluster = owner.context.formulation.instance, owner.context.clusters
         self._seen = owner.timeline.shown(owner.slot + 1)
         self._past, self._last, self._whole = owner.past, owner.last, owner.whole
         self._scenario, self._seed = owner.context.blind, owner.context.options.seed
@@ -89,7 +89,7 @@ class Slot:
 
     @cached_property
     def _data(self) -> Data:
-        data = self._read(Window((self._seen,), self._past))
+        data = self._read(Window((self._seen,), self._past)).data
         return replace(data, scenario=self._scenario)
 
     @cached_property

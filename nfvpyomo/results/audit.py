@@ -28,12 +28,18 @@ class Auditor:
         self, scenario: Scenario, whole: bool, unchecked: Collection[str], edited: bool
     ) -> None:
         self.scenario, self.whole, self.unchecked, self.edited = scenario, whole, unchecked, edited
-        self.sites = {name: i for i, name in enumerate(scenario.datacenters)}
-        self.nodes = {name: n for n, name in enumerate(scenario.nodes)}
+        sites, self.sites = scenario.datacenters, set(scenario.datacenters)
+        self.flows = {flow.name: flow for flow in scenario.flows}
+        self.transfer_in = dict(zip(sites, scenario.transfer_in.tolist(), strict=True))
+        self.transfer_out = dict(zip(sites, scenario.transfer_out.tolist(), strict=True))
+        self.delays = {
+            node: dict(zip(sites, row, strict=True))
+            for node, row in zip(scenario.nodes, scenario.delays.tolist(), strict=True)
+        }
         self.offers = {
             (vnf, datacenter): (v, i)
             for v, vnf in enumerate(scenario.vnfs)
-            for datacenter, i in self.sites.items()
+            for i, datacenter in enumerate(sites)
             if scenario.capacity[v, i] > 0
         }
 
@@ -51,13 +57,13 @@ class Auditor:
             counts = {(vnf, datacenter): count for _, vnf, datacenter, count in instances}
             earlier = {(vnf, datacenter): count for _, vnf, datacenter, count in before}
             by_flow: dict[str, Rows] = defaultdict(list)
-            for _, flow, *hop in routing:
-                by_flow[flow].append(tuple(hop))
+            for row in routing:
+                by_flow[row[1]].append(row[2:])
             usage: dict[Place, float] = defaultdict(float)
             found = self._instance_costs(seen, earlier, counts) | {"transfer": 0.0, "delay": 0.0}
-            for k, flow in enumerate(self.scenario.flows):
-                rate, hops = float(seen.rates[k]), by_flow[flow.name]
-                served = 1.0
+            data = self.scenario.flows, seen.rates.tolist(), seen.delay_weights.tolist()
+            for flow, rate, delay_weight in zip(*data, strict=True):
+                hops, served = by_flow[flow.name], 1.0
                 if "demand" in self.unchecked:
                     entering = fsum(amount for stage, _, _, amount in hops if stage == 1)
                     rate, served = entering, self._share(entering, rate, hops)
@@ -67,7 +73,7 @@ class Auditor:
                     if stage <= len(flow.chain):
                         usage[flow.chain[stage - 1].vnf, to] += amount
                 found["transfer"] += self._transfer(flow, hops)
-                found["delay"] += seen.delay_weights[k] * served * self._delay(flow, hops)
+                found["delay"] += delay_weight * served * self._delay(flow, hops)
             if "capacity" not in self.unchecked:
                 faults += self._overloads(usage, counts)
             faults += self._mispriced(costs, found)
@@ -83,9 +89,8 @@ class Auditor:
             elif not count >= 0 or (self.whole and count != round(count)):
                 yield f"'{vnf}' in '{datacenter}' has {count} instances."
             listed.add((vnf, datacenter))
-        flows = {flow.name: flow for flow in self.scenario.flows}
         for _, name, stage, origin, to, rate in routing:
-            flow = flows.get(name)
+            flow = self.flows.get(name)
             if flow is None or stage not in range(1, len(flow.chain) + 2):
                 yield f"there is no stage {stage} of a flow '{name}'."
                 continue
@@ -103,21 +108,19 @@ class Auditor:
 
     def _leaks(self, flow: Flow, rate: float, hops: Rows) -> Iterator[str]:
         """What each stage sends on must be its ratio times what it got, in each datacenter."""
-        waiting, total = {flow.source: rate}, rate
-        for stage in range(1, len(flow.chain) + 2):
-            sent: dict[str, float] = defaultdict(float)
-            arrived: dict[str, float] = defaultdict(float)
-            for _, origin, to, amount in (hop for hop in hops if hop[0] == stage):
-                sent[origin] += amount
-                arrived[to] += amount
-            for node in sorted(waiting.keys() | sent.keys()):
-                if abs(sent[node] - waiting.get(node, 0.0)) > TOLERANCE * total:
-                    yield (
-                        f"flow '{flow.name}' sends {sent[node]:.9g} from '{node}' into stage "
-                        f"{stage}, but has {waiting.get(node, 0.0):.9g} there."
-                    )
-            ratio = flow.chain[stage - 1].ratio if stage <= len(flow.chain) else 1.0
-            waiting, total = {node: ratio * x for node, x in arrived.items()}, ratio * total
+        waiting: dict[tuple[int, str], float] = defaultdict(float, {(1, flow.source): rate})
+        sent: dict[tuple[int, str], float] = defaultdict(float)
+        for stage, origin, to, amount in hops:
+            sent[stage, origin] += amount
+            if stage <= len(flow.chain):
+                waiting[stage + 1, to] += flow.chain[stage - 1].ratio * amount
+        for stage, node in sent | waiting:
+            has, sends = waiting[stage, node], sent[stage, node]
+            if abs(sends - has) > TOLERANCE * rate * flow.gains[stage - 1]:
+                yield (
+                    f"flow '{flow.name}' sends {sends:.9g} from '{node}' into stage {stage}, but "
+                    f"has {has:.9g} there."
+                )
 
     def _overloads(self, usage: dict[Place, float], counts: dict[Place, float]) -> Iterator[str]:
         for place, rate in usage.items():
@@ -134,30 +137,29 @@ class Auditor:
     ) -> dict[str, float]:
         running = fsum(seen.run_costs[self.offers[place]] * q for place, q in counts.items())
         deployment = 0.0
-        for place, position in self.offers.items():
+        for place in counts | earlier:
             added = counts.get(place, 0.0) - earlier.get(place, 0.0)
-            if added > 0 or (added < 0 and self.scenario.charge_removal):
-                deployment += self.scenario.deploy_cost[position] * abs(added)
+            if added > 0 or (added < 0 and self.scenario.charge_removal and place in self.offers):
+                deployment += self.scenario.deploy_cost[self.offers[place]] * abs(added)
         return {"running": running, "deployment": deployment}
 
     def _transfer(self, flow: Flow, hops: Rows) -> float:
-        scenario, cost = self.scenario, 0.0
+        endpoints, cost = self.scenario.charge_endpoints, 0.0
         for stage, origin, to, rate in hops:
             first, last = stage == 1, stage > len(flow.chain)
-            if scenario.charge_endpoints if first or last else origin != to:
-                cost += 0.0 if first else rate * scenario.transfer_out[self.sites[origin]]
-                cost += 0.0 if last else rate * scenario.transfer_in[self.sites[to]]
+            if endpoints if first or last else origin != to:
+                cost += 0.0 if first else rate * self.transfer_out[origin]
+                cost += 0.0 if last else rate * self.transfer_in[to]
         return cost
 
     def _delay(self, flow: Flow, hops: Rows) -> float:
         """Each stage's mean delay, weighted by rate, added up along the chain."""
-        weighted: dict[int, float] = defaultdict(float)
-        carried: dict[int, float] = defaultdict(float)
+        weighted, carried = [0.0] * (len(flow.chain) + 2), [0.0] * (len(flow.chain) + 2)
         for stage, origin, to, rate in hops:
-            row, column = (origin, to) if to in self.sites else (to, origin)
-            weighted[stage] += rate * self.scenario.delays[self.nodes[row], self.sites[column]]
+            delay = self.delays[origin][to] if to in self.sites else self.delays[to][origin]
+            weighted[stage] += rate * delay
             carried[stage] += rate
-        return sum(weighted[stage] / rate for stage, rate in carried.items() if rate > 0)
+        return sum(total / rate for total, rate in zip(weighted, carried, strict=True) if rate > 0)
 
     def _mispriced(self, reported: Mapping[str, float], found: dict[str, float]) -> Iterator[str]:
         if "demand" in self.unchecked and isnan(found["delay"]):

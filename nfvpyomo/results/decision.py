@@ -3,7 +3,6 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import pairwise
 from math import fsum
 from typing import Any
 
@@ -113,10 +112,12 @@ class Decision:
         for (name, path), share in self.shares.items():
             k, flow = flows[name]
             gains = flow.gains if self.gains is None else self.gains[k].tolist()
-            for s, (i, j) in enumerate(pairwise((flow.source, *path, flow.destination))):
-                hops[k, s + 1, i, j] += share * rates[k] * gains[s]
-        names = self.scenario.flow_names
-        return [(self.slot, names[k], *hop, rate) for (k, *hop), rate in sorted(hops.items())]
+            origin, rate = flow.source, share * rates[k]
+            for s, to in enumerate((*path, flow.destination)):
+                hops[k, s + 1, origin, to] += rate * gains[s]
+                origin = to
+        slot, names = self.slot, self.scenario.flow_names
+        return [(slot, names[k], s, i, j, hops[k, s, i, j]) for k, s, i, j in sorted(hops)]
 
     def to_json(self) -> dict[str, Any]:
         prices = self.capacity_prices
@@ -161,9 +162,9 @@ class Decision:
 
 def rows_by_offer(scenario: Scenario, slot: int, counts: Array, numbers: Array) -> Rows:
     """One for each place that has instances."""
-    vnfs, datacenters, running = scenario.vnfs, scenario.datacenters, counts > 0
-    places = zip(np.argwhere(running).tolist(), numbers[running].tolist(), strict=True)
-    return [(slot, vnfs[v], datacenters[i], number) for (v, i), number in places]
+    vnfs, datacenters, running = scenario.vnfs, scenario.datacenters, (counts > 0).nonzero()
+    places = zip(*(column.tolist() for column in (*running, numbers[running])), strict=True)
+    return [(slot, vnfs[v], datacenters[i], number) for v, i, number in places]
 
 
 def values_to_json(values: Values) -> dict[str, list[Any]]:

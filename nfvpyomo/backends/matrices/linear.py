@@ -49,6 +49,7 @@ class RowReader:
         self._numbers, self._entry_factors, self._bounds = array("d"), array("i"), array("d")
         self._factors: list[Any] = [1.0]
         self._factor_of: dict[int, int] = {}
+        self._last: tuple[list[float], Rows | None] = [], None  # the factors, and the rows at those
 
     def add(self, index: Any, lower: Any, body: Any, upper: Any) -> None:
         self._add((body,), 1.0, _ONE)
@@ -61,17 +62,25 @@ class RowReader:
 
     def numbers(self) -> Rows:
         """The rows at their parameters' current values."""
-        factors = np.array(list(map(evaluate, self._factors)), dtype=float)
-        values = np.asarray(self._numbers) * factors[np.asarray(self._entry_factors)]
-        bounds = np.asarray(self._bounds) * factors[np.asarray(self._bound_factors)]
-        rows = np.repeat(np.arange(len(self._ends)), np.diff(np.asarray(self._ends), prepend=0))
-        for broken in (rows[~np.isfinite(values)], np.flatnonzero(np.isnan(bounds)) // 2):
-            if len(broken):
-                name = member_name(self.name, self.indices[broken[0]])
-                raise InputError(f"{name} has a coefficient that is infinite or not a number.")
+        found, (known, last) = list(map(evaluate, self._factors)), self._last
+        if last is not None and found == known:
+            return last
+        factors = np.array(found, dtype=float)
+        values = np.asarray(self._numbers) * factors.take(self._entry_factors)
+        bounds = np.asarray(self._bounds) * factors.take(self._bound_factors)
+        if last is None:
+            rows = np.arange(len(self._ends)).repeat(np.diff(np.asarray(self._ends), prepend=0))
+        else:
+            rows = last.rows
+        if not np.isfinite(values).all() or np.isnan(bounds).any():
+            broken = [*rows[~np.isfinite(values)], *np.flatnonzero(np.isnan(bounds)) // 2]
+            name = member_name(self.name, self.indices[broken[0]])
+            raise InputError(f"{name} has a coefficient that is infinite or not a number.")
         terms = [(row, term, number * factors[factor]) for row, term, number, factor in self.terms]
         keys = np.asarray(self.keys)
-        return Rows(self.name, self.indices, bounds[::2], bounds[1::2], rows, keys, values, terms)
+        last = Rows(self.name, self.indices, bounds[::2], bounds[1::2], rows, keys, values, terms)
+        self._last = found, last
+        return last
 
     def _times(self, number: float, factor: int, constant: Any) -> tuple[float, int]:
         """Multiply number * factor by an expression that has no free variables."""

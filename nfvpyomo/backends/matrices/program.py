@@ -1,6 +1,7 @@
 """What every solver is given, and what it gives back."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from operator import mul
@@ -134,8 +135,7 @@ class Program:
         return np.append(self.row_lower, self.lower), np.append(self.row_upper, self.upper)
 
     def entry_rows(self) -> Array:
-        """The row of each of `matrix.data`."""
-        return np.repeat(np.arange(len(self.row_lower)), np.diff(self.matrix.indptr))
+        return entry_rows(self.matrix)
 
     def row_ranges(self) -> tuple[Array, Array]:
         """The least and the most that each row can be, within the columns' bounds."""
@@ -171,6 +171,18 @@ def ranges(matrix: csr_array, lower: Array, upper: Array) -> tuple[Array, Array]
     least = np.bincount(*least_products(matrix, lower, upper), matrix.shape[0])
     most = np.bincount(*least_products(matrix, upper, lower), matrix.shape[0])
     return least + 0.0, most + 0.0  # which are integers if the matrix is empty
+
+
+def entry_rows(matrix: csr_array) -> Array:
+    """The row of each of `matrix.data`."""
+    return np.arange(matrix.shape[0]).repeat(matrix.indptr[1:] - matrix.indptr[:-1])
+
+
+def with_entries(matrix: csr_array, numbers: Array) -> csr_array:
+    """Other numbers in the same places, without the checks that make a new matrix slow."""
+    other = copy(matrix)
+    other.data = numbers
+    return other
 
 
 class Outcome(StrEnum):

@@ -7,9 +7,8 @@ whatever units the data came in.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from nfvpyomo.backends.matrices.program import Array, Program
+from nfvpyomo.backends.matrices.program import Array, Program, with_entries
 
 _LARGEST_ENTRY = 1e6  # a negligible entry must not blow up the rest of its row
 
@@ -68,7 +67,7 @@ def scale(
         program,
         cost=program.cost * columns / objective,
         offset=program.offset / objective,
-        matrix=csr_array((entries / rows[row_of], matrix.indices, matrix.indptr), (height, width)),
+        matrix=with_entries(matrix, entries / rows[row_of]),
         row_lower=program.row_lower / rows,
         row_upper=program.row_upper / rows,
         lower=program.lower / columns,

@@ -45,13 +45,18 @@ class BoundReader:
                         table[side - 3] = (max, min)[side](table[side - 3], bound)
                     elif bound is not None:
                         self._parameters.append((column, side, bound))
-        self._table = np.array(table, dtype=float).reshape(-1, 3).T
+        self._table = np.array(table, dtype=float).reshape(-1, 3).T.copy()
+        self._last = Columns(self._table[0], self._table[1], self._table[2] > 0)
+        self.varies = bool(self._parameters)
 
     def numbers(self) -> Columns:
+        """While the bounds stay, it is the same object."""
         bounds = self._table[:2].copy()
         for column, side, bound in self._parameters:
             bounds[side, column] = (max, min)[side](bounds[side, column], evaluate(bound))
-        return Columns(bounds[0], bounds[1], self._table[2] > 0)
+        if not np.array_equal(bounds, [self._last.lower, self._last.upper]):
+            self._last = Columns(bounds[0], bounds[1], self._last.integer)
+        return self._last
 
 
 def _interval(variable: Any) -> tuple[float, float, bool]:
@@ -66,11 +71,48 @@ def _interval(variable: Any) -> tuple[float, float, bool]:
     return -np.inf if lower is None else lower, np.inf if upper is None else upper, step == 1
 
 
-class Assembler:
-    """Stacks components into programs.
+class Stack:
+    """Components one below the other. They may come again with other numbers, but the same keys.
 
-    `column_of` turns keys into columns. What is read of nonlinear terms is kept for the next call.
+    `column_of` turns keys into columns. A constant counts as one more column.
     """
+
+    def __init__(
+        self, parts: Sequence[Rows], width: int, column_of: Callable[[Array], Array]
+    ) -> None:
+        self.column_of, self._width = column_of, width
+        self.firsts: list[int] = np.cumsum([0, *(len(part.lower) for part in parts)]).tolist()
+        rows = [first + part.rows for first, part in zip(self.firsts, parts, strict=False)]
+        keys = _joined([part.keys for part in parts], int)
+        self._rows, self._varies = _joined(rows, int).astype(np.int32), keys != CONSTANT
+        self._columns = np.where(self._varies, column_of(keys), width).astype(np.int32)
+        self._last: tuple[Array, csr_array] | None = None
+
+    def matrix(self, parts: Sequence[Rows]) -> tuple[csr_array, Array]:
+        """And each row's constant. While the coefficients stay, it is the same object."""
+        values, height = _joined([part.values for part in parts], float), self.firsts[-1]
+        coefficients = values * self._varies
+        if self._last is None or (coefficients != self._last[0]).any():
+            kept = coefficients != 0
+            where = self._rows[kept], self._columns[kept]
+            self._last = coefficients, csr_array((values[kept], where), (height, self._width))
+            self._last[1].eliminate_zeros()
+        return self._last[1], np.bincount(self._rows, values - coefficients, height)
+
+    def total(self, weighted: Sequence[tuple[float, Rows]]) -> Array:
+        """The sum of all rows: each column's coefficient, and then the constant."""
+        values = _joined([weight * part.values for weight, part in weighted], float)
+        return np.bincount(self._columns, values, self._width + 1) + 0.0
+
+    def at(self, parts: Sequence[Rows], point: Array) -> Array:
+        """The value of each row's linear part."""
+        values = _joined([part.values for part in parts], float)
+        factors = np.concatenate([point, [1.0]]).take(self._columns)
+        return np.bincount(self._rows, values * factors, self.firsts[-1]) + 0.0
+
+
+class Assembler:
+    """Makes programs of components. What is read of nonlinear terms is kept for the next call."""
 
     def __init__(self, key_of: Callable[[Any], int]) -> None:
         self._key_of = key_of
@@ -91,26 +133,14 @@ class Assembler:
         constraints: Sequence[Rows],
         objective: Sequence[tuple[float, Rows]],
         columns: Columns,
-        column_of: Callable[[Array], Array],
+        stacks: tuple[Stack, Stack],
     ) -> Program:
-        """The objective is the weighted sum of all the rows that it lists."""
-        width, cost, offset = len(columns.lower), np.zeros(len(columns.lower)), 0.0
-        for weight, part in objective:
-            varying = part.keys != CONSTANT
-            cost += weight * np.bincount(column_of(part.keys[varying]), part.values[varying], width)
-            offset += weight * float(part.values[~varying].sum())
+        """The objective is the weighted sum of all the rows that it lists.
 
-        firsts = np.cumsum([0, *(len(part.lower) for part in constraints)]).tolist()
-        placed, height = list(zip(firsts, constraints, strict=False)), firsts[-1]
-        rows = _joined([first + part.rows for first, part in placed], int)
-        keys = _joined([part.keys for part in constraints], int)
-        values = _joined([part.values for part in constraints], float)
-        constant = keys == CONSTANT
-        constants = np.bincount(rows[constant], values[constant], height)
-        kept = ~constant & (values != 0)
-        matrix = csr_array((values[kept], (rows[kept], column_of(keys[kept]))), (height, width))
-        matrix.eliminate_zeros()
-
+        `stacks` are those of the constraints and of the objective.
+        """
+        (matrix, constants), cost = stacks[0].matrix(constraints), stacks[1].total(objective)
+        placed = zip(stacks[0].firsts, constraints, strict=False)
         terms = [(first + row, *term) for first, part in placed for row, *term in part.terms]
         terms += [(OBJECTIVE, term, w * x) for w, part in objective for _, term, x in part.terms]
         nonlinear = None
@@ -119,23 +149,23 @@ class Assembler:
             nonlinear = Nonlinear(
                 trees,
                 parameters=np.array(list(map(evaluate, parameters)), dtype=float),
-                columns=column_of(keys),
+                columns=stacks[0].column_of(keys),
                 units=np.ones(len(keys)),
                 rows=np.array([row for row, _, _ in terms]),
                 weights=np.array([weight for _, _, weight in terms], dtype=float),
                 convex=False,
             )
         return Program(
-            cost=cost,
-            offset=offset,
+            cost=cost[:-1],
+            offset=float(cost[-1]),
             matrix=matrix,
             row_lower=_joined([part.lower for part in constraints], float) - constants,
             row_upper=_joined([part.upper for part in constraints], float) - constants,
             lower=columns.lower,
             upper=columns.upper,
             integer=columns.integer,
-            column_ids=np.arange(width),
-            row_ids=np.arange(height),
+            column_ids=np.arange(matrix.shape[1]),
+            row_ids=np.arange(matrix.shape[0]),
             nonlinear=nonlinear,
         )
 
@@ -171,6 +201,6 @@ class Translation:
     def program(self) -> Program:
         """The model at its parameters' current values, in its own units."""
         columns, objective = BoundReader(self.variables).numbers(), self._objective.numbers()
-        return Assembler(self._key_of).program(
-            [self._rows.numbers()], [(1.0, objective)], columns, lambda keys: keys
-        )
+        rows, width = self._rows.numbers(), len(self.variables)
+        stacks = Stack([rows], width, np.asarray), Stack([objective], width, np.asarray)
+        return Assembler(self._key_of).program([rows], [(1.0, objective)], columns, stacks)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
 from nfvpyomo.model.problems import Problem
@@ -67,26 +68,26 @@ class Edits:
         """Whether a component of the base model is replaced or dropped."""
         return name in self.verbs and not self.adds(name)
 
-    @property
+    @cached_property
     def against_conservation(self) -> list[str]:
         """Why a flow's shares may not be those of whole routes."""
         return sorted(filter(self.changes, _FLOWS)) + ["negative shares"] * self.negative_shares
 
-    @property
+    @cached_property
     def keeps_demand(self) -> bool:
         """Whether all of each flow is served, and no more."""
         return self._keeps("demand")
 
-    @property
+    @cached_property
     def keeps_conservation(self) -> bool:
         return self._keeps("conservation")
 
-    @property
+    @cached_property
     def keeps_capacity(self) -> bool:
         """Whether any share of a route needs instances, as in the base model."""
         return self._keeps("capacity") and not self.extra_shares
 
-    @property
+    @cached_property
     def keeps_deployment(self) -> bool:
         """Whether launches follow from the counts and are charged as in the base model."""
         return self._keeps("deployment")
@@ -99,7 +100,7 @@ class Edits:
             or (self.empty_capacity and fact == "capacity")
         )
 
-    @property
+    @cached_property
     def not_audited(self) -> list[str]:
         """The facts that the scenario and the base model don't settle."""
         return [
@@ -129,6 +130,8 @@ class Edits:
         ]
 
     def __or__(self, other: "Edits") -> "Edits":
+        if other == self:
+            return self
         return Edits(
             {**self.verbs, **other.verbs},
             {**self.files, **other.files},
