@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -63,6 +64,7 @@ class Controller:
         self._beginning = Beginning(algorithm.target) if algorithm.code else None
         self._timeline = Timeline(context, algorithm)
         self._player, self._router = start(context, algorithm, self._timeline), Router(context)
+        self._auditor = cache(partial(Auditor, context.scenario, algorithm.whole))
         self._past, self._seconds = Past(), 0.0
         self.slot = 0
         if algorithm.guard != "none" and not self._timeline.shows_truth:
@@ -143,7 +145,7 @@ class Controller:
             scenario, edits = self._context.scenario, self._context.formulation.edits
             counts, rows = self._past.counts, decision.rows
             previous = [] if counts is None else rows_by_offer(scenario, self.slot, counts, counts)
-            auditor = Auditor(scenario, self._algorithm.whole, edits.not_audited, edits.any)
+            auditor = self._auditor(tuple(edits.not_audited), edits.any)
             raise_faults(
                 auditor.faults(seen, previous, rows["instances"], rows["routing"], decision.costs)
             )

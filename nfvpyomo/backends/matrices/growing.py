@@ -1,11 +1,11 @@
 """A program that holds only what matters so far, and gains rows and columns as they are needed."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from nfvpyomo.backends.matrices.program import OBJECTIVE, Array, Program
+from nfvpyomo.backends.matrices.program import OBJECTIVE, Array, Program, sparse
 from nfvpyomo.backends.matrices.scaling import Scales, scale
 
 TOLERANCE = 1e-7  # by which the solvers may miss a row or a bound, in scaled units
@@ -41,8 +41,8 @@ class GrowingProgram:
         base, (numbers, rows, columns) = self.base, self._own
         self.lower, self.upper, self._fixed = lower, upper, (lower == upper) & ~self._curved
         self.rows, self._row_at = np.empty(0, dtype=int), np.full(len(self.row_units), -1)
-        self._entries, self._costs, self._ids = self._own, np.empty(0), np.empty(0, dtype=int)
-        least, most = replace(base, lower=lower, upper=upper).row_ranges()
+        self._entries, self._costs, self._ids = [self._own], np.empty(0), np.empty(0, dtype=int)
+        least, most = base.row_ranges(lower, upper)
         # Fixed values often come from another solve, and have its round-off.
         sizes = np.abs(numbers * np.where(self._fixed, lower, 0)[columns])
         room = TOLERANCE * np.bincount(rows, sizes, len(least))
@@ -62,60 +62,61 @@ class GrowingProgram:
 
     def entries_in(self, rows: Array) -> Entries:
         """Those of the added columns, in the rows that are True."""
-        numbers, row, column = self._entries
+        numbers, row, column = self._all_entries()
         chosen = (column >= len(self.lower)) & rows.take(row, mode="clip") & (row < len(rows))
         return numbers[chosen], row[chosen], column[chosen]
 
     def add(self, costs: Array, ids: Array, *entries: Entries) -> None:
         """More columns, and entries anywhere. They count from the next `grow`."""
-        self._costs, self._ids = np.append(self._costs, costs), np.append(self._ids, ids)
-        numbers, rows, columns = map(np.concatenate, zip(self._entries, *entries, strict=True))
-        self._entries = numbers, rows, columns
+        self._costs, self._ids = _joined(self._costs, costs), _joined(self._ids, ids)
+        self._entries += entries
+
+    def _all_entries(self) -> Entries:
+        numbers, rows, columns = map(np.concatenate, zip(*self._entries, strict=True))
+        self._entries = [(numbers, rows, columns)]
+        return numbers, rows, columns
 
     def grow(self, rows: Array) -> None:
         """Make `program`, with these distinct rows too."""
         base, own, added = self.base, len(self.lower), len(self._costs)
         rows = rows[self.absent(rows)]
-        self._row_at[rows] = len(self.rows) + np.arange(len(rows))
-        self.rows = np.append(self.rows, rows)
-        numbers, row, column = self._entries
-        row = self._row_at[row]
-        numbers, row, column = (x[row >= 0] for x in (numbers, row, column))
+        self._row_at[rows] = np.arange(len(self.rows), len(self.rows) + len(rows))
+        self.rows = rows = _joined(self.rows, rows)
+        numbers, row, column = self._all_entries()
+        present = (self._row_at[row] >= 0).nonzero()[0]
+        numbers, row, column = numbers[present], self._row_at[row[present]], column[present]
 
-        live = np.append(~self._may_rest, np.ones(added, dtype=bool))
+        live = _joined(~self._may_rest, np.ones(added, dtype=bool))
         live[column] = True
         live[:own] &= ~self._fixed
-        self.columns = columns = np.flatnonzero(live[:own])
-        position, out = live.cumsum() - 1, ~live[column]
+        self.columns = columns = live[:own].nonzero()[0]
         self._resting = np.where(live[:own], 0, self.lower)
-        settled = np.bincount(row[out], numbers[out] * self._resting[column[out]], len(self.rows))
-        shape = len(self.rows), len(columns) + added
-        side = np.minimum(self.rows, len(base.row_ids))
+        position, kept = live.cumsum() - 1, live[column]
+        settled = np.bincount(row[~kept], numbers[~kept] * self._resting[column[~kept]], len(rows))
+        shape, side = (len(rows), len(columns) + added), np.minimum(rows, len(base.row_ids))
         nonlinear = base.nonlinear
         if nonlinear is not None:
             curved = np.where(nonlinear.rows == OBJECTIVE, OBJECTIVE, self._row_at[nonlinear.rows])
             nonlinear = replace(nonlinear, rows=curved, columns=position[nonlinear.columns])
         program = Program(
-            cost=np.append(base.cost[columns], self._costs),
+            cost=_joined(base.cost[columns], self._costs),
             offset=base.offset + float(base.cost @ self._resting),
-            matrix=csr_array((numbers[~out], (row[~out], position[column[~out]])), shape),
-            row_lower=np.append(base.row_lower, -np.inf)[side] - settled,
-            row_upper=np.append(base.row_upper, 0)[side] - settled,
-            lower=np.append(self.lower[columns], np.zeros(added)),
-            upper=np.append(self.upper[columns], np.full(added, np.inf)),
+            matrix=sparse(shape, numbers[kept], row[kept], position[column[kept]]),
+            row_lower=_joined(base.row_lower, [-np.inf])[side] - settled,
+            row_upper=_joined(base.row_upper, [0])[side] - settled,
+            lower=_joined(self.lower[columns], np.zeros(added)),
+            upper=_joined(self.upper[columns], np.full(added, np.inf)),
             integer=np.zeros(shape[1], dtype=bool),
-            column_ids=np.append(base.column_ids[columns], self._ids),
-            row_ids=self.rows,
+            column_ids=_joined(base.column_ids[columns], self._ids),
+            row_ids=rows,
             nonlinear=nonlinear,
         )
-        units = np.append(self._units[columns], np.ones(added))
-        self.program, self.scales = scale(program, units, self.row_units[self.rows], self._money)
-        self._units[columns], self._money = (
-            self.scales.columns[: len(columns)],
-            self.scales.objective,
-        )
-        entered = np.diff(program.matrix.indptr) > 0  # an empty row has no scale of its own yet
-        self.row_units[self.rows[entered]] = self.scales.rows[entered]
+        units = _joined(self._units[columns], np.ones(added))
+        self.program, self.scales = scale(program, units, self.row_units[rows], self._money)
+        self._units[columns] = self.scales.columns[: len(columns)]
+        self._money, starts = self.scales.objective, program.matrix.indptr
+        entered = starts[1:] > starts[:-1]  # an empty row has no scale of its own yet
+        self.row_units[rows[entered]] = self.scales.rows[entered]
 
     def within(self, lower: Array, upper: Array) -> tuple[Array, Array] | None:
         """The program's bounds, given narrower ones for `base`. None if they leave no value."""
@@ -152,3 +153,7 @@ class GrowingProgram:
             scaled = np.maximum(program.reduced_costs(values, duals)[:own], 0)
             reduced[columns] = at_bound * scaled * self.scales.objective / units
         return reduced
+
+
+def _joined(*parts: Any) -> Array:
+    return np.concatenate(parts)

@@ -137,9 +137,9 @@ class Program:
     def entry_rows(self) -> Array:
         return entry_rows(self.matrix)
 
-    def row_ranges(self) -> tuple[Array, Array]:
-        """The least and the most that each row can be, within the columns' bounds."""
-        least, most = ranges(self.matrix, self.lower, self.upper)
+    def row_ranges(self, *bounds: Array) -> tuple[Array, Array]:
+        """The least and the most that each row can be, within the columns' bounds, or these."""
+        least, most = ranges(self.matrix, *bounds or (self.lower, self.upper))
         if self.nonlinear is not None:
             curved = self.nonlinear.rows[self.nonlinear.rows != OBJECTIVE]
             least[curved], most[curved] = -np.inf, np.inf
@@ -162,8 +162,7 @@ class Program:
 def least_products(matrix: csr_array, lower: Array, upper: Array) -> tuple[Array, Array]:
     """Each entry's row, and the least that the entry adds to it within the columns' bounds."""
     ends = np.where(matrix.data > 0, lower[matrix.indices], upper[matrix.indices])
-    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-    return rows, matrix.data * np.where(matrix.data == 0, 0, ends)
+    return entry_rows(matrix), matrix.data * np.where(matrix.data == 0, 0, ends)
 
 
 def ranges(matrix: csr_array, lower: Array, upper: Array) -> tuple[Array, Array]:
@@ -171,6 +170,15 @@ def ranges(matrix: csr_array, lower: Array, upper: Array) -> tuple[Array, Array]
     least = np.bincount(*least_products(matrix, lower, upper), matrix.shape[0])
     most = np.bincount(*least_products(matrix, upper, lower), matrix.shape[0])
     return least + 0.0, most + 0.0  # which are integers if the matrix is empty
+
+
+def sparse(shape: tuple[int, int], numbers: Array, rows: Array, columns: Array) -> csr_array:
+    """From entries in any order. For a small matrix, scipy's own way takes twice as long."""
+    order, starts = rows.argsort(kind="stable"), np.zeros(shape[0] + 1, dtype=np.int32)
+    np.bincount(rows, minlength=shape[0]).cumsum(out=starts[1:])
+    matrix = csr_array((numbers[order], columns[order].astype(np.int32), starts), shape)
+    matrix.sum_duplicates()
+    return matrix
 
 
 def entry_rows(matrix: csr_array) -> Array:

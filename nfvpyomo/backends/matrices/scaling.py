@@ -40,22 +40,23 @@ def scale(
     row_of = program.entry_rows()
     columns = np.where(program.integer, 1.0, units)
     # The second pass reaches variables that only meet other unknown ones.
-    for _ in range(2 * np.isnan(columns).any()):
+    unknown = np.isnan(columns).any()
+    for _ in range(2 * unknown):
         beside = _typical(matrix.data * columns[matrix.indices], row_of, height)
         implied = _typical(beside[row_of] / matrix.data, matrix.indices, width)
         columns = np.where(np.isnan(columns), implied, columns)
     if np.isnan(objective):
         objective = _typical(program.cost * columns, np.zeros(width, int), 1)[0]
         objective = 1.0 if np.isnan(objective) else float(objective)
-    if np.isnan(columns).any():
+    if unknown:
         by_cost = objective / np.abs(np.where(program.cost == 0, objective, program.cost))
         columns = np.where(np.isnan(columns), by_cost, columns)
 
     entries = matrix.data * columns[matrix.indices]
     rows = np.full(height, np.nan) if rows is None else rows.copy()
-    if (unknown := np.isnan(rows)).any():
-        typical = _typical(entries[unknown[row_of]], row_of[unknown[row_of]], height)[unknown]
-        rows[unknown] = np.where(np.isnan(typical), 1.0, typical)
+    if (new := np.isnan(rows)).any():
+        typical = _typical(entries[new[row_of]], row_of[new[row_of]], height)[new]
+        rows[new] = np.where(np.isnan(typical), 1.0, typical)
     np.maximum.at(rows, row_of, np.abs(entries) / _LARGEST_ENTRY)
     nonlinear = program.nonlinear
     if nonlinear is not None:
