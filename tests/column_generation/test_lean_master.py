@@ -54,5 +54,5 @@ def test_trimming_the_pool_and_pricing_in_groups_keep_the_optimum(algorithm, mon
     full = nfv.run(scenario, algorithm, formulation="full").total_cost
     monkeypatch.setattr(generation, "_KEPT", 0)
     monkeypatch.setattr(generation, "_KEPT_EACH", 1)
-    monkeypatch.setattr(pricing, "_MANY_HOPS", 0)
+    monkeypatch.setattr(pricing, "_HOPS_AT_ONCE", 0)
     assert nfv.run(scenario, algorithm).total_cost == pytest.approx(full, rel=1e-5)
