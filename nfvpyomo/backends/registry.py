@@ -134,12 +134,11 @@ def _backend(name: str, options: SolverOptions) -> Backend:
 
 def _ipopt(options: SolverOptions) -> Backend:
     """The executable also serves where only it takes a native option."""
-    bundled, executable = BUILT_IN["ipopt"]
     try:
-        return _backend(bundled, options)
+        return _backend("ipopt-bundled", options)
     except InputError as refusal:
         try:
-            backend = _backend(executable, options)
+            backend = _backend("ipopt-executable", options)
         except MissingSolver:
             lacks_library = re.search("hsl|pardiso", str(refusal), re.IGNORECASE)
             advice = "\nThat needs an Ipopt executable that has it, such as IDAES's."

@@ -86,13 +86,12 @@ def bench(
         say(f"No scenario given: running the first {slots} slots of the built-in '{scenarios[0]}'.")
     from nfvpyomo.scenario import read_scenario
     from nfvpyomo.studies.bench import Bench
-    from nfvpyomo.studies.comparison.answers import JOURNAL, Journal
-    from nfvpyomo.studies.comparison.comparing import Comparison, Rules
+    from nfvpyomo.studies.comparison.comparing import JOURNAL, Comparison, Journal, Rules
     from nfvpyomo.studies.comparison.entrants import entrants
     from nfvpyomo.studies.comparison.sets import quick_set, read_set
 
-    once = [1 if count is None else count for count in (repeat, permutations)]
-    rules = Rules(solve_limit, once[0], options.gap, once[1])
+    repeat, permutations = (1 if count is None else count for count in (repeat, permutations))
+    rules = Rules(solve_limit, repeat, permutations, options.gap)
     entered = entrants(solvers, nlp_solvers, options, adjustments)
     cases = [c if slots is None else c.first(slots) for c in map(read_scenario, scenarios or ())]
     instance_set = read_set(Path(instances)) if from_file else quick_set(cases, options)
@@ -114,12 +113,11 @@ def bench(
                 _show_bench(each)
         journal = Journal(out if comparing else None, resume)
         if comparing:
-            comparison = Comparison(
-                instance_set, entered, rules, journal, out if save_instances else None
-            )
+            saving_in = out if save_instances else None
+            comparison = Comparison(instance_set, entered, rules, journal, saving_in)
             try:
                 with progress_display() as display:
-                    summary["comparison"] = compared = comparison.run(display).summary()
+                    summary["comparison"] = compared = comparison.run(display)
             except KeyboardInterrupt:
                 if out is not None:
                     say("The same command with --resume goes on from the last finished solve.")
@@ -128,7 +126,7 @@ def bench(
             if not as_json:
                 _show_comparison(compared)
             if out is not None:
-                comparison.write(out)
+                comparison.write(out, compared)
                 write_json(out / "bench.json", summary)
         if as_json:
             show_json(summary)
@@ -172,11 +170,11 @@ def _show_bench(each: "Finished") -> None:
 
 
 def _show_comparison(comparison: dict[str, Any]) -> None:
-    from nfvpyomo.studies.comparison.wording import SCORE_COLUMNS, findings
+    from nfvpyomo.studies.comparison.wording import findings, tables
 
     show("\nSolvers on identical problems\n")
-    rows = [[cell(score) for _, cell in SCORE_COLUMNS] for score in comparison["scores"]]
-    show_table([heading for heading, _ in SCORE_COLUMNS], rows, left=3)
+    scores = tables(comparison)[0]
+    show_table(scores.header, scores.rows, scores.left)
     show()
     for remark in findings(comparison):
         show(remark)

@@ -1,1 +1,1 @@
-"""Solvers side by side on identical problems. `comparing.compare` is the way in."""
+"""Solvers side by side on identical problems. `comparing.Comparison` is the way in."""

@@ -6,8 +6,10 @@ from hashlib import sha256
 from typing import Any, Literal, get_args
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from nfvpyomo.backends.base import Limits
+from nfvpyomo.backends.exchange import mps_file, nl_text, pyomo_model
 from nfvpyomo.backends.matrices.program import Program
 
 ProblemName = Literal["P", "P_f", "NLP", "redirect"]
@@ -30,13 +32,21 @@ class Step:
         return "lp" if self.program.nonlinear is None else "nlp"
 
     def sizes(self) -> dict[str, int]:
-        program = self.program
-        return {
-            "variables": len(program.cost),
-            "integers": int(program.integer.sum()),
-            "constraints": len(program.row_lower),
-            "nonzeros": int(program.matrix.nnz),
-        }
+        program, (height, width) = self.program, self.program.matrix.shape
+        columns = {"variables": width, "integers": int(program.integer.sum())}
+        return columns | {"constraints": height, "nonzeros": int(program.matrix.nnz)}
+
+    def as_file(self) -> tuple[str, bytes]:
+        """The suffix and content of a file for any solver, whose objective is in money."""
+        program = self.program.with_cost_times(self.money)
+        if program.nonlinear is not None:
+            return ".nl", nl_text(pyomo_model(program))[0].encode()
+        if program.offset:  # becomes a fixed column's cost, since readers differ on its sign
+            matrix, (height, width) = program.matrix, program.matrix.shape
+            wider = csr_array((matrix.data, matrix.indices, matrix.indptr), (height, width + 1))
+            program = program.extended(wider, cost=program.offset, lower=1, upper=1, integer=False)
+        with mps_file(replace(program, offset=0.0)) as file:
+            return ".mps", file.read_bytes()
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +92,9 @@ class Case:
         """Itself first. Only branch and bound hangs much on the order of rows and columns."""
         if self.start == "warm" or self.kinds != {"MILP"}:
             return [self]
-        shuffled = (_permuted(self.last.program, seed) for seed in range(1, count))
+        # numpy promises never to change the draws of a RandomState.
+        program, draws = self.last.program, map(np.random.RandomState, range(1, count))
+        shuffled = (program.picked(*map(draw.permutation, program.matrix.shape)) for draw in draws)
         return [self, *(replace(self, steps=(replace(self.last, program=p),)) for p in shuffled)]
 
     @cached_property
@@ -100,8 +112,3 @@ class Case:
             for array in arrays:
                 digest.update(b"" if array is None else np.asarray(array).tobytes())
         return digest.hexdigest()
-
-
-def _permuted(program: Program, seed: int) -> Program:
-    generator = np.random.RandomState(seed)  # whose draws numpy promises never to change
-    return program.picked(*map(generator.permutation, program.matrix.shape))

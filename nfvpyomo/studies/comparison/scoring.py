@@ -2,16 +2,18 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from math import expm1, inf, log1p
+from operator import itemgetter
 from statistics import fmean, geometric_mean, median
 from typing import Any
 
 from nfvpyomo.studies.comparison.cases import PROBLEMS
+from nfvpyomo.studies.comparison.judging import of_known
 from nfvpyomo.studies.ratios import mean_and_half_width
 
 Solve = Mapping[str, Any]  # one solver on one permutation of one instance
 
 SHIFT = 0.1  # seconds. The usual 10 would make a plain mean of times that are mostly far below it
-_SHORTEST = 1e-6  # seconds
+_SHORTEST = 1e-6  # seconds. A time counts as no less, so that ratios are finite
 
 
 def shifted_geometric_mean(seconds: Sequence[float], shift: float = SHIFT) -> float:
@@ -23,9 +25,14 @@ def grouped(solves: Iterable[Solve], *keys: str) -> dict[Any, list[Solve]]:
     """By the value of one key, or the tuple of several."""
     groups: dict[Any, list[Solve]] = {}
     for solve in solves:
-        values = tuple(solve[key] for key in keys)
-        groups.setdefault(values if len(keys) > 1 else values[0], []).append(solve)
+        groups.setdefault(itemgetter(*keys)(solve), []).append(solve)
     return groups
+
+
+def _contests(solves: Iterable[Solve], *keys: str) -> dict[Any, list[Solve]]:
+    """By start, problem and any other keys, in the order of the tables."""
+    in_order = sorted(solves, key=lambda solve: (solve["start"], PROBLEMS.index(solve["problem"])))
+    return grouped(in_order, "start", "problem", *keys)
 
 
 def label(solves: Sequence[Solve]) -> str:
@@ -37,12 +44,9 @@ def label(solves: Sequence[Solve]) -> str:
 
 def scores(solves: Sequence[Solve], limit: float) -> list[dict[str, Any]]:
     """A row for each problem, start and solver. A solve that is not `solved` counts as `limit`."""
-    contests = grouped(solves, "start", "problem", "class")
     rows = []
-    for start, problem, solver_class in sorted(
-        contests, key=lambda c: (c[0], PROBLEMS.index(c[1]))
-    ):
-        entered = grouped(contests[start, problem, solver_class], "solver")
+    for (start, problem, solver_class), contest in _contests(solves, "class").items():
+        entered = grouped(contest, "solver")
         logs = {solver: _logs(own, limit) for solver, own in entered.items()}
         ranked = sorted(logs, key=lambda solver: fmean(logs[solver].values()))
         for rank, solver in enumerate(ranked, 1):
@@ -57,27 +61,22 @@ def scores(solves: Sequence[Solve], limit: float) -> list[dict[str, Any]]:
 
 
 def _score(own: Sequence[Solve], logs: Sequence[float], limit: float) -> dict[str, Any]:
-    ends = _interval(logs)
-    low, high = [SHIFT * expm1(min(max(end, 0), log1p(limit / SHIFT))) for end in ends]
-    builds = [solve["build_seconds"] for solve in own if solve["build_seconds"] is not None]
-    spreads = [
-        row["most_seconds"] / row["least_seconds"] for row in permutation_spreads(own, limit)
-    ]
+    low, high = (SHIFT * expm1(min(max(end, 0), log1p(limit / SHIFT))) for end in _interval(logs))
+    spreads = (r["most_seconds"] / r["least_seconds"] for r in permutation_spreads(own, limit))
+    adjustments = (each for solve in own for each in solve["adjustments"].split("; ") if each)
     return {
         "instances": len(own),
         "solved": sum(solve["solved"] for solve in own),
         "failed": sum(solve["status"] == "failed" for solve in own),
         "disagreements": sum(bool(solve["disagreement"]) for solve in own),
-        "build_seconds_mean": shifted_geometric_mean(builds) if builds else None,
+        "build_seconds_mean": _over(own, "build_seconds", shifted_geometric_mean),
         "solve_seconds_mean": SHIFT * expm1(fmean(_logs(own, limit, "solve_seconds").values())),
         "seconds_mean": SHIFT * expm1(fmean(logs)),
         "seconds_low": low if len(logs) > 1 else None,
         "seconds_high": high if len(logs) > 1 else None,
-        "spread": geometric_mean(spreads) if spreads else None,
-        **{key: _largest(own, key) for key in ("objective_error", "violation")},
-        "adjustments": "; ".join(
-            dict.fromkeys(each for s in own for each in s["adjustments"].split("; ") if each)
-        ),
+        "spread": of_known(geometric_mean, spreads),
+        **{key: _over(own, key, max) for key in ("objective_error", "violation")},
+        "adjustments": "; ".join(dict.fromkeys(adjustments)),
     }
 
 
@@ -94,10 +93,8 @@ def _logs(own: Sequence[Solve], limit: float, key: str = "seconds") -> dict[int,
 
 
 def _interval(sample: Sequence[float]) -> tuple[float, float]:
-    if len(sample) < 2:
-        return -inf, inf
-    mean, reach = mean_and_half_width(sample)
-    return mean - (reach or 0), mean + (reach or 0)
+    mean, reach = mean_and_half_width(sample) if sample else (0.0, None)
+    return (-inf, inf) if reach is None else (mean - reach, mean + reach)
 
 
 def _tied(one: Mapping[int, float], other: Mapping[int, float]) -> bool:
@@ -112,14 +109,14 @@ def permutation_spreads(solves: Sequence[Solve], limit: float) -> list[dict[str,
     for own in grouped(solves, "number", "solver").values():
         if len(own) > 1:
             times = [charged(solve, limit) for solve in own]
-            nodes = [solve["nodes"] for solve in own if solve["nodes"] is not None]
             rows.append(
                 {key: own[0][key] for key in ("number", "scenario", "instance", "models")}
                 | {"label": label(own), "instances": len(own)}
                 | {"solved": sum(solve["solved"] for solve in own)}
                 | {"least_seconds": min(times), "seconds": median(times)}
-                | {"most_seconds": max(times), "least_nodes": min(nodes, default=None)}
-                | {"most_nodes": max(nodes, default=None), "final_gap": _largest(own, "final_gap")}
+                | {"most_seconds": max(times), "least_nodes": _over(own, "nodes", min)}
+                | {"most_nodes": _over(own, "nodes", max)}
+                | {"final_gap": _over(own, "final_gap", max)}
             )
     return rows
 
@@ -127,7 +124,7 @@ def permutation_spreads(solves: Sequence[Solve], limit: float) -> list[dict[str,
 def hardness(solves: Sequence[Solve], limit: float) -> list[dict[str, Any]]:
     """For each problem and start, how many instances keep even the fastest solver busy."""
     rows = []
-    for (problem, start), contest in grouped(solves, "problem", "start").items():
+    for (start, problem), contest in _contests(solves).items():
         inside = [
             min(
                 median(charged(solve, inf, "solve_seconds") for solve in permutations)
@@ -140,7 +137,7 @@ def hardness(solves: Sequence[Solve], limit: float) -> list[dict[str, Any]]:
             | {"over_a_second": sum(min(seconds, limit) > 1 for seconds in inside)}
             | {"unsolved": inside.count(inf)}
         )
-    return sorted(rows, key=lambda row: (row["start"], PROBLEMS.index(row["problem"])))
+    return rows
 
 
 def performance_ratios(solves: Sequence[Solve]) -> dict[str, list[float]]:
@@ -156,5 +153,5 @@ def performance_ratios(solves: Sequence[Solve]) -> dict[str, list[float]]:
     return {solver: sorted(each) for solver, each in ratios.items()}
 
 
-def _largest(solves: Sequence[Solve], key: str) -> float | None:
-    return max((solve[key] for solve in solves if solve[key] is not None), default=None)
+def _over(solves: Sequence[Solve], key: str, summary: Any) -> Any:
+    return of_known(summary, (solve[key] for solve in solves))

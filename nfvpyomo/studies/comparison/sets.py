@@ -1,20 +1,43 @@
-"""Sets of instances: the quick one, and those that a TOML file lists."""
+"""Sets of instances: the quick one, and those that a TOML file lists.
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+The problems are recorded once, since online runs on two solvers drift apart.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
-from pathlib import Path
-from typing import Annotated, Literal
+from math import inf
+from pathlib import Path, PurePath
+from typing import Annotated, Literal, NamedTuple
 
+from nfvpyomo import sizes
+from nfvpyomo.backends.base import Limits
+from nfvpyomo.backends.matrices.program import Outcome, Program, Solution
+from nfvpyomo.backends.solver import Solver
+from nfvpyomo.building.routes import Route, full_size
+from nfvpyomo.building.window import Window
+from nfvpyomo.column_generation.problem_solver import ProblemSolver
 from nfvpyomo.driver.provenance import refuse_unread_settings
 from nfvpyomo.errors import InputError
 from nfvpyomo.generation import generate
+from nfvpyomo.model.problems import OFFLINE, OFFLINE_LP, REDIRECT, REGULARIZED, TIGHTENED, Problem
 from nfvpyomo.online.context import Context
+from nfvpyomo.online.player import Player
 from nfvpyomo.options import Options
 from nfvpyomo.scenario import Scenario
 from nfvpyomo.schema import Must, keywords, read_toml
-from nfvpyomo.studies.comparison.cases import Case, ProblemName
-from nfvpyomo.studies.comparison.recording import record, record_one
+from nfvpyomo.solving.redirect import routes_of
+from nfvpyomo.studies.comparison.cases import Case, ProblemName, Step
+
+Progress = Callable[[float, str], None]  # the share that is done, and a few words
+
+_NAMES = {OFFLINE.name: "P", TIGHTENED.name: "P", OFFLINE_LP.name: "P_f"}
+_NAMES |= {REGULARIZED.name: "NLP", REDIRECT.name: "redirect"}
+_OFFLINE = {"P_f": OFFLINE_LP, "P": OFFLINE}
+_DRAWN = ("regime", "datacenters", "flows", "slots", "seed")
+_QUICK_SLOTS = 12
+_QUICK_HORIZONS = {"P_f": (3, 6, 12), "P": (1, 2, 3)}
 
 
 @dataclass(frozen=True)
@@ -37,29 +60,16 @@ class _Entry:
     settings: dict = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
-class Source:
-    """A scenario, and how to get instances from it while telling of the progress."""
-
-    scenario: str
-    cases: Callable[[Callable[[float, str], None]], Iterator[Case]]
-
-
-@dataclass(frozen=True)
-class InstanceSet:
-    name: str
-    version: int
-    sources: Sequence[Source]
+class InstanceSet(NamedTuple):
+    title: str
+    # Each scenario's name, and a function that records its instances.
+    sources: Sequence[tuple[str, Callable[[Progress], Iterator[Case]]]]
     options: Options  # of the runs that are recorded
-
-    @property
-    def title(self) -> str:
-        return f"{self.name} v{self.version}"
 
 
 def quick_set(scenarios: Sequence[Scenario], options: Options) -> InstanceSet:
-    sources = [Source(each.name, partial(record, each, options)) for each in scenarios]
-    return InstanceSet("quick", 1, sources, options)
+    sources = [(each.name, partial(record_quick, each, options)) for each in scenarios]
+    return InstanceSet("quick v1", sources, options)
 
 
 def read_set(file: Path) -> InstanceSet:
@@ -67,23 +77,130 @@ def read_set(file: Path) -> InstanceSet:
     place, sources = str(file), []
     try:
         listed = _SetFile(**keywords(_SetFile, read_toml(file, "set of instances")))
-        for number, entry in enumerate(listed.instances, 1):
+        for number, given in enumerate(listed.instances, 1):
             place = f"{file}, instance {number}"
-            sources.append(_source(_Entry(**keywords(_Entry, entry)), file.parent))
+            entry = _Entry(**keywords(_Entry, given))
+            name = f"{entry.regime}-{entry.datacenters}x{entry.flows}-s{entry.seed}"
+            scenario = generate(name=name, **{key: getattr(entry, key) for key in _DRAWN})
+            models = [file.parent / model for model in entry.models]
+            options = Options(models=models, settings=entry.settings)
+            refuse_unread_settings(Context(scenario, options))
+            sources.append((name, partial(_record_entry, scenario, options, entry)))
     except InputError as error:
         raise InputError(f"{place}: {error}") from error
-    return InstanceSet(listed.name, listed.version, sources, Options())
+    return InstanceSet(f"{listed.name} v{listed.version}", sources, Options())
 
 
-def _source(entry: _Entry, folder: Path) -> Source:
-    name = f"{entry.regime}-{entry.datacenters}x{entry.flows}-s{entry.seed}"
-    drawn = ("regime", "datacenters", "flows", "slots", "seed")
-    scenario = generate(name=name, **{key: getattr(entry, key) for key in drawn})
-    options = Options(models=[folder / model for model in entry.models], settings=entry.settings)
-    refuse_unread_settings(Context(scenario, options))
+def record_quick(scenario: Scenario, options: Options, progress: Progress) -> Iterator[Case]:
+    """The NLP and the redirect LP of COA's first slots, then P_f and P there."""
+    tape = _Tape(scenario.first(min(scenario.slots, _QUICK_SLOTS)), options)
+    slots, routes = tape.scenario.slots, list[Route]()
+    for slot, used in enumerate(tape.run_coa(), 1):
+        routes += used
+        last_solves = (tape.cold(tape.paths[name], tape.steps[name][-1]) for name in tape.steps)
+        yield from (case for case in last_solves if slot in case.slots)
+        progress(slot / slots, f"slot {slot}/{slots}")
+    yield from map(tape.warm, list(tape.steps))
+    for problem, horizons in _QUICK_HORIZONS.items():
+        for horizon in sorted({min(horizon, slots) for horizon in horizons}):
+            small = full_size(scenario, horizon) <= sizes.SMALL
+            yield tape.posed(_OFFLINE[problem], tape.window(horizon), routes, full=small)
 
-    def cases(progress: Callable[[float, str], None]) -> Iterator[Case]:
-        progress(0.0, entry.problem)
-        yield record_one(scenario, options, entry.problem, entry.start)
 
-    return Source(name, cases)
+def _record_entry(
+    scenario: Scenario, options: Options, entry: _Entry, progress: Progress
+) -> Iterator[Case]:
+    """Cold, it has the full index sets, and so owes nothing to the routes that a run finds."""
+    progress(0.0, problem := entry.problem)
+    tape = _Tape(scenario, options)
+    window = tape.window(scenario.slots)
+    if problem not in _OFFLINE:
+        list(tape.run_coa(rounded=problem == "redirect"))
+        last = tape.paths[problem].compact
+        yield tape.posed(last.problem, last.window) if entry.start == "cold" else tape.warm(problem)
+    elif entry.start == "cold":
+        yield tape.posed(_OFFLINE[problem], window)
+    elif problem == "P":
+        list(map(Player.on_scenario(tape, "dive").step, window.observations))
+        yield tape.warm(problem)
+    else:
+        (path := tape.problem_solver(OFFLINE_LP)).pose(window)
+        path.solve()
+        yield tape.warm(problem)
+
+
+class _Tape(Context):
+    """Keeps every program that is solved to optimality, for each of the four problems."""
+
+    def __init__(self, scenario: Scenario, options: Options) -> None:
+        super().__init__(scenario, options)
+        self.steps: dict[str, list[Step]] = defaultdict(list)
+        self.paths: dict[str, ProblemSolver] = {}  # what solved the latest of them
+
+    def problem_solver(self, problem: Problem, nonlinear: bool = False) -> ProblemSolver:
+        if problem.name not in _NAMES:
+            return super().problem_solver(problem, nonlinear)
+        name = _NAMES[problem.name]
+
+        def keep(program: Program, limits: Limits, afresh: bool) -> None:
+            self.steps[name].append(Step(program, path.money, afresh, limits))
+            self.paths[name] = path
+
+        linear = _Recorder(self.solver, keep)
+        solver = _Recorder(self.nlp_solver, keep) if nonlinear else linear
+        path = ProblemSolver(self.formulation, problem, solver, linear)
+        return path
+
+    def window(self, slots: int) -> Window:
+        return Window(tuple(map(self.scenario.observe, range(1, slots + 1))))
+
+    def run_coa(self, rounded: bool = True) -> Iterator[list[Route]]:
+        """The routes of each slot, once it is decided. Without `rounded`, only ORFA runs."""
+        player = Player.on_scenario(self, "coa" if rounded else "orfa")
+        for seen in self.window(self.scenario.slots).observations:
+            decision = player.step(seen)
+            relaxed = player.beside("orfa", seen.slot)._details.decision if rounded else decision
+            yield routes_of(relaxed, decision)
+
+    def posed(
+        self, problem: Problem, window: Window, routes: Iterable[Route] = (), full: bool = True
+    ) -> Case:
+        path = super().problem_solver(problem)
+        path.pose(window, routes, full=full)
+        return self.cold(path, Step(path.program(), path.money))
+
+    def cold(self, path: ProblemSolver, step: Step) -> Case:
+        compact, slots = path.compact, path.compact.data.slots
+        return Case(
+            self.scenario.name,
+            _NAMES[compact.problem.name],
+            range(slots[0], slots[-1] + 1),
+            compact.full,
+            (Step(replace(step.program, start=None), step.money),),
+            models=tuple(PurePath(file.describe()["file"]).name for file in self.formulation.files),
+        )
+
+    def warm(self, problem: str) -> Case:
+        """An LP that only looks for a first feasible point is not the NLP solver's to solve."""
+        last = self.steps[problem][-1]
+        steps = tuple(s for s in self.steps[problem] if s.solver_class == last.solver_class)
+        slots = range(1, self.scenario.slots + 1)
+        return replace(self.cold(self.paths[problem], last), slots=slots, steps=steps, start="warm")
+
+
+class _Recorder(Solver):
+    def __init__(self, solver: Solver, keep: Callable[[Program, Limits, bool], None]) -> None:
+        super().__init__(solver.backend, solver.label)
+        self._solver, self._keep, self._afresh = solver, keep, True
+
+    def reset(self) -> None:
+        self._solver.reset()
+        self._afresh = True
+
+    def solve(self, program: Program, limits: Limits, duals: bool = False) -> Solution:
+        limits = replace(limits, cutoff=inf)  # or a step would have no optimum to be judged by
+        solution = self._solver.solve(program, limits, duals)
+        if solution.outcome is Outcome.OPTIMAL:
+            self._keep(program, limits, self._afresh)
+            self._afresh = False
+        return solution

@@ -1,89 +1,99 @@
 """A comparison in words and columns, the same on the terminal and in the report."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
-from nfvpyomo.studies.comparison.scoring import grouped, label
+from nfvpyomo.display import Record, Table
+from nfvpyomo.studies.comparison.scoring import grouped, hardness, label, permutation_spreads
 from nfvpyomo.studies.ratios import CONFIDENCE
-
-Row = Mapping[str, Any]
 
 _MOST_NAMED = 3  # solves that reached the limit, for each solver; any more are counted
 
 
-def _cell(key: str, form: str = "") -> Callable[[Row], str]:
-    return lambda row: "" if row[key] is None else format(row[key], form)
-
-
-def _span(low: str, high: str, form: str) -> Callable[[Row], str]:
+def _span(low: str, high: str, form: str) -> Callable[[Record], str]:
     return lambda row: "" if row[low] is None else f"{row[low]:{form}} to {row[high]:{form}}"
 
 
-def _status(solve: Row) -> str:
+def _status(solve: Record) -> str:
     if solve["disagreement"]:
         return f"{solve['status']} (refuted)"
     late = solve["status"] == "optimal" and not solve["solved"]
     return solve["status"] + " (late)" * late
 
 
-def _instance(solve: Row) -> str:
+def _instance(solve: Record) -> str:
     permuted = f", permutation {solve['permutation']}" if solve.get("permutation") else ""
     return solve["instance"] + f", with {solve['models']}" * bool(solve["models"]) + permuted
 
 
 _PROBLEM = ("problem", lambda row: row["problem"] + ", warm" * (row["start"] == "warm"))
-_SOLVER = ("solver", _cell("label"))
+_SOLVER = ("solver", "label")
 _SOLVED = ("solved", lambda row: f"{row['solved']}/{row['instances']}")
-_ERRORS = [
-    ("objective error", _cell("objective_error", ".1e")),
-    ("violation", _cell("violation", ".1e")),
-]
-SCORE_COLUMNS = [
+_ERRORS = [("objective error", "objective_error", ".1e"), ("violation", "violation", ".1e")]
+_SCORES: list[Any] = [
     _PROBLEM,
     ("rank", lambda row: f"#{row['rank']}"),
     _SOLVER,
     _SOLVED,
-    ("build s", _cell("build_seconds_mean", ".3f")),
-    ("solve s", _cell("solve_seconds_mean", ".3f")),
-    ("total s", _cell("seconds_mean", ".3f")),
+    ("build s", "build_seconds_mean", ".3f"),
+    ("solve s", "solve_seconds_mean", ".3f"),
+    ("total s", "seconds_mean", ".3f"),
     (f"{CONFIDENCE:.0%} interval", _span("seconds_low", "seconds_high", ".3f")),
-    ("tied with", _cell("tied_with")),
+    "tied_with",
     *_ERRORS,
 ]
-SOLVE_COLUMNS = [
-    ("scenario", _cell("scenario")),
+_SOLVES: list[Any] = [
+    "scenario",
     ("instance", lambda row: f"{_instance(row)} ({row['index_sets']})"),
     ("solver", lambda row: label([row])),
     ("status", _status),
-    ("variables", _cell("variables")),
-    ("objective", _cell("objective", ".8g")),
-    ("gap", _cell("final_gap", ".1e")),
-    ("iterations", _cell("iterations")),
-    ("nodes", _cell("nodes")),
-    ("build s", _cell("build_seconds", ".4f")),
-    ("solve s", _cell("solve_seconds", ".4f")),
+    "variables",
+    ("objective", "objective", ".8g"),
+    ("gap", "final_gap", ".1e"),
+    "iterations",
+    "nodes",
+    ("build s", "build_seconds", ".4f"),
+    ("solve s", "solve_seconds", ".4f"),
     *_ERRORS,
 ]
-SPREAD_COLUMNS = [
-    ("scenario", _cell("scenario")),
+_SPREADS: list[Any] = [
+    "scenario",
     ("instance", _instance),
     _SOLVER,
     _SOLVED,
-    ("median s", _cell("seconds", ".3f")),
+    ("median s", "seconds", ".3f"),
     ("seconds", _span("least_seconds", "most_seconds", ".3f")),
     ("nodes", _span("least_nodes", "most_nodes", "d")),
-    ("widest gap", _cell("final_gap", ".1e")),
+    ("widest gap", "final_gap", ".1e"),
 ]
-HARDNESS_COLUMNS = [
+_HARDNESS: list[Any] = [_PROBLEM, "instances", "over_a_second", ("solved by none", "unsolved")]
+_GIVEN: list[Any] = [
     _PROBLEM,
-    ("instances", _cell("instances")),
-    ("over a second", _cell("over_a_second")),
-    ("solved by none", _cell("unsolved")),
+    _SOLVER,
+    ("adjustments", lambda row: row["adjustments"] or "none"),
 ]
-ADJUSTMENT_COLUMNS = [_PROBLEM, _SOLVER, ("adjustments", lambda row: row["adjustments"] or "none")]
+_VERSIONS = ("solver", "class", "name", "version", "origin")
 
 
-def findings(comparison: Row) -> list[str]:
+def tables(comparison: Record) -> list[Table]:
+    """The first sums up the others."""
+    solves, limit, scores = comparison["solves"], comparison["solve_limit"], comparison["scores"]
+    given = [{key: s[key] for key in ("problem", "start", "label", "adjustments")} for s in scores]
+    hard = "The instances on which every solver spent over a second inside the solver."
+    unequal = "What each solver was given and the others were not."
+    spreads = permutation_spreads(solves, limit)
+    orders = Table("permutations", "Each MILP over its orders.", spreads, _SPREADS, 3)
+    return [
+        Table("solvers", "Each solver on each problem.", scores, _SCORES, 3),
+        Table("adjustments", unequal, given, _GIVEN, 3),
+        Table("hardness", hard, hardness(solves, limit), _HARDNESS),
+        *([orders] if spreads else []),
+        Table("solves", "Each solver on each instance.", solves, _SOLVES, 4),
+        Table("solver-versions", "The solvers.", comparison["solvers"], _VERSIONS, len(_VERSIONS)),
+    ]
+
+
+def findings(comparison: Record) -> list[str]:
     """What the numbers mean, and every answer that is not a plain, timely optimum."""
     solves, repeat = comparison["solves"], comparison["repeat"]
     remarks = [
@@ -98,7 +108,8 @@ def findings(comparison: Row) -> list[str]:
     ]
     several = len({solve["scenario"] for solve in solves}) > 1
     for (solver, _), own in grouped(solves, "solver", "class").items():
-        stopped = [s for s in own if not (s["solved"] or s["disagreement"] or _is_fault(s))]
+        unsolved = [solve for solve in own if not (solve["solved"] or solve["disagreement"])]
+        stopped = [solve for solve in unsolved if solve["status"] not in ("failed", "infeasible")]
         counted = stopped if len(stopped) > _MOST_NAMED else []
         for solve in own:
             where = f"{solver} on {_instance(solve)}" + f" of {solve['scenario']}" * several
@@ -119,11 +130,7 @@ def findings(comparison: Row) -> list[str]:
     return [*remarks, *comparison["notes"]]
 
 
-def _is_fault(solve: Row) -> bool:
-    return solve["status"] in ("failed", "infeasible")
-
-
-def _conditions(comparison: Row) -> list[str]:
+def _conditions(comparison: Record) -> list[str]:
     solves, remarks = comparison["solves"], []
     if comparison["instance_set"]:
         remarks.append(f"The instances are the set {comparison['instance_set']}.")

@@ -1,18 +1,20 @@
 """The part of a bench's report that compares solvers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-from nfvpyomo.display import Record, Table
-from nfvpyomo.drawing.style import Chart
+from matplotlib.figure import Figure
+
+from nfvpyomo.display import Record
+from nfvpyomo.drawing.style import Chart, add_legend, colour, label_log_axis, line_style, marker
 from nfvpyomo.errors import InputError
 from nfvpyomo.schema import check_shape
 from nfvpyomo.studies.comparison import wording
 from nfvpyomo.studies.comparison.cases import PROBLEMS
-from nfvpyomo.studies.comparison.scoring import grouped, hardness, permutation_spreads, scores
+from nfvpyomo.studies.comparison.scoring import charged, grouped, label, performance_ratios, scores
 from nfvpyomo.studies.report.parts import Section
-from nfvpyomo.studies.report.solver_charts import draw_profile, draw_times
 
 _CLASSES = {"lp": "the LPs and MILPs (P, P_f and redirect)", "nlp": "the nonlinear problems"}
 _FILE_NAMES = dict(zip(PROBLEMS, ("p", "p_f", "regularized", "redirect"), strict=True))
@@ -36,55 +38,26 @@ _SHAPE = {
     ],
 }
 # What the first release did not write.
-_ONCE = {"instance_set": "", "permutations": 1, "adjusted": True}
-_ONCE_IN_A_SOLVE = {
+_NEW = {"instance_set": "", "permutations": 1, "adjusted": True}
+_NEW_IN_A_SOLVE = {
     **{"start": "cold", "permutation": 0, "models": "", "engine": ""},
     **{"adjustments": "not recorded", "final_gap": None, "iterations": None, "nodes": None},
 }
 
 
 def comparison_section(path: Path, stored: Record) -> Section:
-    comparison = _read(f"{path}, 'comparison'", stored)
-    solves, limit, scored = comparison["solves"], comparison["solve_limit"], comparison["scores"]
-    versions = ("solver", "class", "name", "version", "origin")
-    spreads = permutation_spreads(solves, limit)
-    adjusted = [
-        {key: s[key] for key in ("problem", "start", "label", "adjustments")} for s in scored
-    ]
-    tables = [
-        Table("solvers", "Each solver on each problem.", scored, wording.SCORE_COLUMNS, 3),
-        Table(
-            "adjustments",
-            "What each solver was given and the others were not.",
-            adjusted,
-            wording.ADJUSTMENT_COLUMNS,
-            3,
-        ),
-        Table(
-            "hardness",
-            "The instances on which every solver spent over a second inside the solver.",
-            hardness(solves, limit),
-            wording.HARDNESS_COLUMNS,
-        ),
-        Table("permutations", "Each MILP over its orders.", spreads, wording.SPREAD_COLUMNS, 3),
-        Table("solves", "Each solver on each instance.", solves, wording.SOLVE_COLUMNS, 4),
-        Table("solver-versions", "The solvers.", comparison["solvers"], versions, len(versions)),
-    ]
-    tables = [table for table in tables if table.records or table.name != "permutations"]
-    remarks, charts = wording.findings(comparison), list(_charts(comparison))
-    return Section("Solvers on identical problems", remarks, tables, charts)
-
-
-def _read(place: str, stored: Record) -> Record:
+    place = f"{path}, 'comparison'"
     check_shape(place, stored, {"solves": [dict]})
-    solves = [_ONCE_IN_A_SOLVE | solve for solve in stored["solves"]]
-    comparison = {**_ONCE, **stored, "solves": solves}
+    solves = [_NEW_IN_A_SOLVE | solve for solve in stored["solves"]]
+    comparison = {**_NEW, **stored, "solves": solves}
     check_shape(place, comparison, _SHAPE)
     limit, times = comparison["solve_limit"], [s[key] or 0 for s in solves for key in _TIMES]
     known = all(s["problem"] in PROBLEMS and s["class"] in _CLASSES for s in solves)
     if not known or limit <= 0 or min(times, default=0) < 0:
         raise InputError(f"{place}: has an unknown problem or a time below 0. Was the file edited?")
-    return comparison | {"scores": scores(solves, limit)}
+    comparison["scores"] = scores(solves, limit)
+    remarks, tables = wording.findings(comparison), wording.tables(comparison)
+    return Section("Solvers on identical problems", remarks, tables, list(_charts(comparison)))
 
 
 def _charts(comparison: Record) -> Iterator[Chart]:
@@ -111,5 +84,46 @@ def _charts(comparison: Record) -> Iterator[Chart]:
             f"Time against size on {problem}, cold, build and solve together. A hollow mark on the "
             "dotted limit is an instance that was not solved."
         )
-        draw = partial(draw_times, solves, looks, comparison["solve_limit"])
+        draw = partial(_draw_times, solves, looks, comparison["solve_limit"])
         yield Chart(f"size-{_FILE_NAMES[problem]}", caption, draw, 2.7)
+
+
+def draw_profile(solves: Sequence[Record], looks: Sequence[str], figure: Figure) -> None:
+    axes, names = figure.subplots(), {}
+    ratios = performance_ratios(solves)
+    instances = len(grouped(solves, "number", "permutation"))
+    end = 1.3 * max(ratio for each in ratios.values() for ratio in (1.5, *each))
+    for solver, own in grouped(solves, "solver").items():
+        steps, look = ratios[solver], line_style(looks.index(solver))
+        shares = [count / instances for count in (*range(len(steps) + 1), len(steps))]
+        look["markevery"] = slice(1, None, max(len(steps) // 6, 1))
+        (line,) = axes.step([1, *steps, end], shares, where="post", clip_on=False, **look)
+        given = f" [{len(own)} of {instances}]" * (len(own) < instances)
+        names[line] = label(own) + given
+    axes.set(xscale="log", xlim=(1, end), ylim=(0, 1.03))
+    axes.set(xlabel="time ÷ the fastest solver's", ylabel="share of instances solved")
+    axes.grid()
+    label_log_axis(axes.xaxis)
+    add_legend(figure, names)
+
+
+def _draw_times(solves: Sequence[Record], looks: list[str], limit: float, figure: Figure) -> None:
+    axes, names = figure.subplots(), {}
+    for solver, own in grouped(solves, "solver").items():
+        n = looks.index(solver)
+        look: Any = {"marker": marker(n), "color": colour(n), "markeredgewidth": 0.6, "alpha": 0.85}
+        for solved, face in ((False, "none"), (True, colour(n))):
+            these = [solve for solve in own if solve["solved"] == solved]
+            sizes = [max(solve["variables"], 1) for solve in these]
+            times = [charged(solve, limit) for solve in these]
+            (marks,) = axes.plot(sizes, times, linestyle="none", markerfacecolor=face, **look)
+        names[marks] = label(own)
+    if not all(solve["solved"] for solve in solves):
+        axes.axhline(limit, color="0.4", linestyle=":", linewidth=0.6, zorder=1)
+    axes.set(xscale="log", yscale="log", xlabel="variables", ylabel="seconds")
+    sizes = [max(solve["variables"], 1) for solve in solves]
+    axes.set_xlim(min(sizes) / 1.5, max(sizes) * 1.5)
+    axes.grid()
+    label_log_axis(axes.xaxis)
+    label_log_axis(axes.yaxis)
+    add_legend(figure, names)

@@ -11,7 +11,7 @@ from nfvpyomo.options import Options
 from nfvpyomo.studies.comparison.cases import Case, Step
 from nfvpyomo.studies.comparison.comparing import Comparison
 from nfvpyomo.studies.comparison.entrants import Entrant
-from nfvpyomo.studies.comparison.sets import InstanceSet, Source
+from nfvpyomo.studies.comparison.sets import InstanceSet
 
 
 def case(kind="LP", offset=0.0, money=1.0):
@@ -36,8 +36,10 @@ def by_highspy(file):
 
 
 def compared(cases, entrants, rules, **more):
-    instances = InstanceSet("sample", 1, [Source("sample", lambda _: iter(cases))], Options())
-    return Comparison(instances, entrants, rules, **more).run(lambda task, share, text: None)
+    instances = InstanceSet("sample v1", [("sample", lambda _: iter(cases))], Options())
+    comparison = Comparison(instances, entrants, rules, **more)
+    comparison.run(lambda task, share, text: None)
+    return comparison
 
 
 def entrant(fault, address=None):

@@ -9,27 +9,31 @@ from scipy.sparse import csr_array
 
 from nfvpyomo.backends.base import Limits
 from nfvpyomo.backends.matrices.program import Outcome, Solution
-from nfvpyomo.studies.comparison.answers import Answer
 from nfvpyomo.studies.comparison.cases import Step
-from nfvpyomo.studies.comparison.judging import Trial, judge
+from nfvpyomo.studies.comparison.judging import Answer, Trial, judge, verdicts
 from nfvpyomo.studies.comparison.scoring import (
     hardness,
     performance_ratios,
     scores,
     shifted_geometric_mean,
 )
-from nfvpyomo.studies.report.solver_charts import draw_profile
+from nfvpyomo.studies.report.solvers import draw_profile
 
 BEST, DEARER = (1.75, 0.75), (1.0, 1.5)  # of the LP, at 5.75 and 6.5
 
 
 def attempt(point=BEST, outcome=Outcome.OPTIMAL, seconds=1.0, **more):
     solution = Solution(outcome, "said", np.array(point, dtype=float), seconds=0.25, **more)
-    return [Answer.of(case().last.program, solution, seconds)]
+    return [Answer.of(case().last.program, solution, seconds=seconds)]
+
+
+def rows_of(instance, trials, limits):
+    known = verdicts(instance, trials, limits)
+    return [judge(instance, trial, known, limits.seconds) for trial in trials]
 
 
 def judged(*repeats, limit=10):
-    rows = judge(
+    rows = rows_of(
         case(money=100), [Trial("good", [attempt()]), Trial("other", repeats)], Limits(limit)
     )
     assert rows[0]["solved"] and not rows[0]["disagreement"]
@@ -68,7 +72,7 @@ def test_milp_answers_may_differ_by_the_gap(gap, agree):
         Trial("a", [attempt((2, 1))]),
         Trial("b", [attempt((1, 2))], permutation=1),
     ]  # 7 and 8
-    assert judge(case("MILP"), attempts, Limits(10, gap))[1]["solved"] is agree
+    assert rows_of(case("MILP"), attempts, Limits(10, gap))[1]["solved"] is agree
 
 
 def test_times_are_medians_and_a_late_optimum_is_not_solved():
@@ -90,7 +94,7 @@ def test_each_step_of_a_sequence_is_judged_and_the_last_gives_the_objective():
         "slow": attempt() + attempt(DEARER, Outcome.FEASIBLE),
     }
     trials = [Trial(name, [run]) for name, run in runs.items()]
-    good, wrong, slow = judge(sequence(True, False, False), trials, Limits(10))
+    good, wrong, slow = rows_of(sequence(True, False, False), trials, Limits(10))
     assert (good["solved"], good["seconds"], good["objective"]) == (True, 3, 5.75)
     assert wrong["disagreement"].startswith("in solve 2, it calls 6.5 optimal")
     assert (slow["status"], slow["objective"]) == ("no_solution", None)

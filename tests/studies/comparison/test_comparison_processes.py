@@ -6,9 +6,8 @@ import pytest
 from comparison_samples import case, compared, entrant, sequence
 from unreliable import TROUBLE
 
-from nfvpyomo.studies.comparison import worker
-from nfvpyomo.studies.comparison.answers import JOURNAL, Journal
-from nfvpyomo.studies.comparison.comparing import Rules
+from nfvpyomo.studies.comparison.comparing import JOURNAL, Journal, Rules
+from nfvpyomo.studies.comparison.entrants import Entrant, answers_of
 
 
 def solved_by(solver, rules):
@@ -33,8 +32,9 @@ def test_a_crash_is_one_failed_row(fault, message):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs process groups")
 @pytest.mark.slow
-def test_a_hang_is_one_failed_row_and_leaves_no_process(tmp_path):
-    lost, next_one = solved_by(entrant("hang", tmp_path / "pid"), Rules(0.5, grace=1)).solves
+def test_a_hang_is_one_failed_row_and_leaves_no_process(tmp_path, monkeypatch):
+    monkeypatch.setattr("nfvpyomo.studies.comparison.comparing._GRACE_SECONDS", 1)
+    lost, next_one = solved_by(entrant("hang", tmp_path / "pid"), Rules(0.5)).solves
     assert lost["status"] == "failed"
     assert lost["message"] == "it ran past the hard limit of 2 s, and was ended"
     assert next_one["status"] == "optimal"
@@ -60,10 +60,10 @@ def test_a_sequence_keeps_the_solver_between_the_resets_of_its_run():
 
 
 def test_resuming_reuses_only_whole_lines_of_the_same_conditions(tmp_path, monkeypatch):
-    def in_this_process(process, steps, limits, hard_limit):
-        return list(worker._answers(process._open_solver(), steps, limits))
+    def in_this_process(solver, steps, limits, hard_limit):
+        return list(answers_of(solver.open(), steps, limits))
 
-    monkeypatch.setattr(worker.SolverProcess, "solve", in_this_process)
+    monkeypatch.setattr(Entrant, "solve", in_this_process)
 
     def sitting(cases, rules, resume=True):
         return compared(cases, [entrant("none")], rules, journal=Journal(tmp_path, resume))

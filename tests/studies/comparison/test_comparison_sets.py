@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from cases import ROOT
-from comparison_samples import by_highspy, case
+from comparison_samples import by_highspy
 from executables import EXECUTABLES, needs
 
 import nfvpyomo as nfv
@@ -20,8 +20,6 @@ from nfvpyomo.backends.registry import open_any
 from nfvpyomo.cli import main
 from nfvpyomo.errors import InputError
 from nfvpyomo.studies.comparison.cases import PROBLEMS, Step
-from nfvpyomo.studies.comparison.judging import verdicts
-from nfvpyomo.studies.comparison.saving import save
 from nfvpyomo.studies.comparison.sets import read_set
 from nfvpyomo.studies.report import write_report
 
@@ -97,7 +95,7 @@ def test_the_standard_set_is_what_its_version_says():
     standard = read_set(ROOT / "benchmarks/solver_instances.toml")
     assert (standard.title, len(standard.sources)) == ("standard v1", 52)
     for number, variables, optimum in PINNED:
-        (instance,) = standard.sources[number - 1].cases(lambda share, text: None)
+        (instance,) = standard.sources[number - 1][1](lambda share, text: None)
         step = instance.last
         solver = open_any("ipopt" if instance.problem == "NLP" else "highs", SolverOptions())
         found = solver.solve(step.program, Limits(gap=1e-7)).objective * step.money
@@ -107,9 +105,9 @@ def test_the_standard_set_is_what_its_version_says():
 def saved(kind, folder):
     """With an offset, a unit of money, and counts with no upper bound."""
     program = replace(PROBES[kind].program, offset=4.0, upper=np.full(2, np.inf))
-    instance = replace(case(), steps=(Step(program, 100.0),))
-    (row,) = save(folder, 1, 0, instance, verdicts(instance, [], Limits()))
-    return folder / row["instance_file"], 100 * (PROBES[kind].optimum + 4)
+    suffix, content = Step(program, 100.0).as_file()
+    (file := folder / f"saved{suffix}").write_bytes(content)
+    return file, 100 * (PROBES[kind].optimum + 4)
 
 
 @pytest.mark.parametrize("kind", ["LP", "MILP"])
