@@ -15,7 +15,7 @@ from nfvpyomo.errors import InputError, NfvError
 from nfvpyomo.files import claim_folder, write_csv, write_json
 from nfvpyomo.studies.report import style, write_report
 from nfvpyomo.studies.sweep import Study, Sweep, read_study
-from nfvpyomo.studies.sweep.rows import Scenarios
+from nfvpyomo.studies.sweep.grid import Scenarios
 from nfvpyomo.studies.sweep.workers import warning_once
 
 STUDIES = Path(__file__).parent / "paper"

@@ -1,4 +1,4 @@
-"""Tables that are described once, and shown on a terminal, on a page, in LaTeX or in a notebook."""
+"""Tables and remarks that are written once, for a terminal, a page, LaTeX or a notebook."""
 
 import re
 import unicodedata
@@ -86,6 +86,24 @@ def as_number(text: str) -> float | None:
         return float(text) if isfinite(float(text)) else None
     except ValueError:
         return None
+
+
+def remarks_on(summary: Record) -> list[str]:
+    """What a reader must know of a run, beside its numbers. Older summaries lack some keys."""
+    remarks = [summary["message"]] if summary.get("message") else []
+    if summary.get("repaired_slots"):
+        remarks.append(f"counts were repaired in {summary['repaired_slots']} slot(s).")
+    if gap := max((summary.get("integer_gaps") or {}).values(), default=0):
+        remarks.append(
+            f"the edits' integer variables were rounded, and no solve ended more than {gap:.2%} "
+            "above its bound."
+        )
+    if summary.get("switched_at"):
+        remarks.append(f"followed COA from slot {summary['switched_at']} on.")
+    remarks = [f"{summary.get('label', summary['algorithm'])}: {remark}" for remark in remarks]
+    if summary.get("retries"):
+        remarks.append(f"{len(summary['retries'])} solve(s) needed a second try: see the summary.")
+    return remarks
 
 
 def escaped(text: str) -> str:

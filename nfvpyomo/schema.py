@@ -170,7 +170,8 @@ def _annotation(shape: Any) -> Any:
         key.rstrip("?"): (kind | None, None) if key.endswith("?") else (kind, ...)
         for key, kind in zip(shape, map(_annotation, shape.values()), strict=True)
     }
-    return create_model("Shape", __config__={"strict": True, "allow_inf_nan": False}, **keys)
+    config: Any = {"strict": True, "allow_inf_nan": False, "arbitrary_types_allowed": True}
+    return create_model("Shape", __config__=config, **keys)
 
 
 def _keywords(schema: Callable[..., Any]) -> tuple[dict[str, Parameter], bool]:

@@ -9,7 +9,7 @@ from typer import Argument, Exit, Option
 from nfvpyomo.cli import arguments as a
 from nfvpyomo.cli.arguments import option
 from nfvpyomo.cli.printing import progress_display, say, show, show_json, show_table
-from nfvpyomo.display import as_text
+from nfvpyomo.display import as_text, remarks_on
 from nfvpyomo.errors import InfeasibleError, InputError, NfvError
 from nfvpyomo.online.registry import ALGORITHMS
 from nfvpyomo.options import Options
@@ -68,24 +68,6 @@ def _show_summary(summary: dict[str, Any]) -> None:
         show(f"Gap {summary['gap']:.4%}, among the plans whose counts never change.")
     for remark in remarks_on(summary):
         show(remark)
-
-
-def remarks_on(summary: dict[str, Any]) -> list[str]:
-    label, remarks = summary["label"], []
-    if summary.get("message"):
-        remarks.append(f"{label}: {summary['message']}")
-    if summary["repaired_slots"]:
-        remarks.append(f"{label}: counts were repaired in {summary['repaired_slots']} slot(s).")
-    if gap := max(summary.get("integer_gaps", {}).values(), default=0):
-        remarks.append(
-            f"{label}: the edits' integer variables were rounded, and no solve ended more than "
-            f"{gap:.2%} above its bound."
-        )
-    if summary.get("switched_at"):
-        remarks.append(f"{label}: followed COA from slot {summary['switched_at']} on.")
-    if summary["retries"]:
-        remarks.append(f"{len(summary['retries'])} solve(s) needed a second try: see the summary.")
-    return remarks
 
 
 @a.run_options("models", "settings")

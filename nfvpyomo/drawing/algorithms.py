@@ -28,7 +28,7 @@ class Series:
     look: int
     x: Array
     y: Array
-    y_margin: Array | None = None
+    y_margin: Array
     x_margin: Array | None = None
     low: Array | None = None  # the other end, where `y` is known only to lie between two values
     level: bool = False  # whether it does not depend on x
@@ -156,7 +156,7 @@ def draw_ratio_profile(ratios: Mapping[str, Sequence[float]], figure: Figure) ->
 
 
 def _draw_level(axes: Axes, series: Series) -> Any:
-    level, margin = series.y[0], np.nan if series.y_margin is None else series.y_margin[0]
+    level, margin = series.y[0], series.y_margin[0]
     ends = (level - margin, level + margin) if series.low is None else (series.low[0], level)
     if np.isfinite(ends).all():
         axes.axhspan(*ends, color=colour(series.look), alpha=0.12, linewidth=0)

@@ -91,17 +91,10 @@ def instances_chart(plan: Plan) -> Chart:
 
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
-        # The palest shades are left out, so that the least count differs from none in grey too.
-        shades = ListedColormap(colormaps["viridis_r"](np.linspace(0.1, 1, 200)))
-        edges = np.arange(len(plan.slots) + 1) + 0.5, np.arange(len(order) + 1) - 0.5
-        running = np.ma.masked_equal(counts[:, order].T, 0)
-        cells = axes.pcolormesh(*edges, running, cmap=shades, vmin=0, rasterized=True)
-        _write_counts(axes, counts[:, order].T)
+        names = [plan.datacenters[i] for i in order]
+        cells = _draw_counts(axes, counts[:, order].T, names, counts[:, order].max())
         for boundary in np.cumsum([len(group) for group in groups[:-1]]):
             axes.axhline(boundary - 0.5, color="black", linewidth=0.8)
-        axes.set_yticks(range(len(order)), [shortened(plan.datacenters[i]) for i in order])
-        axes.tick_params(axis="y", length=0)
-        axes.invert_yaxis()
         axes.set_xlabel("slot")
         style.tick_slots(axes)
         ticks = MaxNLocator(5, integer=True)
@@ -124,12 +117,9 @@ def draw_plans(plans: Sequence[tuple[str, Plan]], figure: Figure) -> None:
     names = {line: scenario.flow_names[k] for line, k in zip(lines, flows, strict=True)}
     counts = np.array([plan.counts.reshape(len(slots), -1).T for _, plan in plans])
     used = [n for n in _largest(counts.sum(axis=(0, 2)), _MOST_VNFS) if counts[:, n].any()]
-    places = [shortened(f"{v}, {i}") for v in scenario.vnfs for i in scenario.datacenters]
+    places = [f"{v}, {i}" for v in scenario.vnfs for i in scenario.datacenters]
     for n, (axes, (name, plan)) in enumerate(zip(panels, plans, strict=True)):
-        shape = (0.5, len(slots) + 0.5, len(used) - 0.5, -0.5)
-        axes.imshow(counts[n, used], "Blues", aspect="auto", extent=shape, vmin=0)
-        _write_counts(axes, counts[n, used])
-        axes.set_yticks(range(len(used)), [places[place] for place in used])
+        _draw_counts(axes, counts[n, used], [places[place] for place in used], counts.max())
         axes.set_title(f"instances of {shortened(name)}", loc="left", pad=2)
         names[costs.plot(slots, plan.total.cumsum(), **line_style(n))[0]] = name
     rates.set_ylabel("rate")
@@ -137,14 +127,22 @@ def draw_plans(plans: Sequence[tuple[str, Plan]], figure: Figure) -> None:
     add_legend(figure, names | _slot_axis(costs, plans[0][1]))
 
 
-def _write_counts(axes: Axes, counts: Array) -> None:
-    """Where there is room, each cell says its count, which a shade shows only roughly."""
-    if counts.shape[1] <= _MOST_NUMBERED and counts.max() < 100 and not (counts % 1).any():
+def _draw_counts(axes: Axes, counts: Array, names: Sequence[str], most: float) -> Any:
+    """A heat map of [name, slot - 1]. Where there is room, each cell also says its count."""
+    # The palest shades are left out, so that the least count differs from none in grey too.
+    shades = ListedColormap(colormaps["viridis_r"](np.linspace(0.1, 1, 200)))
+    edges = np.arange(counts.shape[1] + 1) + 0.5, np.arange(len(names) + 1) - 0.5
+    running = np.ma.masked_equal(counts, 0)
+    cells = axes.pcolormesh(*edges, running, cmap=shades, vmin=0, vmax=most, rasterized=True)
+    if counts.shape[1] <= _MOST_NUMBERED and most < 100 and not (counts % 1).any():
         for row, slot in np.argwhere(counts):
-            count = counts[row, slot]
-            shade = "white" if count > 0.45 * counts.max() else "black"
+            shade = "white" if (count := counts[row, slot]) > 0.45 * most else "black"
             text = axes.text(slot + 1, row, f"{count:.0f}", size=6.5, color=shade, in_layout=False)
             text.set(ha="center", va="center_baseline")
+    axes.set_yticks(range(len(names)), list(map(shortened, names)))
+    axes.tick_params(axis="y", length=0)
+    axes.invert_yaxis()
+    return cells
 
 
 def _slot_axis(axes: Axes, plan: Plan) -> dict[Any, str]:

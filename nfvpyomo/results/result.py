@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from math import fsum, isclose
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -29,13 +30,14 @@ from nfvpyomo.schema import check_shape
 
 FORMAT = 1
 _SUMMARY = {"scenario": str, "algorithm": str, "status": str, "slots": int}
-_TOTALS = {"total_cost": float | None, "lower_bound?": float, "costs?": {...: float | None}}
+_TOTALS = {"total_cost": Real | None, "lower_bound?": Real, "costs?": {...: Real | None}}
 _TEXT_COLUMNS = ("vnf", "datacenter", "flow", "from", "to")
 _DERIVED = {
     "flow_delays": ("slot", "flow", "delay"),
     "utilisation": ("slot", "vnf", "datacenter", "utilisation"),
 }
 _MOST_FAULTS = 20
+_ROUND_OFF = 1e-9  # of the total, by which a cost that should be 0 may differ from it
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +53,7 @@ class Result:
 
     @classmethod
     def of(
-        cls,
-        scenario: Scenario,
-        summary: dict[str, Any],
-        decisions: list[Decision],
-        costs: list[str],
+        cls, scenario: Scenario, summary: dict, decisions: list[Decision], costs: list[str]
     ) -> "Result":
         tables = {name: [row for d in decisions for row in d.rows[name]] for name in COLUMNS}
         tables["costs"] = [
@@ -186,21 +184,20 @@ class Result:
             ],
         )
 
-    def _header(self, table: str) -> tuple[str, ...]:
-        return ("slot", *self.cost_names) if table == "costs" else (COLUMNS | _DERIVED)[table]
+    def _frame(self, name: str) -> Any:
+        header, rows = self._table(name)
+        return data_frame(rows, header)
 
-    def _frame(self, table: str) -> Any:
-        return data_frame(self._rows(table), self._header(table))
-
-    def _rows(self, table: str) -> Rows:
-        if table not in _DERIVED:
-            return self.tables[table]
+    def _table(self, name: str) -> tuple[Any, Rows]:
+        """With its header."""
+        if name not in _DERIVED:
+            return COLUMNS.get(name, ("slot", *self.cost_names)), self.tables[name]
         if self.scenario is None:
-            raise InputError(f"the table '{table}' needs the scenario, in the folder's inputs/.")
-        if table == "flow_delays":
-            return flow_delays(self.scenario, self.tables["routing"])
+            raise InputError(f"the table '{name}' needs the scenario, in the folder's inputs/.")
+        if name == "flow_delays":
+            return _DERIVED[name], flow_delays(self.scenario, self.tables["routing"])
         places = loads(self.scenario, self.tables, self.summary)
-        return [(*place, rate / capacity) for *place, rate, capacity in places]
+        return _DERIVED[name], [(*place, rate / capacity) for *place, rate, capacity in places]
 
     def write(self, folder: str | Path, force: bool = False, with_inputs: bool = True) -> None:
         """Write the result folder. One that already holds files needs `force`."""
@@ -213,7 +210,7 @@ class Result:
                 tables = {name: x for name, x in self.scenario.tables.items() if name in read}
                 write_scenario(replace(self.scenario, tables=tables), folder / "inputs", force=True)
             for name in (*self.tables, *(() if self.scenario is None else _DERIVED)):
-                write_csv(folder / f"{name}.csv", self._header(name), self._rows(name))
+                write_csv(folder / f"{name}.csv", *self._table(name))
             for path, table in self.own_tables.items():
                 write_csv(folder / file_name(path), *table)
             for name, content in self.kept.items():
@@ -222,18 +219,15 @@ class Result:
 
     def audit(self, scenario: Scenario) -> None:
         """Raise `AuditError` unless the tables are a feasible plan that costs what they say."""
-        summary = self.summary
-        if summary["slots"] > scenario.slots:
-            raise AuditError(
-                f"the result has {summary['slots']} slots, and the scenario {scenario.slots}."
-            )
-        whole = has_whole_counts(summary)
-        edited = bool(summary.get("edited"))
+        summary, slots = self.summary, self.summary["slots"]
+        if slots > scenario.slots:
+            raise AuditError(f"the result has {slots} slots, and the scenario {scenario.slots}.")
+        whole, edited = has_whole_counts(summary), bool(summary.get("edited"))
         auditor = Auditor(scenario, whole, summary.get("not_audited", ()), edited)
         instances, routing = (_by_slot(self.tables[name]) for name in ("instances", "routing"))
         faults = []
         for slot, *costs in self.tables["costs"]:
-            if slot in range(1, summary["slots"] + 1):
+            if slot in range(1, slots + 1):
                 reported = dict(zip(self.cost_names, costs, strict=True))
                 tables = instances[slot - 1], instances[slot], routing[slot]
                 faults += auditor.faults(scenario.observe(slot), *tables, reported)
@@ -257,7 +251,7 @@ class Result:
         sums["total"], stated = fsum(sums.values()), summary["costs"] | {"total": self.total_cost}
         for name in sorted(sums.keys() | stated.keys()):
             found, said = sums.get(name, 0.0), stated.get(name) or 0.0
-            if not isclose(found, said, rel_tol=TOLERANCE, abs_tol=1e-9 * abs(sums["total"])):
+            if not isclose(found, said, rel_tol=TOLERANCE, abs_tol=_ROUND_OFF * abs(sums["total"])):
                 faults.append(f"the {name} cost adds up to {found:.9g}, not {said:.9g}.")
         bound = self.lower_bound
         if bound is not None and bound > self.total_cost + TOLERANCE * abs(self.total_cost):

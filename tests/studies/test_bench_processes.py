@@ -12,6 +12,7 @@ from nfvpyomo.options import Options
 TINY = nfv.read_scenario("tiny")
 
 
+@pytest.mark.slow
 def test_runs_on_several_processes_give_the_same_table(caplog):
     options, told = Options.of({"models": [ROOT / "models/datacenter_limit.py"]}), set()
     cases, names = [TINY.first(2), TINY.first(3)], ["rhc", "coa", "offline-lp", "guarded"]

@@ -13,7 +13,7 @@ from nfvpyomo.studies import suite
 from nfvpyomo.studies.ratios import Yardstick
 from nfvpyomo.studies.report.suite import suite_report
 from nfvpyomo.studies.suite import Suite, shipped_rows
-from nfvpyomo.studies.sweep import rows as study_rows
+from nfvpyomo.studies.sweep import grid
 
 # Where solvers break a tie in another way, a rounding may differ, and with it the later slots.
 ROUNDED, CONTINUOUS = 0.02, 1e-4
@@ -42,7 +42,7 @@ def folder(tmp_path, monkeypatch):
 @pytest.fixture
 def short(folder, monkeypatch):
     """The same, cut to one slot, which the shipped rows don't know."""
-    monkeypatch.setattr(study_rows, "built_in", lambda name: nfv.read_scenario(name).first(1))
+    monkeypatch.setattr(grid, "built_in", lambda name: nfv.read_scenario(name).first(1))
     return folder
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nfvpyomo.display import Column, Record, Table
+from nfvpyomo.display import Column, Record, Table, remarks_on
 from nfvpyomo.drawing.algorithms import PANELS_ACROSS, draw_costs, draw_excess, draw_ratios
 from nfvpyomo.drawing.style import Chart
 from nfvpyomo.errors import InputError
@@ -52,11 +52,7 @@ def bench_report(folder: Path) -> Report:
 
 def _section(scenario: Record, runs: Sequence[Record], suffix: str) -> Section:
     remarks = [scenario["explanation"], *scenario["notes"]]
-    for run in runs:
-        if run["message"]:
-            remarks.append(f"{run['label']}: {run['message']}")
-        if run["repaired_slots"]:
-            remarks.append(f"{run['label']}: repaired in {run['repaired_slots']} slot(s).")
+    remarks += [remark for run in runs for remark in remarks_on(run)]
     charts, height = [], 0.9 + 0.27 * len(runs)
     if any(run["ratio_low"] is not None or run["ratio_high"] is not None for run in runs):
         caption = "Cost over the offline optimum with whole counts."

@@ -3,7 +3,7 @@
 from collections import Counter
 from pathlib import Path
 
-from nfvpyomo.display import Column, Record, Table, as_text
+from nfvpyomo.display import Column, Record, Table, as_text, remarks_on
 from nfvpyomo.drawing.map import map_chart
 from nfvpyomo.drawing.plan import Plan, capacity_chart, costs_chart, instances_chart
 from nfvpyomo.errors import InputError
@@ -15,12 +15,12 @@ from nfvpyomo.sizes import MOST_LISTED
 from nfvpyomo.studies.report.parts import Report, Section, full_label, provenance
 
 _SHAPE = {"label?": str, "slots_done?": int, "gap?": float, "seconds?": float}
-_LISTS = {"notes?": [str], "not_audited?": [str], "duals_from?": [str]}
+_LISTS = {"notes?": [str], "not_audited?": [str], "duals_from?": [str], "retries?": list}
 
 
 def run_report(folder: Path) -> Report:
     result, path = read_result(folder), folder / "summary.json"
-    check_shape(path, summary := result.summary, _SHAPE | _LISTS)
+    check_shape(path, summary := result.summary, _SHAPE | _LISTS | {"integer_gaps?": {...: float}})
     _check_tables(result, folder)
     plan = Plan(result)
     if plan.scenario is not None:
@@ -79,9 +79,7 @@ def _facts(result: Result) -> dict[str, str]:
 
 
 def _remarks(summary: Record, plan: Plan) -> list[str]:
-    remarks = []
-    if summary.get("message"):
-        remarks.append(f"The run says: {summary['message']}")
+    remarks = remarks_on(summary)
     if len(plan.slots) < summary["slots"]:
         remarks.append(f"{len(plan.slots)} of {summary['slots']} slots were decided.")
     if lost := int(plan.infeasible.sum()):
@@ -90,10 +88,6 @@ def _remarks(summary: Record, plan: Plan) -> list[str]:
         remarks.append("This algorithm sees the future, so it is not an online one.")
     if not has_whole_counts(summary):
         remarks.append("Its counts of instances are fractional.")
-    if summary.get("repaired_slots"):
-        remarks.append(f"Counts were repaired in {summary['repaired_slots']} slot(s).")
-    if summary.get("switched_at"):
-        remarks.append(f"It followed COA from slot {summary['switched_at']} on.")
     if summary.get("not_audited"):
         remarks.append(
             f"Model files changed these, so the audit left them out: "

@@ -1,6 +1,6 @@
 """Studies: a grid of runs described in TOML, which can be stopped and started again.
 
-A study's file (`grid`) becomes `rows`, and the `tasks` behind them. Those are carried out (`runs`)
+A study's file becomes rows (`grid`), and the `tasks` behind them. Those are carried out (`runs`)
 by `workers`, saved (`sweeping`) and summed up (`tables`). A bench does its runs in the same way.
 """
 

@@ -37,7 +37,7 @@ class Done(NamedTuple):
     result: Result | None = None  # if its plan is to be kept
 
 
-def record_of(task: Task, **summary: Any) -> dict[str, Any]:
+def record_of(task: Task, /, **summary: Any) -> dict[str, Any]:
     record = {"format": FORMAT, "key": task.key} | _NO_RESULT
     record |= {key: summary[key] for key in (*RESULT_KEYS, *_REMARKS) if key in summary}
     if "seconds" in summary:
@@ -57,8 +57,8 @@ def measured(task: Task, result: Result) -> Done:
             except InputError as error:
                 faults.append(f"The metric {name} failed: {error}")
     message = " ".join(filter(None, [result.summary.get("message"), *faults])) or None
-    summary = result.summary | {"metrics": metrics, "message": message}
-    record = record_of(task, **summary, measured_by={} if faults else task.metric_hashes)
+    measures = {"metrics": metrics, "measured_by": {} if faults else task.metric_hashes}
+    record = record_of(task, **result.summary | measures | {"message": message})
     return Done(record, result if task.keep_plan else None)
 
 

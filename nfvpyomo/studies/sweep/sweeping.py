@@ -14,8 +14,7 @@ from nfvpyomo.errors import InputError
 from nfvpyomo.results.kept import remove_report
 from nfvpyomo.results.result import FORMAT, read_result
 from nfvpyomo.studies.machine import machine
-from nfvpyomo.studies.sweep.grid import Study, located
-from nfvpyomo.studies.sweep.rows import Scenarios, rows_of
+from nfvpyomo.studies.sweep.grid import Scenarios, Study, located, rows_of
 from nfvpyomo.studies.sweep.runs import RESULT_KEYS, Done, measured
 from nfvpyomo.studies.sweep.tables import Tables
 from nfvpyomo.studies.sweep.tasks import Progress, Task, edition

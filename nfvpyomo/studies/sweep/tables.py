@@ -10,8 +10,7 @@ from nfvpyomo.online.naming import parse, points
 from nfvpyomo.results.result import is_comparable, with_hindsight
 from nfvpyomo.results.service import METRICS
 from nfvpyomo.studies.ratios import NEGATIVE, Yardstick, mean_and_half_width, over
-from nfvpyomo.studies.sweep.grid import AVERAGED, PAIRED, Study, as_cell
-from nfvpyomo.studies.sweep.rows import Row
+from nfvpyomo.studies.sweep.grid import AVERAGED, PAIRED, Row, Study, as_cell
 from nfvpyomo.studies.sweep.runs import record_of
 
 Cells = dict[str, Any]

@@ -14,7 +14,7 @@ from nfvpyomo.studies.report.bench import bench_report
 @pytest.fixture(scope="module")
 def bench(tmp_path_factory):
     folder = tmp_path_factory.mktemp("bench")
-    command = "bench tiny --slots 2 --algorithm gr,irr,rhc --forecast perfect --time-limit 20"
+    command = "bench tiny --slots 2 --algorithm gr,irr,rhc --forecast perfect"
     with pytest.raises(SystemExit) as stop:
         main([*command.split(), "--out", str(folder)])
     assert stop.value.code == 0

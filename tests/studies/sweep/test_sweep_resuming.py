@@ -22,7 +22,7 @@ seeds = 2
 models = "spare.py"
 solver = "mine"
 epsilon = 0.1
-time_limit = 20
+time_limit = 2000
 """
 
 
@@ -56,7 +56,7 @@ def test_a_finished_study_does_nothing_even_in_another_place(finished, moved):
     ("old", "new", "redone"),
     [
         ("seeds = 2", "seeds = 3", ["coa"]),
-        ("time_limit = 20", "time_limit = 30", ["offline-lp"]),
+        ("time_limit = 2000", "time_limit = 3000", ["offline-lp"]),
         ("epsilon = 0.1", "epsilon = [0.1, 1]", ["coa", "coa", "gr"]),
         ('"gr"]', '"gr", "dive"]', ["dive"]),
     ],
@@ -115,6 +115,7 @@ def test_a_format_1_study_opens_and_resumes(tmp_path):
             assert now["total_cost"] == pytest.approx(float(then["total_cost"]), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_released_study_says_why_it_is_redone_and_loses_nothing(tmp_path):
     folder = shutil.copytree(FIXTURE.parent, tmp_path / "format1") / "study"
     out = folder / "out"

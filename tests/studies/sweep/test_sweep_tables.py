@@ -17,7 +17,6 @@ algorithms = ["orfa", "coa", "gr", "irr"]
 seeds = [0, 1, 4]
 [options]
 epsilon = [0.1, 10]
-time_limit = 20
 [figure]
 x = "epsilon"
 log_x = true
@@ -43,7 +42,7 @@ def grid(tmp_path_factory):
 )
 def test_a_row_is_what_a_single_run_gives(grid, algorithm, epsilon, seed):
     alone = nfv.run("tiny", algorithm, slots=2, epsilon=epsilon, seed=seed)
-    bound = nfv.run("tiny", "offline-lp", slots=2, time_limit=20).lower_bound
+    bound = nfv.run("tiny", "offline-lp", slots=2).lower_bound
     wanted = (algorithm, str(epsilon), str(seed))
     runs = table(grid[0], "runs")
     (row,) = [r for r in runs if (r["algorithm"], r["epsilon"], r["seed"]) == wanted]
@@ -105,7 +104,7 @@ def test_each_model_has_its_own_optimum(tmp_path):
     scenario = "tiny"
     slots = 1
     algorithms = ["gr", "offline"]
-    options = { models = [[], "spare.py"], time_limit = 20 }
+    options = { models = [[], "spare.py"] }
     """
     runs = {(r["models"], r["algorithm"]): r for r in sweep_of(tmp_path, study).finish().runs}
     assert runs["spare.py", "offline"]["total_cost"] > runs["none", "offline"]["total_cost"]
@@ -130,3 +129,10 @@ def test_a_seed_draws_the_scenario_unless_that_is_pinned(tmp_path, pinned, draws
     for task, seed in zip(tasks, draws, strict=True):
         drawn = nfv.generate(topology="topozoo/Abilene", slots=2, seed=seed)
         assert (task.scenario.traffic == drawn.traffic).all()
+
+
+def test_a_remark_may_have_any_name(tmp_path):
+    rule = "def rule(slot):\n    slot.remark(task=1)\n    return dict.fromkeys(slot.capacity, 9)\n"
+    write(tmp_path, rule, "mine.py")
+    study = 'scenario = "tiny"\nslots = 1\nratios = false\nalgorithms = "mine.py:rule"'
+    assert sweep_of(tmp_path, study).finish().runs[0]["status"] == "completed"

@@ -30,7 +30,6 @@ flows = 2
 slots = 3
 [options]
 solver = "mine.toml"
-time_limit = 20
 settings.gate = '%s'
 """
 
@@ -56,6 +55,7 @@ def gate(home):
     (home / "gate").unlink(missing_ok=True)
 
 
+@pytest.mark.slow
 def test_a_study_killed_halfway_gives_the_same_table(home, gate, tmp_path):
     with start(home / "study.toml", "--out", tmp_path, "--jobs", 2) as study:
         try:
@@ -128,6 +128,7 @@ def cluster(tmp_path_factory):
         yield address, {worker.pid: worker for worker in workers}
 
 
+@pytest.mark.slow
 def test_dask_with_a_worker_stopped_midway_gives_the_same_table(home, gate, cluster, tmp_path):
     address, workers = cluster
     with start(home / "study.toml", "--out", tmp_path, "--scheduler", address) as study:
@@ -143,6 +144,7 @@ def test_dask_with_a_worker_stopped_midway_gives_the_same_table(home, gate, clus
     assert without_times(tmp_path) == without_times(home / "out")
 
 
+@pytest.mark.slow
 def test_dask_workers_need_none_of_the_files(cluster, tmp_path):
     files = [
         write(tmp_path, TAX % 3, "spare.py"),
@@ -153,7 +155,7 @@ def test_dask_workers_need_none_of_the_files(cluster, tmp_path):
     scenario = "tiny"
     slots = 1
     algorithms = ["gr", "mine.py:decide"]
-    options = { models = "spare.py", solver = "mine.toml", time_limit = 20 }
+    options = { models = "spare.py", solver = "mine.toml" }
     """
     sweep_of(tmp_path, study, out="here").finish()
     sweep = sweep_of(tmp_path, study, out="there")
