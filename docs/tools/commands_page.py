@@ -73,6 +73,8 @@ def rows(function: Callable) -> Iterator[tuple[str, str]]:
             plain = (get_args(kind) or [kind])[0]
             if plain is not bool:
                 usage += f" {info.metavar or _METAVARS[plain.__name__]}"
+            elif isinstance(info.default, str):
+                usage = usage.replace("/", "|")
             elif default is not False:
                 usage += f"|--no-{usage[2:]}"
             if default is parameter.empty:

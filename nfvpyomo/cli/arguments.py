@@ -1,9 +1,10 @@
 """The arguments that several commands have."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import wraps
-from inspect import Parameter, signature
+from inspect import Parameter, Signature, signature
 from pathlib import Path
+from types import GenericAlias
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -54,8 +55,7 @@ _OF_A_RUN = {
     "--nlp-solver-option KEY=VALUE": "A native option of --nlp-solver.",
     "--verbose": "Show the solvers' own logs.",
 }
-_TYPES: dict[str, Any] = {"": bool, "N": int, "X": float, "SECONDS": float}
-_TYPES |= {"FILE": list[Path], "KEY=VALUE": list[str]}
+_TYPES: dict[str, Any] = {"": bool, "N": int, "X": float, "SECONDS": float, "FILE": Path}
 _REPEATABLE = {"models": "--model", "settings": "--set"}
 _REPEATABLE |= {"solver_options": "--solver-option", "nlp_solver_options": "--nlp-solver-option"}
 
@@ -74,10 +74,8 @@ def run_options(*names: str) -> Callable[[Callable[..., None]], Callable[..., No
                 given[name] = dict(_pair(flag_of(name), text) for text in given[name] or ())
             command(*arguments, **given)
 
-        own = signature(command)
-        added = _parameters([name for name in names or vars(USUAL) if name not in own.parameters])
-        parameters = [*list(own.parameters.values())[:-1], *added]
-        vars(with_dicts)["__signature__"] = own.replace(parameters=parameters)
+        own = signature(command).parameters
+        add_options(with_dicts, _parameters([n for n in names or vars(USUAL) if n not in own]))
         return with_dicts
 
     return add_to
@@ -86,11 +84,25 @@ def run_options(*names: str) -> Callable[[Callable[..., None]], Callable[..., No
 def _parameters(names: list[str]) -> Iterator[Parameter]:
     by_flag = {flag_of(name): name for name in names}
     for usage, meaning in _OF_A_RUN.items():
-        flag, _, metavar = usage.partition(" ")
-        if name := by_flag.get(flag):
-            kind = _TYPES.get(metavar, str), Option(flag, metavar=metavar or None, help=meaning)
+        if name := by_flag.get(usage.partition(" ")[0]):
             usual = None if name in _REPEATABLE else getattr(USUAL, name)
-            yield Parameter(name, Parameter.KEYWORD_ONLY, default=usual, annotation=Annotated[kind])
+            yield parameter(usage, meaning, name, usual)
+
+
+def parameter(usage: str, meaning: str, name: str = "", usual: Any = None) -> Parameter:
+    """What typer needs for an option such as '--slot-minutes N' or '--events/--no-events'."""
+    flag, _, metavar = usage.partition(" ")
+    kind = _TYPES.get(metavar, str)
+    kind = GenericAlias(list, kind) if name in _REPEATABLE else kind
+    declared = kind, Option(flag, metavar=metavar or None, help=meaning)
+    name = name or flag[2:].partition("/")[0].replace("-", "_")
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=usual, annotation=Annotated[declared])
+
+
+def add_options(command: Callable[..., None], added: Iterable[Parameter]) -> None:
+    """Show these to typer in place of a command's `**options`."""
+    *own, _ = signature(command).parameters.values()
+    vars(command)["__signature__"] = Signature([*own, *added])
 
 
 def _pair(flag: str, text: str) -> tuple[str, Any]:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from nfvpyomo.generation import calibration
+from nfvpyomo.generation.calibration import DELAY_FACTOR
 from nfvpyomo.generation.options import Options
 from nfvpyomo.generation.published import Published
 from nfvpyomo.generation.streams import significant, stream
@@ -59,10 +60,8 @@ class Network:
             places = self.coordinates[list(nodes)]
             distances = great_circle_km(places[:, None], places[None, :datacenters])
             # A factor for each pair, which does not depend on what other nodes were drawn.
-            index, spread, size = np.array(nodes), calibration.DELAY_FACTOR, len(self.names)
-            draws = np.array(
-                [stream(seed, "delay", n).uniform(*spread, size)[index] for n in nodes]
-            )
+            index, streams = np.array(nodes), (stream(seed, "delay", node) for node in nodes)
+            draws = np.array([s.uniform(*DELAY_FACTOR, len(self.names))[index] for s in streams])
             factors = np.where(index[:, None] < index[None, :], draws, draws.T)[:, :datacenters]
             return np.round(distances / calibration.KM_PER_MS * factors, 3)
         among = self.delays[np.ix_(nodes, nodes)]

@@ -15,7 +15,7 @@ from nfvpyomo.generation.network import Network, great_circle_km, region_of
 from nfvpyomo.generation.options import Options
 from nfvpyomo.generation.published import Distinct, Published, open_timed
 from nfvpyomo.generation.time_columns import find_times, set_clocks_aside, start_among
-from nfvpyomo.generation.traces.measurements import group_means
+from nfvpyomo.generation.traces import group_means
 from nfvpyomo.generation.traffic import Demand
 from nfvpyomo.scenario.data import Array
 from nfvpyomo.scenario.notes import counted, listed, nearest, refuse, shown, took, warn

@@ -39,8 +39,9 @@ def cell_means(cells: Array, values: Array, size: int) -> Array:
     """The mean of the values that fall in each of `size` cells. NaN is no value, and no mean."""
     if not (known := ~np.isnan(values)).all():
         cells, values = cells[known], values[known]
+    sums = np.bincount(cells, values, size).astype(float, copy=False)
     with np.errstate(invalid="ignore"):
-        return np.bincount(cells, values, size) / np.bincount(cells, minlength=size)
+        return np.divide(sums, np.bincount(cells, minlength=size), out=sums)
 
 
 def open_timed(path: Path, options: Options, expected: Sequence[str] = ()) -> "Published":
@@ -130,13 +131,12 @@ class Published(Table):
     def choose_quantity(self, kind: str, option: str, names: Collection[str]) -> int:
         """The column of rates or of delays, whose header is likely one of `names` and a unit."""
         headers = {c: numbers.split_header(self.header[c], kind) for c in self.others}
-        usual = {c: unit.kind == kind if unit else name for c, (name, unit) in headers.items()}
-        column = self.choose(
-            kind, option, [c for c in usual if usual[c] and headers[c][0] in names]
-        )
+        named = ((c, name, unit) for c, (name, unit) in headers.items() if name in names)
+        likely = [c for c, name, unit in named if (unit.kind == kind if unit else name)]
+        column = self.choose(kind, option, likely)
         if not headers[column][1] and _NO_SUCH_UNIT.search(header := self.header[column]):
-            unit = numbers.USUAL[kind].name
-            warn(self.where, f"{shown(header)} names no unit of {kind}, and is read as {unit}.")
+            usual = numbers.USUAL[kind].name
+            warn(self.where, f"{shown(header)} names no unit of {kind}, and is read as {usual}.")
         return column
 
     def find_ends(self, holding_nodes: Collection[int], guess_among: Collection[int]) -> list[int]:
@@ -152,9 +152,9 @@ class Published(Table):
         elif sources == ends[1:] or destinations == ends[:1]:
             ends.reverse()
         elif len(ends) == 2 and not sources + destinations:
-            source, destination = (shown(self.header[column]) for column in ends)
-            doubt = f"column {source} is taken for the source, and {destination} for the"
-            warn(self.where, f"{doubt} destination. If not, use --pair-columns.")
+            source, target = (shown(self.header[column]) for column in ends)
+            doubt = f"column {source} is taken for the source, and {target} for the destination."
+            warn(self.where, f"{doubt} If not, use --pair-columns.")
         if len(set(ends)) != 2 or len(ends) != 2:
             headers = listed(self.header[column] for column in ends)
             doubt = f"the source and the destination may be in any of {headers}."

@@ -99,9 +99,8 @@ def _measured(trace: Measurements, network: Network, options: Options) -> Demand
     flows, slots = options.flows or count, options.slots or length
     for unit, wanted, held in (("flows", flows, count), ("slots", slots, length)):
         if wanted > held:
-            refuse(
-                trace.where, f"has measured rates for {held} {unit}, and {wanted} are asked for."
-            )
+            cause = f"has measured rates for {held} {unit}, and {wanted} are asked for."
+            refuse(trace.where, cause)
     kept = sorted(np.argsort(-trace.values.mean(axis=0), kind="stable")[:flows].tolist())
     if (flows, slots) != (count, length):
         busiest = f"the {flows} busiest of {count} pairs"

@@ -1,16 +1,32 @@
-"""What a valid name and a valid number are, in a file and in Python alike."""
+"""What a valid scenario is made of: its files and columns, its names and its numbers."""
 
 import math
 import re
 import unicodedata
 from dataclasses import dataclass
-from functools import lru_cache
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from nfvpyomo.scenario.notes import shown
+
+FORMAT = 1
+SETTINGS_FILE = "scenario.toml"
+
+# The columns that each table must have.
+COLUMNS = {
+    "datacenters": ("datacenter", "transfer_in", "transfer_out"),
+    "vnfs": ("vnf", "datacenter", "capacity", "run_cost", "deploy_cost"),
+    "flows": ("flow", "source", "destination", "delay_weight"),
+    "chains": ("flow", "stage", "vnf", "ratio"),
+    "delays": ("node",),
+    "traffic": ("slot",),
+    "run_costs": ("slot", "vnf", "datacenter", "run_cost"),
+    "delay_weights": ("slot",),
+    "settings": ("slot",),
+}
+OPTIONAL_TABLES = ("run_costs", "delay_weights", "settings")
 
 EVERYWHERE = "*"
 
@@ -60,7 +76,6 @@ def composed(name: str) -> str:
     return unicodedata.normalize("NFC", name)
 
 
-@lru_cache(maxsize=4096)  # the search for a header looks at each cell several times
 def snake_case(header: str) -> str:
     """A header with its case, spaces and hyphens made uniform."""
     return re.sub(r"[\s_-]+", "_", composed(header).strip().lower())

@@ -8,19 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from nfvpyomo.scenario import rules
 from nfvpyomo.scenario.data import Flow, Scenario, Stage
-from nfvpyomo.scenario.layout import COLUMNS
 from nfvpyomo.scenario.notes import Problems, nearest, shown
-from nfvpyomo.scenario.rules import (
-    AXES,
-    EVERYWHERE,
-    FINITE,
-    NON_NEGATIVE,
-    POSITIVE,
-    Range,
-    composed,
-    snake_case,
-)
+from nfvpyomo.scenario.rules import AXES, FINITE, NON_NEGATIVE, POSITIVE, Range
 
 Axis = tuple[str, Sequence[Any]]  # what an array's index means, and its labels
 
@@ -62,15 +53,15 @@ def _check_names(scenario: Scenario) -> Iterator[str]:
         for name in names:
             if not isinstance(name, str) or not name or name != name.strip():
                 yield f"{field}: {shown(name)} must be text with no space at either end."
-        for name, times in Counter(composed(str(name)) for name in names).items():
+        for name, times in Counter(rules.composed(str(name)) for name in names).items():
             if times > 1:
                 yield f"{field}: {shown(name)} occurs {times} times."
-    if EVERYWHERE in scenario.datacenters:
+    if rules.EVERYWHERE in scenario.datacenters:
         yield "datacenters: '*' stands for every datacenter, so it can't name one."
     if tuple(scenario.nodes[: len(scenario.datacenters)]) != tuple(scenario.datacenters):
         yield "nodes: must start with the datacenters, in their order."
     for name in scenario.tables:
-        if name in COLUMNS or name != snake_case(name) or {"/", "\\"} & set(name):
+        if name in rules.COLUMNS or name != rules.snake_case(name) or {"/", "\\"} & set(name):
             yield f"tables: {shown(name)} must be a new file name, in lower case."
 
 
@@ -110,41 +101,34 @@ def _check_arrays(scenario: Scenario) -> Iterator[str]:
     }
     for field, axes in layout.items():
         if (values := getattr(scenario, field)) is not None or not field.startswith("slot_"):
-            yield from _check_shape(field, values, axes) or _check_values(field, values, axes)
-    if not _check_shape("capacity", scenario.capacity, layout["capacity"]):
+            yield from _check_array(field, values, axes, NON_NEGATIVE)
+    if not any(_check_array("capacity", scenario.capacity, layout["capacity"], None)):
         for m in np.flatnonzero(~scenario.capacity.any(axis=1)):
             yield f"capacity: VNF {shown(scenario.vnfs[m])} is offered in no datacenter."
     for name, values in scenario.slot_settings.items():
-        field = f"slot_settings[{shown(name)}]"
-        yield from _check_shape(field, values, [slot]) or _check_values(
-            field, values, [slot], FINITE
-        )
+        yield from _check_array(f"slot_settings[{shown(name)}]", values, [slot], FINITE)
     for name, value in scenario.settings.items():
         if isinstance(value, float | np.floating) and not np.isfinite(value):
             yield f"settings, {shown(name)}: {FINITE.fault(value)}"
     if (places := scenario.coordinates) is not None:
-        yield from (faults := _check_shape("coordinates", places, [site, ("axis", list(AXES))]))
+        faults = list(_check_array("coordinates", places, [site, ("axis", list(AXES))], None))
+        yield from faults
         for (axis, allowed), degrees in () if faults else zip(AXES.items(), places.T, strict=True):
-            yield from _check_values(axis, np.where(np.isnan(degrees), 0, degrees), [site], allowed)
+            yield from _check_array(axis, np.where(np.isnan(degrees), 0, degrees), [site], allowed)
 
 
-def _check_shape(field: str, values: object, axes: Sequence[Axis]) -> list[str]:
+def _check_array(field: str, values: Any, axes: list[Axis], allowed: Range | None) -> Iterator[str]:
     shape, meaning = tuple(len(labels) for _, labels in axes), ", ".join(name for name, _ in axes)
     if not isinstance(values, np.ndarray) or values.dtype.kind not in "fiu":
-        return [f"{field}: must be a numpy array of numbers, with shape {shape}."]
-    fault = f"{field}: has shape {values.shape}, and needs {shape}: [{meaning}]."
-    return [] if values.shape == shape else [fault]
-
-
-def _check_values(
-    field: str, values: Any, axes: Sequence[Axis], allowed: Range = NON_NEGATIVE
-) -> Iterator[str]:
-    bad = np.argwhere(~allowed.holds(values))
-    for index in bad[:5]:
-        place = (f"{name} {shown(keys[i])}" for (name, keys), i in zip(axes, index, strict=True))
-        yield f"{field}, {', '.join(place)}: {allowed.fault(values[tuple(index)])}"
-    if len(bad) > 5:
-        yield f"{field}: {len(bad) - 5} more values are not {allowed.wording}."
+        yield f"{field}: must be a numpy array of numbers, with shape {shape}."
+    elif values.shape != shape:
+        yield f"{field}: has shape {values.shape}, and needs {shape}: [{meaning}]."
+    elif allowed:
+        for index in (bad := np.argwhere(~allowed.holds(values)))[:5]:
+            place = (f"{kind} {shown(keys[index[n]])}" for n, (kind, keys) in enumerate(axes))
+            yield f"{field}, {', '.join(place)}: {allowed.fault(values[tuple(index)])}"
+        if len(bad) > 5:
+            yield f"{field}: {len(bad) - 5} more values are not {allowed.wording}."
 
 
 def _check_timestamps(scenario: Scenario) -> Iterator[str]:
@@ -176,7 +160,9 @@ def _check_columns(scenario: Scenario) -> Iterator[str]:
         rows = set(keys[table])
         for header, cells in columns.items():
             place = f"columns[{shown(table)}][{shown(header)}]"
-            if snake_case(str(header)) in COLUMNS[table] or not isinstance(cells, Mapping):
+            if rules.snake_case(str(header)) in rules.COLUMNS[table] or not isinstance(
+                cells, Mapping
+            ):
                 yield f"{place}: must be a dict, under a name that the table does not use."
                 continue
             for key, value in cells.items():

@@ -15,10 +15,16 @@ import numpy as np
 from nfvpyomo.errors import InputError
 from nfvpyomo.files import claim_folder, refuse_inputs, remove, write_atomically, write_csv, writing
 from nfvpyomo.scenario.data import Array, Scenario
-from nfvpyomo.scenario.layout import COLUMNS, FORMAT, OPTIONAL_TABLES, SETTINGS_FILE
 from nfvpyomo.scenario.notes import listed, warn
 from nfvpyomo.scenario.reading.extra import Unread, extra_table
-from nfvpyomo.scenario.rules import AXES, snake_case
+from nfvpyomo.scenario.rules import (
+    AXES,
+    COLUMNS,
+    FORMAT,
+    OPTIONAL_TABLES,
+    SETTINGS_FILE,
+    snake_case,
+)
 from nfvpyomo.scenario.validation import validate
 
 Content = tuple[Sequence[str], Iterable[Sequence[Any]]]  # a header and rows

@@ -30,9 +30,8 @@ from nfvpyomo.model import notation
 from nfvpyomo.model.notation import Term
 from nfvpyomo.model.problems import OPTIONAL, PARTS
 from nfvpyomo.scenario.data import Observation, Scenario
-from nfvpyomo.scenario.layout import COLUMNS
 from nfvpyomo.scenario.reading.extra import ExtraTable, extra_table
-from nfvpyomo.scenario.rules import snake_case
+from nfvpyomo.scenario.rules import COLUMNS, snake_case
 
 # Only some problems use these, so a user who takes such a name may not know of it.
 AUXILIARY = (OPTIONAL - {"regularizer"}) | {

@@ -23,7 +23,7 @@ from nfvpyomo.scenario.tables.dates import holds_times
 from nfvpyomo.scenario.tables.grid import Grid, Row, build_parts
 from nfvpyomo.scenario.tables.limits import check_cells
 from nfvpyomo.scenario.tables.numbers import DELAY, is_blank, is_quantity
-from nfvpyomo.scenario.tables.table import as_name
+from nfvpyomo.scenario.tables.table import Table, as_name
 
 _NO_ANSWER = re.compile(r"(?i)-1(\.0*)?|inf(inity)?|[*?]|timed? ?out|unreachable|lost")
 _NAMES = ("delay", "latency", "rtt", "ping", "one way delay", "owd", "")
@@ -69,9 +69,7 @@ def read_delay_table(grid: Grid, rows: list[Row], options: Options) -> Network:
     return Network(where, tuple(names), ("",) * len(names), np.array(places), delays, links)
 
 
-def _check_unmeasured(
-    table: Published, names: Sequence[str], delays: Array, kept: list[int]
-) -> None:
+def _check_unmeasured(table: Table, names: Sequence[str], delays: Array, kept: list[int]) -> None:
     """A few pairs may lack a delay. Where many do, the table more likely lists links."""
     connected = len(kept) > len(names) / 2
     nodes = kept if connected else list(range(len(names)))
@@ -109,12 +107,8 @@ def _matrix(table: Published, side: int) -> tuple[Sequence[str], Array]:
     table.problems.raise_if_any()
     unit = numbers.split_header(corner := table.header[side], DELAY)[1]
     # A corner such as 'US regions' names no unit.
-    if (
-        unit
-        and len(unit.name) < 3
-        and not (numbers.DELAY_WORDS.search(corner) or corner[-1] in ")]")
-    ):
-        unit = unit if unit.name.lower() in ("ms", "µs", "μs") else None
+    if unit and len(unit.name) < 3 and unit.name.lower() not in ("ms", "µs", "μs"):
+        unit = unit if numbers.DELAY_WORDS.search(corner) or corner[-1] in ")]" else None
     delays = table.quantities({columns[name]: unit for name in rows}, DELAY)
     table.problems.raise_if_any()
     units = numbers.unit_note(table.units, DELAY)
@@ -142,17 +136,17 @@ def _pairs(table: Published) -> tuple[Sequence[str], Array]:
     header = table.header[column := table.choose_quantity(DELAY, "--delay-column", _NAMES)]
     values = table.quantities({column: numbers.split_header(header, DELAY)[1]}, DELAY)[:, 0]
     pairs = list(zip(*map(table.names, ends), strict=True))
-    names: dict[str, str] = {}  # each node's first spelling
-    for name in dict.fromkeys(chain(*pairs)):
-        names.setdefault(snake_case(name), name)
-    index, size = {name: n for n, name in enumerate(names)}, len(names)
+    nodes: dict[str, tuple[int, str]] = {}  # each one's position and first spelling
+    written = dict.fromkeys(chain(*pairs))
+    index = {name: nodes.setdefault(snake_case(name), (len(nodes), name))[0] for name in written}
+    names, size = [name for _, name in nodes.values()], len(nodes)
     table.report_taken(len(table), counted(size, "node"), numbers.unit_note(table.units, DELAY))
     check_cells(f"{table.where}, as a matrix", size * size)
-    cells = np.array([index[snake_case(a)] * size + index[snake_case(b)] for a, b in pairs])
+    cells = np.array([index[a] * size + index[b] for a, b in pairs])
     if repeated := np.count_nonzero(np.bincount(cells[~np.isnan(values)]) > 1):
         warn(table.where, f"the rows of one pair are averaged ({counted(repeated, 'pair')}).")
     delays = significant(cell_means(cells, values, size * size).reshape(size, size), 12)
-    return list(names.values()), delays * table.options.one_way_share(table.where, header)
+    return names, delays * table.options.one_way_share(table.where, header)
 
 
 def _with_names(grid: Grid, rows: list[Row], links: bool) -> Grid:
@@ -165,19 +159,18 @@ def _with_names(grid: Grid, rows: list[Row], links: bool) -> Grid:
     rows = [(number, cells[margin:]) for number, cells in rows]
     top = next((n for n, (_, cells) in enumerate(rows) if _are_delays(cells[1:] or cells)), None)
     # A comment is no header, unless it is as wide as the rows.
-    data = [
-        n
-        for n, (_, cells) in enumerate(rows)
+    body = [
+        (number, cells)
+        for number, cells in rows
         if len(cells) > 2 and cells[1]
         if cells[0][:1] not in ("#", "%") or (len(cells[0]) > 1 and len(cells) == len(rows[-1][1]))
     ]
-    body = [rows[n] for n in data]
     numbered = links and all(len(row) == 3 and (row[0] + row[1]).isdigit() for _, row in body)
     numbered = numbered and not (len(body) == 3 and _has_diagonal(body))
     if body and (numbered or (top is None and all(map(_is_name, body[0][1][:2])))):
         if is_quantity(body[0][1][2]):
             more = (f"column {n}" for n in range(3, 1 + len(body[0][1])))
-            rows.insert(data[0], (0, ["source", "destination", *more]))
+            rows.insert(rows.index(body[0]), (0, ["source", "destination", *more]))
     elif top is not None and (named := _named(grid.where, rows[:top], rows[top:])):
         title = " ".join(cell for _, cells in rows[:top] for cell in cells)
         return replace(grid, rows=iter(named), title=title)

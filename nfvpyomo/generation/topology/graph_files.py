@@ -98,7 +98,7 @@ def read_graph(path: Path, content: bytes, options: Options) -> Graph | None:
         return None
     remark = _read_delays(graph, options) + remark
     if not graph.measured and not any(node.place for node in graph.nodes):
-        _place_by_axes(graph, are_degrees=form in decoding.SNDLIB)
+        _place_by_axes(label, graph.nodes, are_degrees=form in decoding.SNDLIB)
     delays = "shortest paths" if graph.measured or options.delay == "paths" else "distance"
     sizes = f"{counted(len(graph.nodes), 'node')} and {counted(len(graph.links), 'link')}"
     took(path, f"{sizes}; delays by {delays}. {remark}".strip())
@@ -155,28 +155,25 @@ def _graphml(label: str, root: Element) -> Graph:
     return Graph(label, nodes, links, attributes(graphs[0], "graph"), described)
 
 
-def _place_by_axes(graph: Graph, are_degrees: bool) -> None:
+def _place_by_axes(label: str, nodes: list[Node], are_degrees: bool) -> None:
     """Take x for the longitude and y for the latitude, which some formats state them to be."""
-    for n, node in enumerate(graph.nodes):
+    for n, node in enumerate(nodes):
         drawn = node.attributes.get("graphics")
         axes = (drawn if isinstance(drawn, dict) else {}) | node.attributes
         if isinstance(point := node.attributes.get("pos"), list):
             axes |= zip("xy", point, strict=False)
         renamed = {to: axes[x] for x in axes if (to := {"x": "lon", "y": "lat"}.get(x.lower()))}
-        graph.nodes[n] = Node(node.identifier, renamed | node.attributes)
-        if graph.nodes[n].unusable == "impossible coordinates" and renamed:
-            refuse(graph.label, _A_DRAWING)
-    places = [value for node in graph.nodes for value in node.place or ()]
+        nodes[n] = Node(node.identifier, renamed | node.attributes)
+        if nodes[n].unusable == "impossible coordinates" and renamed:
+            refuse(label, _A_DRAWING)
+    places = [value for node in nodes for value in node.place or ()]
     whole = all(value % 1 == 0 for value in places)
     if places and not are_degrees:
         if whole or max(map(abs, places)) <= 1:  # as programs lay out a drawing
-            refuse(graph.label, _A_DRAWING)
-        warn(
-            graph.label, "x and y are taken as longitude and latitude. In a drawing, they are not."
-        )
+            refuse(label, _A_DRAWING)
+        warn(label, "x and y are taken as longitude and latitude. In a drawing, they are not.")
     elif places and whole:
-        doubt = "If they are a drawing's, delays are wrong."
-        warn(graph.label, f"its coordinates are whole numbers. {doubt}")
+        warn(label, "its coordinates are whole numbers. If they are a drawing's, delays are wrong.")
 
 
 def _delay_unit(attributes: Attributes) -> numbers.Unit | None:
@@ -196,9 +193,8 @@ def _read_delays(graph: Graph, options: Options) -> str:
     if options.delay == "distance":
         found = []
     elif chosen is None:
-        found = [
-            n for n in names if (DELAY_WORDS.search(n) or n == "ms") and not _NO_DELAY.search(n)
-        ]
+        found = [name for name in names if DELAY_WORDS.search(name) or name == "ms"]
+        found = [name for name in found if not _NO_DELAY.search(name)]
     elif not (found := [name for name in names if name.lower() == chosen.lower()]):
         hint = nearest(chosen, names)
         refuse(label, f"its links have no {shown(chosen)} for --delay-column.{hint}")

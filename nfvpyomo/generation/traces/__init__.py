@@ -11,13 +11,7 @@ from nfvpyomo.generation.network import Network
 from nfvpyomo.generation.options import Options
 from nfvpyomo.generation.time_columns import start_among
 from nfvpyomo.generation.traces.matrices import read_matrices
-from nfvpyomo.generation.traces.measurements import (
-    GAP,
-    REPEATS_REMEDY,
-    Measurements,
-    Nodes,
-    group_means,
-)
+from nfvpyomo.generation.traces.measurements import GAP, REPEATS_REMEDY, Measurements, Nodes
 from nfvpyomo.generation.traces.trace_table import read_trace_table
 from nfvpyomo.scenario.data import Array
 from nfvpyomo.scenario.notes import counted, refuse, shown, warn
@@ -119,6 +113,14 @@ def _resample(trace: Measurements, step: int, interval: float) -> Array:
         cause = f"the load is 0 in {len(idle)} of {slots} slots, first at {first}"
         warn(where, f"{cause}. If nothing was measured then, empty those cells.")
     return means
+
+
+def group_means(groups: Array, values: Array, count: int, weights: Array | float = 1.0) -> Array:
+    """The weighted mean of each group's values that are not NaN; NaN if there are none."""
+    weights = np.where(np.isnan(values), 0.0, weights)
+    totals = np.bincount(groups, weights, count)
+    shares = np.divide(weights, totals[groups], out=np.zeros(len(groups)), where=weights > 0)
+    return np.where(totals > 0, np.bincount(groups, shares * np.nan_to_num(values), count), np.nan)
 
 
 def _fill(by_slot: Array, edges: Array, clock: Times, place: str) -> str:

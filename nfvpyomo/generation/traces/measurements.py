@@ -82,9 +82,9 @@ class Measurements:
             repeats = np.argwhere(rows > 1)
             example = f"as for {names[repeats[0, 1]]} at {times.when(distinct[repeats[0, 0]])}"
             if again.all() or (again.mean() > 0.5 and np.ptp(distinct[again]) >= 3600):
-                cause = f"has several rows for one pair and time, {example}. They may be parts of"
-                remedy = "Add them up or average them first."
-                refuse(where, f"{cause} its rate or measurements of it. {remedy}")
+                cause = f"has several rows for one pair and time, {example}."
+                doubt = "They may be parts of its rate or measurements of it."
+                refuse(where, f"{cause} {doubt} Add them up or average them first.")
             cause = f"rows with the same time are averaged ({len(repeats)}, {example})."
             warn(where, cause + REPEATS_REMEDY)
         if absent := np.count_nonzero(rows == 0):
@@ -111,14 +111,6 @@ def _rounds(seconds: Array, series: Codes, slot_seconds: int) -> tuple[Array, Co
         moved = moved[0] + (moved - moved[0] + dates.slack(step)) // step * step
     distinct, round_of = np.unique(moved, return_inverse=True)
     return distinct, round_of.astype(np.int32)[np.searchsorted(written, seconds)]
-
-
-def group_means(groups: Array, values: Array, count: int, weights: Array | float = 1.0) -> Array:
-    """The weighted mean of each group's values that are not NaN; NaN if there are none."""
-    weights = np.where(np.isnan(values), 0.0, weights)
-    totals = np.bincount(groups, weights, count)
-    shares = np.divide(weights, totals[groups], out=np.zeros(len(groups)), where=weights > 0)
-    return np.where(totals > 0, np.bincount(groups, shares * np.nan_to_num(values), count), np.nan)
 
 
 class Nodes:

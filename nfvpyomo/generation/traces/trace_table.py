@@ -35,7 +35,7 @@ def read_trace_table(path: Path, nodes: Nodes, options: Options) -> Measurements
     set_clocks_aside(table, but=options.trace_column)
     ends = _pair_columns(table, nodes)
     if ends:
-        return _rates_by_row(table, when, Distinct(table, ends), nodes)
+        return _by_row(table, when, Distinct(table, ends), nodes)
     when.add(table := table.joined())
     times = when.read()
     only_days = when.columns == when.date and not (times.seconds % dates.DAY).any()
@@ -94,14 +94,9 @@ def _pair_columns(table: Published, nodes: Nodes) -> list[int]:
     return ends[:1]
 
 
-def _rates_by_row(
-    table: Published, when: TimeColumns, ends: Distinct, nodes: Nodes
-) -> Measurements:
+def _by_row(table: Published, when: TimeColumns, ends: Distinct, nodes: Nodes) -> Measurements:
     table.find_unit_column()
-    column, events = (
-        table.choose_quantity(RATE, "--trace-column", _RATE_NAMES),
-        table.options.events,
-    )
+    column = table.choose_quantity(RATE, "--trace-column", _RATE_NAMES)
     table.text_columns.update(set(range(len(table.header))) - {column, *when.counts})
     stated, rates = {column: numbers.split_header(table.header[column], RATE)[1]}, []
     for part in table.parts():
@@ -115,6 +110,7 @@ def _rates_by_row(
     series, times = np.array([pairs[pair] for pair in named], np.int32)[codes], when.read()
     units = numbers.unit_note(table.units, RATE)
     table.report_taken(len(series), counted(len(pairs), "pair"), units)
+    events = table.options.events
     if events is None and _looks_like_events(times.seconds, series, table.header[column]):
         refuse(table.where, _DOUBT_OF_EVENTS)
     names, values = list(map(nodes.name, pairs)), np.vstack(rates)

@@ -11,11 +11,19 @@ import numpy as np
 from nfvpyomo.errors import InputError
 from nfvpyomo.scenario.built_in import BUILT_IN, built_in, is_built_in
 from nfvpyomo.scenario.data import Array, Flow, Scenario, Stage
-from nfvpyomo.scenario.layout import COLUMNS, SETTINGS_FILE
 from nfvpyomo.scenario.notes import Problems, listed, nearest, refuse, shown, warn
 from nfvpyomo.scenario.reading.settings import open_scenario
 from nfvpyomo.scenario.reading.slots import Horizon, read_horizon, row_of_each_slot, slot_numbers
-from nfvpyomo.scenario.rules import AXES, EVERYWHERE, FINITE, NON_NEGATIVE, POSITIVE, snake_case
+from nfvpyomo.scenario.rules import (
+    AXES,
+    COLUMNS,
+    EVERYWHERE,
+    FINITE,
+    NON_NEGATIVE,
+    POSITIVE,
+    SETTINGS_FILE,
+    snake_case,
+)
 from nfvpyomo.scenario.tables import limits
 from nfvpyomo.scenario.tables.decoding import Spelling
 from nfvpyomo.scenario.tables.grid import Grid, open_table

@@ -3,7 +3,6 @@
 import json
 import math
 import tomllib
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -12,10 +11,16 @@ from typing import Annotated, Any
 
 from nfvpyomo.errors import InputError
 from nfvpyomo.files import as_input_error
-from nfvpyomo.scenario.layout import COLUMNS, FORMAT, OPTIONAL_TABLES, SETTINGS_FILE
 from nfvpyomo.scenario.notes import Problems, refuse, shown, warn
 from nfvpyomo.scenario.reading.extra import Unread
-from nfvpyomo.scenario.rules import composed, snake_case
+from nfvpyomo.scenario.rules import (
+    COLUMNS,
+    FORMAT,
+    OPTIONAL_TABLES,
+    SETTINGS_FILE,
+    composed,
+    snake_case,
+)
 from nfvpyomo.scenario.tables import decoding
 from nfvpyomo.scenario.tables.decoding import Spelling
 from nfvpyomo.scenario.tables.grid import open_table, read_sheets
@@ -47,18 +52,15 @@ def open_scenario(path: Path, problems: Problems) -> tuple[dict[str, Any], dict[
     """The Scenario's fields that need no table, and the tables that are not missing or broken."""
     in_folder = path.is_dir()
     fields, spelling, sources = (_open_folder if in_folder else _open_workbook)(path, problems)
-    fields.setdefault(
-        "name", (path.resolve().name if in_folder else path.stem).strip() or "scenario"
-    )
+    stem = path.resolve().name if in_folder else path.stem
+    fields.setdefault("name", stem.strip() or "scenario")
     found, tables = _match(sources, ".csv" if in_folder else "", str(path), problems), {}
     for name in (name for name in COLUMNS if name in found or name not in OPTIONAL_TABLES):
         with problems.catching():
             if name not in found:
                 absent = f"{path / name}.csv: is missing."
                 raise InputError(absent if in_folder else f"{path}: has no sheet '{name}'.")
-            table = open_table(
-                sources[found[name]], spelling, problems, COLUMNS[name], _NAME_COLUMNS
-            )
+            table = open_table(found[name], spelling, problems, COLUMNS[name], _NAME_COLUMNS)
             if len(table) or name not in OPTIONAL_TABLES:
                 table.require_rows()
                 tables[name] = table
@@ -157,21 +159,18 @@ def _plain(entry: str) -> str:
     return snake_case(entry).removesuffix(".csv").removesuffix(".toml")
 
 
-def _match(entries: Iterable[str], suffix: str, where: str, problems: Problems) -> dict[str, str]:
+def _match(entries: dict[str, Any], suffix: str, where: str, problems: Problems) -> dict[str, Any]:
     """The file or sheet of each table, in any case and with spaces for underscores."""
     found: dict[str, str] = {}
-    unused = []
-    for entry in entries:
+    for entry in (entry for entry in entries if entry.lower().endswith(suffix)):
         name = snake_case(entry).removesuffix(".csv")
-        if name not in COLUMNS or not entry.lower().endswith(suffix):
-            unused.append(entry)
-        elif found.setdefault(name, entry) != entry:
+        if name in COLUMNS and found.setdefault(name, entry) != entry:
             problems.add(f"{where}: has both {shown(found[name])} and {shown(entry)}. Keep one.")
     # A misnamed optional table would otherwise change the result without a word.
     absent = [name for name in OPTIONAL_TABLES if name not in found]
-    for entry in unused:
+    for entry in entries:
         stem = snake_case(entry).partition(".")[0]
         is_table = not suffix or entry.lower().endswith((".csv", ".tsv", ".txt", ".xlsx"))
         if is_table and (near := get_close_matches(stem, absent, n=1, cutoff=0.85)):
             warn(where, f"{shown(entry)} is ignored. To use it, name it '{near[0]}{suffix}'.")
-    return found
+    return {name: entries[entry] for name, entry in found.items()}

@@ -96,10 +96,8 @@ def row_of_each_slot(table: Table, horizon: Horizon | None) -> list[int]:
     """In a table that must have a row for each."""
     rows = table.rows_by(slots := slot_numbers(table, horizon, complete=True), "slot")
     if horizon and all(slots):
-        first = horizon.first_number
-        labels = (
-            map(str, horizon.times) if horizon.times else range(first, first + len(horizon.rows))
-        )
+        first, count = horizon.first_number, len(horizon.rows)
+        labels = map(str, horizon.times) if horizon.times else range(first, first + count)
         if missing := [label for slot, label in enumerate(labels, 1) if slot not in rows]:
             table.complain(None, None, f"has no row for slot {listed(missing)}.")
     return [rows[slot] for slot in sorted(rows)]

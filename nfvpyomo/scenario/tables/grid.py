@@ -11,7 +11,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
-from itertools import chain, islice, pairwise, zip_longest
+from itertools import chain, islice, pairwise, takewhile, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -27,8 +27,8 @@ Row = tuple[int, list[str]]  # its number in the file, and its cells
 # A comma comes last and so loses ties: beside another separator it is a decimal mark.
 _SEPARATORS = "\t;|,"
 _NOT_SPACE = re.compile(r"\S")
+_TIME = re.compile(r"^\d+[-/.]\d+[-/.]\d+|\d:\d\d:\d")
 HEADER_SEARCH_ROWS = 100
-
 _ALSO_CALLED = {"slot": ("time", "timestamp", "datetime", "date")}
 _PANDAS_BLANK = re.compile(r"Unnamed: \d+")  # what pandas calls a column with no header
 _BATCH = 500  # rows; few enough to be freed before the garbage collector has to visit them
@@ -107,32 +107,31 @@ def split_rows(
 def _find_separator(text: str, expected: Sequence[str]) -> str:
     """The one that reveals the most expected headers, and then makes the most rows equally wide."""
     samples, fits = {}, {}
-    for mark in _SEPARATORS + " ":
+    for mark in _SEPARATORS if expected else _SEPARATORS + " ":
         rows = islice(split_rows([text[:1_000_000]], "", mark, strict=False), HEADER_SEARCH_ROWS)
         samples[mark] = [cells for _, cells in rows]
         widths = Counter(len(cells) for cells in samples[mark] if len(cells) > 1)
         named = max((_matches(cells, expected) for cells in samples[mark]), default=0)
         fits[mark] = named, max(widths.values(), default=0)
     best = max(_SEPARATORS, key=fits.__getitem__)
+    if expected:
+        return best
     # Spaces separate where nothing else does, or only within names, like 'Oslo,+NO'.
     last_line = text.rstrip()[-100_000:].rpartition("\n")[2]
     is_unsplit = fits[best][1] < 2 and not set(_SEPARATORS) & set(last_line)
     numbered = sum(len(cells) > 2 and is_quantity(cells[-1]) for cells in samples[" "])
     shows_data = any(len(cells) > 1 and _is_data(cells) for cells in samples[best])
-    is_spaced = is_unsplit or (2 * numbered > len(samples[" "]) and not shows_data)
-    return " " if is_spaced and not expected else best
+    return " " if is_unsplit or (2 * numbered > len(samples[" "]) and not shows_data) else best
 
 
 def _matches(cells: Sequence[str], expected: Sequence[str]) -> int:
-    words = {folded(cell) for cell in cells if cell[:1].isalpha()} if expected else set()
-    return len(words & set(map(folded, expected)))
+    words = (folded(cell) for cell in cells if cell[:1].isalpha())
+    return len(set(map(folded, expected)).intersection(words)) if expected else 0
 
 
 def _is_data(cells: Sequence[str]) -> bool:
     """Whether a row has a number or the digits of a time, or only dashes after its name."""
-    return all(map(is_blank, cells[1:])) or any(
-        is_quantity(cell) or re.search(r"^\d+[-/.]\d+[-/.]\d+|\d:\d\d:\d", cell) for cell in cells
-    )
+    return all(map(is_blank, cells[1:])) or any(is_quantity(c) or _TIME.search(c) for c in cells)
 
 
 def _header_position(rows: Sequence[list[str]], expected: Sequence[str]) -> int:
@@ -157,16 +156,14 @@ def read_sheets(content: bytes, where: str, wanted: Callable[[str], bool]) -> di
     import openpyxl
 
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        with zipfile.ZipFile(file := io.BytesIO(content)) as archive:
             if "xl/workbook.xml" not in archive.namelist():
                 refuse(where, "is a zip archive, not an .xlsx workbook. Unpack it.")
             limits.check_bytes(where, sum(member.file_size for member in archive.infolist()))
             # Scripts save a formula with no value or with 0, and mark the workbook like this.
             uncalculated = re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
         with warnings.catch_warnings(action="ignore"):  # about styles, which don't matter here
-            book = openpyxl.load_workbook(
-                io.BytesIO(content), read_only=True, data_only=not uncalculated
-            )
+            book = openpyxl.load_workbook(file, read_only=True, data_only=not uncalculated)
             return {s.title: _sheet(s, where) if wanted(s.title) else None for s in book.worksheets}
     except InputError:
         raise
@@ -237,35 +234,37 @@ def build_parts(
     grid: Grid, spelling: Spelling, expected: Sequence[str] = (), size: int | None = None
 ) -> Iterator[Table]:
     """The table in parts of `size` rows, each with the same columns in the same places."""
-    start = list(islice(grid.rows, HEADER_SEARCH_ROWS))
-    if not start:
+    if not (start := list(islice(grid.rows, HEADER_SEARCH_ROWS))):
         needs = f" It needs the columns {', '.join(expected)}." if expected else ""
         refuse(grid.where, f"is empty.{needs}")
     if not expected:
         start = _with_units_in_header(start)
     top = _header_position([cells for _, cells in start], expected)
-    header_row, header = start[top]
+    top_line, header = start[top]
     blank = set(filter(_PANDAS_BLANK.fullmatch, header)) - spelling.names
     header = ["" if cell in blank else as_name(cell) for cell in header]
     rows = chain(start[top + 1 :], grid.rows)
     title = " ".join([grid.title, *(cell for _, cells in start[:top] for cell in cells)])
-    problems, kept = Problems(grid.where), list[int]()
-    indexes: set[int] = set()
+    where, problems, kept, indexes = grid.where, Problems(grid.where), list[int](), set[int]()
+
+    def is_index(column: int) -> bool:
+        """Whether an unnamed first column only counts rows, as pandas and R write it."""
+        if header[column] or not all(cell.isdigit() for cell in columns[column]):
+            return False
+        if expected:
+            return position_in(header, expected[0]) is not None
+        return not set(columns[column]) <= set(header)  # else it names the rows of a square matrix
+
     while True:
-        numbers, columns = _transposed(grid.where, islice(rows, size), len(header))
+        lines, columns = _transposed(where, islice(rows, size), len(header))
+        if kept and not lines:
+            return
         header += [""] * (len(columns) - len(header))
         filled = [c for c, cells in enumerate(columns) if header[c] or any(cells)]
-        if not kept:
-            kept = filled.copy()
-            while len(kept) > 1 and _is_index(kept[0], columns, header, expected):
-                indexes.add(kept.pop(0))
-        elif not numbers:
-            return
+        indexes = indexes if kept else set(takewhile(is_index, filled[:-1]))
         kept += sorted({*filled} - {*kept} - indexes)
         names, cells = [header[c] for c in kept], [columns[c] for c in kept]
-        yield Table(
-            grid.where, grid.separator, names, cells, header_row, numbers, spelling, problems, title
-        )
+        yield Table(where, grid.separator, names, cells, top_line, lines, spelling, problems, title)
 
 
 def _with_units_in_header(rows: list[Row]) -> list[Row]:
@@ -302,14 +301,3 @@ def position_in(header: Sequence[str], name: str) -> int | None:
     plain = list(map(folded, header))
     spellings = (folded(name), *_ALSO_CALLED.get(name, ()))
     return next((plain.index(spelling) for spelling in spellings if spelling in plain), None)
-
-
-def _is_index(
-    column: int, columns: Sequence[Sequence[str]], header: Sequence[str], required: Sequence[str]
-) -> bool:
-    """Whether an unnamed first column only counts rows, as pandas and R write it."""
-    if header[column] or not all(cell.isdigit() for cell in columns[column]):
-        return False
-    if required:
-        return position_in(header, required[0]) is not None
-    return not set(columns[column]) <= set(header)  # else it names the rows of a square matrix

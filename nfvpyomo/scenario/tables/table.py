@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice
 from typing import NoReturn, Self, TypeVar
 
@@ -15,7 +15,7 @@ from nfvpyomo.scenario.data import Array
 from nfvpyomo.scenario.notes import Problems, listed, nearest, refuse, shown, warn
 from nfvpyomo.scenario.rules import NON_NEGATIVE, Range, composed, snake_case
 from nfvpyomo.scenario.tables.decoding import Spelling
-from nfvpyomo.scenario.tables.numbers import CURRENCIES, Exact, is_quantity, only_mark, readings
+from nfvpyomo.scenario.tables.numbers import CURRENCIES, is_quantity, only_mark, readings
 
 Key = TypeVar("Key", bound=Hashable)
 Column = int | str  # a position, or a role
@@ -27,6 +27,7 @@ def as_name(cell: str) -> str:
     return composed(unprotect(cell))
 
 
+@lru_cache(maxsize=4096)  # the search for a header looks at each cell several times
 def folded(header: str) -> str:
     """What is left of a header without case, spaces and underscores."""
     return snake_case(header).replace("_", "")
@@ -148,10 +149,10 @@ class Table:
         names = set(map(snake_case, known))
         for column in self.others:
             header, cells = self.header[column], self.columns[column]
-            if snake_case(header) not in names and (
-                self.holds_remarks(column)
-                or not (by_header_only or any(map(is_quantity, cells)) or nearest(header, known))
-            ):
+            if snake_case(header) in names:
+                continue
+            may_be_data = by_header_only or any(map(is_quantity, cells)) or nearest(header, known)
+            if self.holds_remarks(column) or not may_be_data:
                 self.ignore(column)
 
     def report_unnamed(self) -> None:
@@ -167,8 +168,8 @@ class Table:
                 continue
             row = next(row for row, cell in enumerate(cells) if cell)
             cause = f"{shown(cells[row])} is under no header. Name its column, or if a cell in this"
-            remedy = f"row holds a {self.separator!r}, put that cell in quotation marks."
-            self.complain(row, None, f"{cause} {remedy}")
+            cause += f" row holds a {self.separator!r}, put that cell in quotation marks."
+            self.complain(row, None, cause)
         self.ignored.update(unnamed)
 
     def ignore(self, column: int) -> None:
@@ -201,8 +202,7 @@ class Table:
         self, column: Column, allowed: Range = NON_NEGATIVE, optional: bool = False
     ) -> Array:
         """A column of numbers. Reported cells, and an optional column's empty ones, are NaN."""
-        column = self.position(column)
-        cells = self.columns[column]
+        cells = self.columns[column := self.position(column)]
         if (quick := self._read_quickly(cells)) is not None and allowed.holds(quick).all():
             return quick
         text = "".join(cells)
@@ -262,20 +262,15 @@ class Table:
     @cached_property
     def _plain(self) -> bool:
         """Whether this is ordinary CSV, in which a point is always a decimal point."""
-        return self.separator == "," and not any(
-            re.search(r"\d,\d", " ".join(cells)) for cells in self._number_cells()
-        )
+        texts = map(" ".join, self._number_cells())
+        return self.separator == "," and not any("," in t and re.search(r"\d,\d", t) for t in texts)
 
     @cached_property
     def _shown_marks(self) -> set[str]:
         """The decimal marks of the cells that can be read in one way only, such as 0,5."""
         marks: set[str] = set()
         for cells in self._number_cells():
-            telling = (
-                values
-                for cell in cells
-                if not isinstance(cell, Exact) and len(values := readings(cell)) == 1
-            )
+            telling = (values for values in map(readings, cells) if len(values) == 1)
             marks.update(*islice(telling, 1 if only_mark(cells) else None))
         return marks
 
@@ -283,13 +278,8 @@ class Table:
     def _marks_for(self) -> dict[str, str | None]:
         """The decimal mark for 1.234, and that for 1,234. None where it stays in doubt."""
         marks = self._shown_marks
-        if len(marks) == 1:
-            settled = dict.fromkeys(".,", next(iter(marks)))
-        elif marks:
-            settled = {}
-        elif self.spelling.decimal:
-            settled = dict.fromkeys(".,", self.spelling.decimal)
-        else:
+        settled = dict.fromkeys(".,", min(marks)) if len(marks) == 1 else {}
+        if not marks and not self.spelling.decimal:
             # Tables saved alike may show that a separator is a decimal mark, never that it is not.
             alike = (table for table in self.siblings if table.separator == self.separator)
             elsewhere = set().union(*(table._shown_marks for table in alike))
