@@ -94,10 +94,10 @@ def write_json(path: Path, content: Any) -> None:
 
 def read_json(path: Path, newest_format: int) -> dict[str, Any]:
     """Read one of the package's own JSON files, in any format up to `newest_format`."""
+    with as_input_error(path, "can't be read"):
+        stored = path.read_bytes()
     try:
-        content = json.loads(path.read_bytes())
-    except OSError as error:
-        raise InputError(f"{path}: can't be read: {error.strerror}.") from error
+        content = json.loads(stored)
     except ValueError as error:
         raise InputError(f"{path}: is not valid JSON: {error}.") from error
     if not isinstance(content, dict) or not isinstance(content.get("format"), int):
@@ -141,8 +141,7 @@ def remove(folder: Path, names: Iterable[str]) -> None:
         with as_input_error(file, "can't be removed"):
             file.unlink(missing_ok=True)
     for subfolder in {file.parent for file in files} - {folder}:
-        with suppress(OSError):
-            subfolder.rmdir()
+        _quietly(subfolder.rmdir)
 
 
 def refuse_inputs(targets: Iterable[Path]) -> None:
@@ -191,22 +190,15 @@ def _lock(folder: Path, stack: ExitStack) -> None:
     for new in reversed([path for path in (folder, *folder.parents) if not path.exists()]):
         new.mkdir(exist_ok=True)
         stack.callback(_quietly, new.rmdir)  # if the command has written nothing
-    path = folder.absolute() / _LOCK
-    with ExitStack() as attempt:
-        file = attempt.enter_context(path.open("ab"))
-        # The writer before may have removed the file between our opening and our locking it.
-        if not (
-            _take(file) and path.exists() and os.path.samestat(os.fstat(file.fileno()), path.stat())
-        ):
-            raise InputError(
-                f"{folder}: another command is writing there. Wait until it ends, or choose "
-                "another folder."
-            )
-        if sys.platform == "win32":  # which removes no file that is open
-            stack.callback(_quietly, path.unlink)
-        stack.push(attempt.pop_all())
-    if sys.platform != "win32":
-        stack.callback(_quietly, path.unlink)
+    file = stack.enter_context((path := folder.absolute() / _LOCK).open("ab"))
+    # The writer before may have removed the file between our opening and our locking it.
+    opened = os.fstat(file.fileno())
+    if not _take(file) or _identity(path) != (opened.st_dev, opened.st_ino):
+        remedy = "Wait until it ends, or choose another folder."
+        raise InputError(f"{folder}: another command is writing there. {remedy}")
+    stack.callback(_quietly, path.unlink)
+    if sys.platform == "win32":  # which removes no file that is open
+        stack.callback(file.close)
     _lock_files.add(file)
     stack.callback(_lock_files.discard, file)
 

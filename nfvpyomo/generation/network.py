@@ -13,7 +13,7 @@ from nfvpyomo.generation import calibration
 from nfvpyomo.generation.calibration import DELAY_FACTOR
 from nfvpyomo.generation.options import Options
 from nfvpyomo.generation.published import Published
-from nfvpyomo.generation.streams import significant, stream
+from nfvpyomo.generation.streams import ALL_DIGITS, significant, stream
 from nfvpyomo.scenario.data import Array
 from nfvpyomo.scenario.notes import listed, refuse, shown, warn
 from nfvpyomo.scenario.rules import snake_case
@@ -66,13 +66,13 @@ class Network:
             return np.round(distances / calibration.KM_PER_MS * factors, 3)
         among = self.delays[np.ix_(nodes, nodes)]
         # A scenario holds one delay for both directions between a datacenter and another node.
-        either_way = significant((among + among.T) / 2, 12)
+        either_way = significant((among + among.T) / 2, ALL_DIGITS)
         return np.vstack([among[:datacenters], either_way[datacenters:]])[:, :datacenters]
 
     def link_table(self) -> dict[str, list[Any]]:
         """A row for each link, and another for its way back only if that has another delay."""
         ends = [(a, b) for a, b in self.links if a < b or self.links[a, b] != self.links[b, a]]
-        delays = significant(np.array([self.links[pair] for pair in ends]), 12).tolist()
+        delays = significant(np.array([self.links[pair] for pair in ends]), ALL_DIGITS).tolist()
         return {"from": [a for a, _ in ends], "to": [b for _, b in ends], "delay": delays}
 
 

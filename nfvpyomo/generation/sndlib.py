@@ -69,7 +69,8 @@ def _from_xml(content: bytes, where: str) -> Sndlib:
     for nodes in root.iter("nodes"):
         file.in_pixels |= nodes.get("coordinatesType", "").lower() == "pixel"
         for node in nodes:
-            file.nodes.append((node.get("id", "").strip(), *texts(node, ".//x", ".//y")))
+            x, y = texts(node, ".//x", ".//y")
+            file.nodes.append((node.get("id", "").strip(), x, y))
     return file
 
 

@@ -6,6 +6,8 @@ import numpy as np
 
 from nfvpyomo.scenario.data import Array
 
+ALL_DIGITS = 12  # keeps every digit of a measurement, but not the round-off of its unit or mean
+
 
 def stream(seed: int, concern: str, index: int = 0) -> np.random.Generator:
     """A stream of its own for each concern, so that changing one option moves no other draw.

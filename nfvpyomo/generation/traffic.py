@@ -9,7 +9,7 @@ from nfvpyomo.generation import calibration
 from nfvpyomo.generation.calibration import MINUTES_A_DAY
 from nfvpyomo.generation.network import Network, draw_endpoints
 from nfvpyomo.generation.options import Options
-from nfvpyomo.generation.streams import significant, stream
+from nfvpyomo.generation.streams import ALL_DIGITS, significant, stream
 from nfvpyomo.generation.traces import read_trace
 from nfvpyomo.generation.traces.measurements import Measurements
 from nfvpyomo.scenario.data import Array
@@ -113,5 +113,5 @@ def _measured(trace: Measurements, network: Network, options: Options) -> Demand
     names = ["->".join(network.names[node] for node in pair) for pair in ends]
     start, times = trace.times.origin, range(0, slots * options.slot_seconds, options.slot_seconds)
     timestamps = tuple(trace.times.at(seconds).isoformat() for seconds in times) if start else None
-    rates = significant(np.column_stack(shocked)[:slots], 12)
+    rates = significant(np.column_stack(shocked)[:slots], ALL_DIGITS)
     return Demand(dict(zip(kept, names, strict=True)), ends, rates, start, timestamps)

@@ -4,9 +4,11 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import combinations
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from nfvpyomo.errors import InputError
 from nfvpyomo.generation.calibration import KM_PER_MS, TOPOLOGY
 from nfvpyomo.generation.network import Network, great_circle_km, report_left_out, shortest_paths
 from nfvpyomo.generation.options import Options
@@ -18,38 +20,43 @@ from nfvpyomo.scenario.rules import EVERYWHERE
 from nfvpyomo.scenario.tables.grid import read_grid
 from nfvpyomo.scenario.tables.unpacking import read_bytes
 
-_Link = tuple[int, int, float | None, bool]  # its ends as positions, its km, and if it is one-way
+
+class _Link(NamedTuple):
+    ends: tuple[int, int]  # positions among the graph's nodes
+    km: float | None = None
+    one_way: bool = False
 
 
 def read_topology(options: Options) -> Network:
     path = Path(options.topology)
     if not (path.suffix or path.is_file()):
-        graph: Graph | None = topohub_graph(path.as_posix())
-    elif not (graph := read_graph(path, content := read_bytes(path), options)):
-        grid = read_grid(content, path, options.spelling)
-        if not (graph := read_places(grid, rows := list(grid.rows), options)):
-            return read_delay_table(grid, rows, options)
-    assert graph
-    if not graph.measured and (options.round_trip or options.delay_column):
-        option = "round_trip" if options.round_trip else "delay_column"
-        cause = "is not a delay matrix, and no delay of its links is used"
-        refuse(path, f"{cause}, so {option} does not apply.")
-    if graph.planar and options.delay == "distance":
-        refuse(graph.label, "has no latitudes and longitudes. Use the delay 'paths'.")
-    return _network(graph, by_paths=options.delay == "paths" or graph.planar or graph.measured)
+        return _network(topohub_graph(path.as_posix()), options)
+    if graph := read_graph(path, content := read_bytes(path), options):
+        return _network(graph, options)
+    rows = list((grid := read_grid(content, path, options.spelling)).rows)
+    graph = read_places(grid, rows, options)
+    return _network(graph, options) if graph else read_delay_table(grid, rows, options)
 
 
-def _network(graph: Graph, by_paths: bool) -> Network:
+def _network(graph: Graph, options: Options) -> Network:
     from scipy.sparse import csr_matrix
 
     label, nodes, links = graph.label, graph.nodes, _numbered_links(graph)
-    timed = {n for link in links if graph.measured and link[2] is not None for n in link[:2]}
+    if not graph.measured and (options.round_trip or options.delay_column):
+        option = "round_trip" if options.round_trip else "delay_column"
+        cause = "is not a delay matrix, and no delay of its links is used"
+        refuse(label, f"{cause}, so {option} does not apply.")
+    if graph.planar and options.delay == "distance":
+        refuse(label, "has no latitudes and longitudes. Use the delay 'paths'.")
+    timed = {n for link in links if graph.measured and link.km is not None for n in link.ends}
     reasons = {n: node.unusable for n, node in enumerate(nodes) if node.unusable and n not in timed}
-    if untimed := [link[:2] for link in links if graph.measured and link[2] is None]:
+    if untimed := [link.ends for link in links if graph.measured and link.km is None]:
         for ends in (e for e in untimed if any(n in timed and not nodes[n].place for n in e)):
-            link = "the link from {} to {}".format(*(nodes[n].description for n in ends))
-            cause = "has no delay, and no coordinates at both ends to work one out from."
-            refuse(label, f"{link} {cause} Give it a delay, or give its key a default.")
+            start, end = (nodes[n].description for n in ends)
+            raise InputError(
+                f"{label}: the link from {start} to {end} has no delay, and no coordinates at both "
+                "ends to work one out from. Give it a delay, or give its key a default."
+            )
         share = f"{len(untimed)} of {len(links)}"
         warn(label, f"links with no delay ({share}) take that of their great-circle length.")
     if not (usable := [n for n in range(len(nodes)) if n not in reasons]):
@@ -58,12 +65,12 @@ def _network(graph: Graph, by_paths: bool) -> Network:
         refuse(label, f"{cause} {remedy}")
     places = np.array([node.place or (np.nan, np.nan) for node in nodes])
     kept, delays, lengths = usable, None, _lengths(graph, links, places)
-    if by_paths:
+    if options.delay == "paths" or graph.planar or graph.measured:
         if not lengths:
             refuse(label, "has no links, so no paths. Use the delay 'distance'.")
         matrix = csr_matrix((list(lengths.values()), np.array(list(lengths)).T), (len(nodes),) * 2)
         kept, km = shortest_paths(label, matrix, usable)
-        if not (graph.measured and any(link.one_way for link in graph.links)):
+        if not (graph.measured and any(link.one_way for link in links)):
             km = np.minimum(km, km.T)  # the two directions differ by round-off
         delays = np.round(km / KM_PER_MS, 9 if graph.measured else 3)
         reasons |= dict.fromkeys(sorted({*usable} - {*kept}), "no link to the main network")
@@ -90,7 +97,7 @@ def _numbered_links(graph: Graph) -> list[_Link]:
     for name in (name for x in graph.links for name in (x.start, x.end) if name not in position):
         hint = nearest(name, position)
         refuse(graph.label, f"a link ends at {shown(name)}, which is not a node.{hint}")
-    return [(position[x.start], position[x.end], x.km, x.one_way) for x in graph.links]
+    return [_Link((position[x.start], position[x.end]), x.km, x.one_way) for x in graph.links]
 
 
 def _lengths(graph: Graph, links: list[_Link], places: Array) -> dict[tuple[int, int], float]:
@@ -98,14 +105,14 @@ def _lengths(graph: Graph, links: list[_Link], places: Array) -> dict[tuple[int,
     import networkx
 
     placed = {n for n, node in enumerate(graph.nodes) if node.place or graph.planar}
-    unknown = networkx.Graph(link[:2] for link in links if link[2] is None)
-    links = [link for link in links if link[2] is not None or placed >= {*link[:2]}]
+    unknown = networkx.Graph(link.ends for link in links if link.km is None)
+    links = [link for link in links if link.km is not None or placed >= {*link.ends}]
     for junction in networkx.connected_components(unknown.subgraph(set(unknown) - placed)):
         neighbours = sorted(networkx.node_boundary(unknown, junction))
-        links += [(start, end, None, False) for start, end in combinations(neighbours, 2)]
+        links += map(_Link, combinations(neighbours, 2))
     stated: dict[tuple[int, int], float] = {}
     estimated: dict[tuple[int, int], float] = {}
-    for start, end, km, one_way in links:
+    for (start, end), km, one_way in links:
         lengths = estimated if km is None else stated
         length = float(great_circle_km(places[start], places[end])) if km is None else km
         for pair in [(start, end), (end, start)][: 1 if km is not None and one_way else 2]:

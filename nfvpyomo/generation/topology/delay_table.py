@@ -13,7 +13,7 @@ from nfvpyomo.generation.calibration import REGION_COORDINATES
 from nfvpyomo.generation.network import Network, region_of, report_left_out, shortest_paths
 from nfvpyomo.generation.options import Options
 from nfvpyomo.generation.published import Published, cell_means
-from nfvpyomo.generation.streams import significant
+from nfvpyomo.generation.streams import ALL_DIGITS, significant
 from nfvpyomo.generation.time_columns import set_clocks_aside
 from nfvpyomo.scenario.data import Array
 from nfvpyomo.scenario.notes import counted, listed, refuse, shown, took, warn
@@ -60,7 +60,7 @@ def read_delay_table(grid: Grid, rows: list[Row], options: Options) -> Network:
         if lost := sorted({*range(len(names))} - {*kept}):
             report_left_out(where, [names[n] for n in lost], "no delay to the main network")
         names, delays = [names[n] for n in kept], delays[np.ix_(kept, kept)]
-        delays = np.where(np.isnan(delays) | are_links, significant(paths, 12), delays)
+        delays = np.where(np.isnan(delays) | are_links, significant(paths, ALL_DIGITS), delays)
     if len(zeros := np.argwhere((delays == 0) & ~np.eye(len(names), dtype=bool))):
         some = f"{counted(len(zeros), 'pair')} off the diagonal"
         cause = f"the delay is 0 for {some}, such as {listed(names[node] for node in zeros[0])}"
@@ -117,7 +117,7 @@ def _matrix(table: Published, side: int) -> tuple[Sequence[str], Array]:
     measured = (delays > 0) & ~np.eye(len(rows), dtype=bool)
     if not (measured & measured.T).any():  # one triangle, whose other side is padded with zeros
         delays[(delays == 0) & measured.T] = np.nan
-    delays = significant(delays, 12) if table.units else delays
+    delays = significant(delays, ALL_DIGITS) if table.units else delays
     return list(rows), delays * table.options.one_way_share(table.where, corner)
 
 
@@ -145,7 +145,7 @@ def _pairs(table: Published) -> tuple[Sequence[str], Array]:
     cells = np.array([index[a] * size + index[b] for a, b in pairs])
     if repeated := np.count_nonzero(np.bincount(cells[~np.isnan(values)]) > 1):
         warn(table.where, f"the rows of one pair are averaged ({counted(repeated, 'pair')}).")
-    delays = significant(cell_means(cells, values, size * size).reshape(size, size), 12)
+    delays = significant(cell_means(cells, values, size * size).reshape(size, size), ALL_DIGITS)
     return names, delays * table.options.one_way_share(table.where, header)
 
 
