@@ -13,7 +13,7 @@ import pytest
 
 from nfvpyomo import InputError
 from nfvpyomo.options import Options
-from nfvpyomo.schema import Count, examine, keywords
+from nfvpyomo.schema import Count, check_shape, examine, keywords
 
 
 @pytest.mark.parametrize(
@@ -103,3 +103,20 @@ def test_every_fault_is_told():
 def test_the_command_line_starts_without_pydantic():
     code = "import sys, nfvpyomo.cli; sys.exit('pydantic' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("runs", "told"),
+    [
+        ([{"costs": {}}, {}], "f.json, 'runs', entry 2: has no 'costs'."),
+        ([{"costs": {"delay": "1"}}], "f.json, 'runs', entry 1, 'costs', 'delay': can't be '1'."),
+        ([{"costs": {}, "gap": float("nan")}], "f.json, 'runs', entry 1, 'gap': can't be nan."),
+        (None, "f.json, 'runs': can't be None."),
+    ],
+)
+def test_a_stored_files_fault_is_given_with_its_place(runs, told):
+    shape = {"runs": [{"costs": {...: float | None}, "gap?": float}]}
+    check_shape("f.json", {"runs": [{"costs": {"a": 1, "b": None}, "gap": None, "new": 1}]}, shape)
+    with pytest.raises(InputError) as refusal:
+        check_shape("f.json", {"runs": runs}, shape)
+    assert str(refusal.value).startswith(told)

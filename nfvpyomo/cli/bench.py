@@ -8,8 +8,7 @@ from typer import Argument, Exit, Option
 from nfvpyomo.cli import arguments as a
 from nfvpyomo.cli.arguments import option
 from nfvpyomo.cli.printing import progress_display, say, show, show_json, show_table
-from nfvpyomo.cli.run import remarks_on
-from nfvpyomo.display import Table
+from nfvpyomo.display import Table, remarks_on
 from nfvpyomo.errors import InputError
 from nfvpyomo.files import write_json, writing
 from nfvpyomo.online.naming import split_names

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from nfvpyomo.display import Record
 from nfvpyomo.errors import InputError
 from nfvpyomo.files import remove, write_atomically
 from nfvpyomo.scenario import Scenario, write_scenario
@@ -25,18 +26,12 @@ class Kept:
     originals: Sequence[Path] = ()
 
     @classmethod
-    def of(
-        cls, definition: Mapping[str, Any], places: dict[str, str], contents: dict[str, bytes]
-    ) -> "Kept":
+    def of(cls, definition: Any, places: dict[str, str], contents: dict[str, bytes]) -> "Kept":
         """`places` says where each name in the definition leads."""
-        hashes = {name: _hash(text) for name, text in contents.items()}
-        return cls(
-            {"definition": definition, "kept": {"places": places, "sha256": hashes}}, contents
-        )
+        kept = {"places": places, "sha256": {name: _hash(text) for name, text in contents.items()}}
+        return cls({"definition": definition, "kept": kept}, contents)
 
-    def write(
-        self, folder: Path, earlier: Mapping[str, Any], scenarios: Mapping[str, Scenario]
-    ) -> None:
+    def write(self, folder: Path, earlier: Record, scenarios: Mapping[str, Scenario]) -> None:
         """With some scenarios, by their names. `earlier` is the description that this replaces."""
         remove(folder, set(unchanged(folder, earlier)) - self.contents.keys())
         for name, content in self.contents.items():
@@ -51,13 +46,13 @@ def is_kept(name: str) -> bool:
     return name.startswith("kept/") and ".." not in Path(name).parts
 
 
-def kept_names(description: Mapping[str, Any]) -> list[str]:
+def kept_names(description: Record) -> list[str]:
     kept = description.get("kept")
     hashes = kept.get("sha256") if isinstance(kept, dict) else None
     return list(filter(is_kept, hashes if isinstance(hashes, dict) else ()))
 
 
-def unchanged(folder: Path, description: Mapping[str, Any]) -> list[str]:
+def unchanged(folder: Path, description: Record) -> list[str]:
     """The kept files that nobody has edited since."""
     return [
         name
