@@ -26,6 +26,7 @@ ROUTES_PER_STAGE = 4
 MORE_ROUTES_PER_STAGE = 8
 _NOISE = 1e-9  # of a scaled objective
 _KEPT, _KEPT_EACH = 500, 4  # routes that trimming leaves: in all, or else for each commodity
+_KEPT_PER_USED = 2.3  # or a flow that is split many ways loses the routes that it needs next
 
 
 class NotInPool(InfeasibleError):
@@ -144,11 +145,13 @@ class ColumnGeneration:
     def _trim(self, program: Program, solution: Solution) -> None:
         """Keep a pool that has grown large to the routes in use, and the next best."""
         master, pool = self.master, self.master.pool
-        each = max(_KEPT_EACH, _KEPT // max(len(master.commodities), 1))
-        if len(pool.keys) > 1.5 * each * len(master.commodities) and solution.duals is not None:
+        in_use, commodities = solution.values[master.routes] > FEASIBLE, len(master.commodities)
+        split = np.bincount(pool.commodity, in_use, commodities)
+        kept = np.maximum(_KEPT_PER_USED * split, max(_KEPT_EACH, _KEPT // max(commodities, 1)))
+        if len(pool.keys) > 1.5 * kept.sum() and solution.duals is not None:
             reduced = program.reduced_costs(solution.values, solution.duals)[master.routes]
-            in_use = (solution.values[master.routes] > FEASIBLE) | (np.abs(reduced) < FEASIBLE)
-            master.load(pool.only(in_use | pool.cheapest(reduced, each)))
+            in_use |= np.abs(reduced) < FEASIBLE
+            master.load(pool.only(in_use | pool.cheapest(reduced, kept[pool.commodity])))
 
     def _grow(self, certificate: Certificate, tolerance: float, per_stage: int) -> bool:
         with timed("pricing"):
