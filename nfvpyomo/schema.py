@@ -1,15 +1,15 @@
 """Check what users give against type annotations, with pydantic, and say plainly what is wrong.
 
 A schema is a signature: that of a dataclass, a constructor or a function. `Must` adds a condition
-to an annotation. Text is never taken for a number, nor a boolean. pydantic is imported only when a
-value differs from its default, which keeps the command line quick to start.
+to an annotation. Text is never taken for a number, nor a boolean. pydantic is slow to import, so it
+is left out for a default, and for a number or a text that is plainly right.
 """
 
 import json
 import tomllib
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields
-from functools import lru_cache
 from inspect import Parameter, signature
 from math import inf, isfinite
 from numbers import Integral, Real
@@ -64,11 +64,12 @@ Positive = Annotated[float, Must("a finite number above 0", lambda x: isfinite(x
 
 def checked(name: str, given: Any, kind: Any) -> Any:
     """One value, as its annotation would have it: an int for numpy's, say, or a Path for text."""
+    with suppress(ValueError, OverflowError):
+        if _plainly_fits(given, kind):
+            return given
     adapter, plain = _adapter(kind), _plain(given)
-    try:
+    with suppress(ValueError, OverflowError):
         return adapter.validate_python((plain,))[0]
-    except (ValueError, OverflowError):
-        pass
     try:  # files and command lines have no tuples, paths or enumerations
         return adapter.validate_json(json.dumps([plain]))[0]
     except (ValueError, OverflowError, TypeError, NotImplementedError):
@@ -88,8 +89,11 @@ def examine(
     good, faults = {}, []
     for name, value in given.items():
         if name in known:
+            kind, default = known[name].annotation, known[name].default
+            untyped = kind is Parameter.empty or isinstance(kind, str)
             try:
-                good[name] = _checked_unless_default(known[name], value)
+                as_given = untyped or _is_default(value, default)
+                good[name] = value if as_given else checked(name, value, kind)
             except InputError as error:
                 faults.append(str(error))
         elif any_name:
@@ -146,7 +150,7 @@ def check_shape(place: str | Path, content: Any, shape: Any) -> None:
     from pydantic import ValidationError
 
     try:
-        _cached_adapter.__wrapped__(_annotation(shape)).validate_python((content,))
+        _adapter(_annotation(shape)).validate_python((content,))
     except ValidationError as error:
         fault = error.errors()[0]
         steps = [f"entry {x + 1}" if isinstance(x, int) else f"'{x}'" for x in fault["loc"][1:]]
@@ -184,31 +188,29 @@ def _keywords(schema: Callable[..., Any]) -> tuple[dict[str, Parameter], bool]:
     return named, any(p.kind is p.VAR_KEYWORD for p in parameters)
 
 
-def _checked_unless_default(keyword: Parameter, value: Any) -> Any:
-    untyped = keyword.annotation is Parameter.empty or isinstance(keyword.annotation, str)
-    if untyped or _is_default(value, keyword.default):
-        return value
-    return checked(keyword.name, value, keyword.annotation)
-
-
 def _is_default(value: Any, default: Any) -> bool:
     simple = type(value) is type(default) and isinstance(value, str | int | float | dict)
     return value is default or (simple and value == default)
 
 
 def _adapter(kind: Any) -> Any:
-    try:
-        return _cached_adapter(kind)
-    except TypeError:  # the annotation can't be hashed
-        return _cached_adapter.__wrapped__(kind)
-
-
-@lru_cache
-def _cached_adapter(kind: Any) -> Any:
     """Of a tuple of one, since pydantic takes no configuration for a dataclass by itself."""
     from pydantic import TypeAdapter
 
     return TypeAdapter(tuple[kind], config={"strict": True, "arbitrary_types_allowed": True})
+
+
+def _plainly_fits(value: Any, kind: Any) -> bool:
+    """Whether a value is right as it is, and so simple that this shows without pydantic."""
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin is Annotated:
+        holds = (isinstance(part, Must) and part.holds(value) for part in parts[1:])
+        return _plainly_fits(value, parts[0]) and all(holds)
+    if origin in (Union, UnionType):
+        return any(_plainly_fits(value, part) for part in parts)
+    if origin is Literal:
+        return type(value) is str and value in parts
+    return kind is type(value) and kind in (str, int, float, bool, dict)
 
 
 def _plain(given: Any) -> Any:

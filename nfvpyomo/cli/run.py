@@ -79,7 +79,7 @@ def check(
     """Validate a scenario, and audit a result against it and its model files."""
     from nfvpyomo.results.result import read_result
     from nfvpyomo.scenario import read_scenario, scenario_hash
-    from nfvpyomo.scenario.magnitude import refuse_huge_counts
+    from nfvpyomo.scenario.validation import refuse_huge_counts
 
     if result is None and any(options.values()):
         raise InputError("--model and --set are for checking a result. Give its folder too.")

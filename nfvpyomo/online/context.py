@@ -21,7 +21,7 @@ from nfvpyomo.options import FORECASTS, Options
 from nfvpyomo.results.decision import Decision
 from nfvpyomo.rounding.clusters import cluster
 from nfvpyomo.scenario import Scenario, scenario_hash, validate
-from nfvpyomo.scenario.magnitude import refuse_huge_counts
+from nfvpyomo.scenario.validation import refuse_huge_counts
 
 
 class Context:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from nfvpyomo.scenario.data import Array, Observation, Scenario
-from nfvpyomo.scenario.magnitude import refuse_huge_counts
 from nfvpyomo.scenario.notes import Problems, nearest, shown
 from nfvpyomo.scenario.reading.extra import ExtraTable, read_extra
 from nfvpyomo.scenario.rules import FINITE, NON_NEGATIVE, composed
+from nfvpyomo.scenario.validation import refuse_huge_counts
 
 
 def checked_observation(

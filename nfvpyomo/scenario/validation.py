@@ -1,4 +1,4 @@
-"""The checks on a scenario that was built or changed in Python. Each yields the faults it finds."""
+"""The checks on a scenario that was built or changed in Python, and on the size of its traffic."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -8,12 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from nfvpyomo.errors import InputError
 from nfvpyomo.scenario import rules
-from nfvpyomo.scenario.data import Flow, Scenario, Stage
+from nfvpyomo.scenario.data import Array, Flow, Scenario, Stage
 from nfvpyomo.scenario.notes import Problems, nearest, shown
 from nfvpyomo.scenario.rules import AXES, FINITE, NON_NEGATIVE, POSITIVE, Range
 
 Axis = tuple[str, Sequence[Any]]  # what an array's index means, and its labels
+
+# Whole counts can't be scaled down, and solvers hold them to absolute tolerances near 1e-7. From
+# a few million on, round-off exceeds those, and solves fail or call a feasible problem infeasible.
+MOST_INSTANCES = 1_000_000
 
 
 def validate(scenario: Scenario) -> None:
@@ -31,6 +36,7 @@ def _is_sequence_of(items: Any, kind: type) -> bool:
 
 
 def _check_types(scenario: Scenario) -> Iterator[str]:
+    """Like the other checks, it yields a sentence for each fault."""
     for field, kind in {"datacenters": str, "vnfs": str, "nodes": str, "flows": Flow}.items():
         if not _is_sequence_of(getattr(scenario, field), kind):
             yield f"{field}: must be a tuple of {kind.__name__}, with at least one."
@@ -170,3 +176,17 @@ def _check_columns(scenario: Scenario) -> Iterator[str]:
                     yield f"{place}: the {table} table has no row {shown(key)}."
                 elif not isinstance(value, str) and not FINITE.accepts(value):
                     yield f"{place}, {shown(key)}: {shown(value)} is not text or finite."
+
+
+def refuse_huge_counts(scenario: Scenario, traffic: Array, first_slot: int = 1) -> None:
+    """`traffic` has a row of the flows' rates for each slot from `first_slot` on."""
+    rates, largest = scenario.total_rates(traffic), scenario.capacity.max(axis=1)
+    for row, vnf in np.argwhere((rates > MOST_INSTANCES * largest) & (largest > 0))[:1]:
+        rate, capacity = float(rates[row, vnf]), float(largest[vnf])
+        raise InputError(
+            f"scenario {shown(scenario.name)}, slot {first_slot + row}: VNF "
+            f"{shown(scenario.vnfs[vnf])} needs at least {rate / capacity:.3g} instances, for a "
+            f"rate of {rate:.4g} with a capacity of at most {capacity:.4g} each. Solvers count "
+            f"reliably only up to {MOST_INSTANCES:,}. Are the traffic and the capacities in the "
+            "same unit?"
+        )

@@ -7,7 +7,7 @@ from cases import random_scenario, rates_in
 
 import nfvpyomo as nfv
 from nfvpyomo.cli import main
-from nfvpyomo.scenario.magnitude import MOST_INSTANCES
+from nfvpyomo.scenario.validation import MOST_INSTANCES
 from nfvpyomo.studies.sweep import Sweep, read_study
 
 CAUSE = r"slot \d: VNF '\w+' needs at least .* instances.*in the same unit\?"

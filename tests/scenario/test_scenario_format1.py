@@ -79,6 +79,7 @@ def test_the_reference_scenarios_read():
 
 def test_reading_a_folder_loads_no_heavy_library():
     heavy = {"pandas", "openpyxl", "networkx", "topohub", "scipy", "charset_normalizer", "pyomo"}
+    heavy.add("pydantic")
     code = (
         "import sys; from nfvpyomo.scenario import read_scenario;"
         "read_scenario(sys.argv[1]); print(*sys.modules)"

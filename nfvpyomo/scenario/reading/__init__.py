@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 
 from nfvpyomo.errors import InputError
-from nfvpyomo.scenario.built_in import BUILT_IN, built_in, is_built_in
 from nfvpyomo.scenario.data import Array, Flow, Scenario, Stage
 from nfvpyomo.scenario.notes import Problems, listed, nearest, refuse, shown, warn
-from nfvpyomo.scenario.reading.settings import open_scenario
 from nfvpyomo.scenario.reading.slots import Horizon, read_horizon, row_of_each_slot, slot_numbers
+from nfvpyomo.scenario.reading.sources import open_scenario
 from nfvpyomo.scenario.rules import (
     AXES,
     COLUMNS,
@@ -24,6 +23,7 @@ from nfvpyomo.scenario.rules import (
     SETTINGS_FILE,
     snake_case,
 )
+from nfvpyomo.scenario.suites import BUILT_IN, built_in, is_built_in
 from nfvpyomo.scenario.tables import limits
 from nfvpyomo.scenario.tables.decoding import Spelling
 from nfvpyomo.scenario.tables.grid import Grid, open_table

@@ -20,8 +20,8 @@ from nfvpyomo.options import Options
 from nfvpyomo.results.result import FORMAT
 from nfvpyomo.results.service import METRICS
 from nfvpyomo.scenario import Scenario, read_scenario
-from nfvpyomo.scenario.built_in import built_in, is_built_in
-from nfvpyomo.scenario.reading.settings import parse_toml
+from nfvpyomo.scenario.reading.sources import parse_toml
+from nfvpyomo.scenario.suites import built_in, is_built_in
 from nfvpyomo.schema import Must, Natural, checked, keywords, whole
 from nfvpyomo.studies.ratios import gives_bound
 from nfvpyomo.studies.sweep.tasks import Planner, Progress, Task

@@ -19,8 +19,8 @@ from nfvpyomo.online.registry import Algorithm
 from nfvpyomo.options import Options
 from nfvpyomo.scenario import Scenario, scenario_hash
 from nfvpyomo.scenario.hashing import table_hashes
-from nfvpyomo.scenario.magnitude import refuse_huge_counts
 from nfvpyomo.scenario.reading.extra import extra_table
+from nfvpyomo.scenario.validation import refuse_huge_counts
 from nfvpyomo.version import __version__
 
 Progress = Callable[[str, float, str], None]  # what goes on, the share that is done, a few words

@@ -41,7 +41,7 @@ class _Settings:
     name: Annotated[str, Must("text in quotation marks, and not empty", str.strip)] | None = None
     charge_endpoints: bool = True
     charge_removal: bool = False
-    settings: Annotated[dict[str, Any], Must("a table, [settings]")] | None = None
+    settings: Annotated[dict, Must("a table, [settings]")] | None = None
     ignore: list[str] | None = None  # files of the folder that are no part of the scenario
     encoding: decoding.Encoding | None = None
     decimal: decoding.DecimalMark | None = None
