@@ -13,6 +13,7 @@ SMALL = 5_000  # branch and bound proves an optimum in seconds, with no plan to 
 MEDIUM = 100_000  # it may still close the gap from a good plan, and column generation beats PDHG
 ALL_CHECKED = 300_000  # in a run's slots up to this size, rows are not reused without a check
 MOST_COUNTS = 60_000  # slots × offers, past which a whole horizon's master is too slow to solve
+CROWDED = 80_000  # flows × open places, past which estimating the duals first saves time
 FEW_OFFERS = 40  # up to which a dive is quick enough without its shortcuts
 QUICK_COUNTS = 3_000  # the same, up to which it is sure to be solved before ORFA has a plan
 WORTH_A_PROCESS = 1_000_000  # a bench then takes longer than starting more processes does

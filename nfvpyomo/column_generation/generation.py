@@ -16,6 +16,7 @@ from nfvpyomo.column_generation.plan import Optimum
 from nfvpyomo.column_generation.pool import Pool
 from nfvpyomo.column_generation.pricing import ShortestPaths
 from nfvpyomo.column_generation.runner import OutOfTime, Runner, deadline_of
+from nfvpyomo.column_generation.smoothing import is_worth_smoothing, smooth
 from nfvpyomo.errors import InfeasibleError
 from nfvpyomo.scenario.data import Array
 from nfvpyomo.stopwatch import timed
@@ -41,6 +42,9 @@ class ColumnGeneration:
         self._edits = master.compact.edits
         self.certificate: Certificate | None = None  # the last one
         master.load(pool)
+        if is_worth_smoothing(master):
+            with timed("pricing"):
+                smooth(master, closed)
 
     def solve(
         self,
