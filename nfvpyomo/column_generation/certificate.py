@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nfvpyomo.backends.matrices.program import Program
-from nfvpyomo.column_generation.commodities import Prices
 from nfvpyomo.column_generation.master import RestrictedMaster
+from nfvpyomo.column_generation.pool import Prices
 from nfvpyomo.column_generation.pricing import ShortestPaths, shared_out
 from nfvpyomo.scenario.data import Array
 

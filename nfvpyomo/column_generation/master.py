@@ -8,8 +8,7 @@ from scipy.sparse import csr_array, vstack
 from nfvpyomo.backends.matrices.growing import GrowingProgram
 from nfvpyomo.backends.matrices.program import entry_rows
 from nfvpyomo.building.compact import BASE_WEIGHT, Box, Compact
-from nfvpyomo.column_generation.commodities import Commodities, Prices
-from nfvpyomo.column_generation.pool import Pool
+from nfvpyomo.column_generation.pool import Commodities, Pool, Prices
 from nfvpyomo.column_generation.presolve import Substitution, with_interior
 from nfvpyomo.column_generation.reformulation import Reformulation
 from nfvpyomo.column_generation.tolls import Tolls

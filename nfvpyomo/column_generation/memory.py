@@ -7,11 +7,10 @@ import numpy as np
 
 from nfvpyomo.building.routes import Route
 from nfvpyomo.column_generation.certificate import Certificate
-from nfvpyomo.column_generation.commodities import Commodities
 from nfvpyomo.column_generation.generation import MORE_ROUTES_PER_STAGE, ROUTES_PER_STAGE
 from nfvpyomo.column_generation.master import RestrictedMaster
 from nfvpyomo.column_generation.plan import Optimum
-from nfvpyomo.column_generation.pool import Pool
+from nfvpyomo.column_generation.pool import Commodities, Pool
 from nfvpyomo.column_generation.pricing import ShortestPaths
 from nfvpyomo.scenario.data import Array
 

@@ -11,8 +11,7 @@ from nfvpyomo.building.compact import Compact
 from nfvpyomo.building.instance import Instance
 from nfvpyomo.building.recording import for_later_slots, variables_by_slot
 from nfvpyomo.building.routes import Route
-from nfvpyomo.column_generation.commodities import Commodities
-from nfvpyomo.column_generation.pool import Pool
+from nfvpyomo.column_generation.pool import Commodities, Pool
 from nfvpyomo.column_generation.runner import Runner
 from nfvpyomo.column_generation.sensitivity.duals import loosening
 from nfvpyomo.column_generation.sensitivity.tables import with_tables

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from nfvpyomo.column_generation.commodities import Commodities, Prices
+from nfvpyomo.column_generation.pool import Commodities, Prices
 from nfvpyomo.scenario.data import Array
 
 _HOPS_AT_ONCE = 80_000  # as many as stay in the processor's cache

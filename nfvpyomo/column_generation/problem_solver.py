@@ -21,10 +21,9 @@ from nfvpyomo.column_generation.generation import ColumnGeneration, NotInPool
 from nfvpyomo.column_generation.integers import IntegerDive
 from nfvpyomo.column_generation.master import RestrictedMaster
 from nfvpyomo.column_generation.memory import RouteMemory
-from nfvpyomo.column_generation.method import choose, estimate
 from nfvpyomo.column_generation.plan import Optimum, read_plan, with_routes
 from nfvpyomo.column_generation.reformulation import Reformulation
-from nfvpyomo.column_generation.runner import OutOfTime, Runner, deadline_of
+from nfvpyomo.column_generation.runner import OutOfTime, Runner, choose, deadline_of, estimate
 from nfvpyomo.errors import InfeasibleError
 from nfvpyomo.model.problems import QUICK_REPAIR, Problem
 from nfvpyomo.results.decision import Decision

@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 from nfvpyomo.backends.matrices.program import Program
 from nfvpyomo.building.compact import BASE_WEIGHT, Compact
 from nfvpyomo.building.edits.record import DEFINED
-from nfvpyomo.column_generation.commodities import Commodities
+from nfvpyomo.column_generation.pool import Commodities
 from nfvpyomo.scenario.data import Array
 
 

@@ -1,15 +1,17 @@
-"""Handing a problem's programs to the right solver, and turning its failures into errors."""
+"""The choice of method and solver for a problem, and its failures as errors."""
 
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from time import perf_counter
 
 import numpy as np
 
+from nfvpyomo import sizes
 from nfvpyomo.backends.base import Limits
 from nfvpyomo.backends.matrices.program import Outcome, Program, Solution
 from nfvpyomo.backends.registry import outer_approximation
 from nfvpyomo.backends.solver import Solver
+from nfvpyomo.building.edits.record import Edits
 from nfvpyomo.building.formulation import Formulation
 from nfvpyomo.errors import InputError, SolverError
 from nfvpyomo.stopwatch import SECONDS, timed
@@ -104,4 +106,40 @@ def _deserves_another_method(solver: Solver, program: Program, solution: Solutio
     # With options of the user's own, a failure is theirs to see.
     return (
         lost and convex and "MILP" not in solver.backend.kinds and not solver.backend.options.native
+    )
+
+
+@dataclass(frozen=True)
+class Method:
+    full: bool
+    description: str
+
+
+def choose(edits: Edits, size: int, asked_for_full: bool) -> Method:
+    """`size` is that of the problem's full sets."""
+    if asked_for_full:
+        return Method(True, "over the full index sets, as --formulation asks")
+    reason = None
+    if against := edits.against_conservation:
+        reason = f"flow conservation is edited ({', '.join(against)})"
+    elif edits.nonlinear_routes:
+        reason = "'placed', 'hop' or 'pair_rate' stands in a nonlinear term"
+    elif edits.integers and size <= sizes.SMALL:
+        reason = "it has integer variables, and is small enough to prove optimal"
+    if reason:
+        return Method(True, f"over the full index sets, because {reason}")
+    extras = {
+        "the edits on routes as tolls": edits.on_routes,
+        "a dive for the integer variables": edits.integers,
+    }
+    used = " and ".join(text for text, needed in extras.items() if needed)
+    return Method(False, "by column generation" + f", with {used}" * bool(used))
+
+
+def estimate(size: int) -> str:
+    """For the full sets, on one core of today."""
+    return (
+        f"The full sets have {size:,} variables, and take about "
+        f"{size * sizes.SECONDS_TO_SOLVE_A_VARIABLE:.0f} s a solve and "
+        f"{size * sizes.BYTES_PER_VARIABLE / 1e9:.1f} GB."
     )

@@ -10,8 +10,7 @@ from scipy.sparse import csr_array
 
 from nfvpyomo.backends.matrices.program import OBJECTIVE, Program
 from nfvpyomo.building.compact import Compact
-from nfvpyomo.column_generation.commodities import Commodities, Prices
-from nfvpyomo.column_generation.pool import Pool
+from nfvpyomo.column_generation.pool import Commodities, Pool, Prices
 from nfvpyomo.scenario.data import Array
 
 

@@ -7,9 +7,8 @@ import numpy as np
 from nfvpyomo.building.compact import Compact
 from nfvpyomo.building.edits.record import BASE_COSTS
 from nfvpyomo.building.routes import Route
-from nfvpyomo.column_generation.commodities import Commodities
 from nfvpyomo.column_generation.master import RestrictedMaster
-from nfvpyomo.column_generation.pool import Pool
+from nfvpyomo.column_generation.pool import Commodities, Pool
 from nfvpyomo.column_generation.pricing import ShortestPaths
 from nfvpyomo.model.problems import OFFLINE_LP, TIGHTENED
 from nfvpyomo.offline.edited_pdhg import EditedPdhg

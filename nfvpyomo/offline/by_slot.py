@@ -12,7 +12,7 @@ import numpy as np
 
 from nfvpyomo.building.formulation import Formulation
 from nfvpyomo.building.window import Past, Window
-from nfvpyomo.column_generation.commodities import Commodities
+from nfvpyomo.column_generation.pool import Commodities
 from nfvpyomo.column_generation.problem_solver import ROUGH
 from nfvpyomo.column_generation.runner import OutOfTime
 from nfvpyomo.errors import InfeasibleError, SolverError

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nfvpyomo.column_generation.commodities import Commodities, Prices
+from nfvpyomo.column_generation.pool import Commodities, Prices
 from nfvpyomo.column_generation.pricing import ShortestPaths, shared_out
 from nfvpyomo.scenario.data import Array
 

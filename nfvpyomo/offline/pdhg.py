@@ -12,8 +12,7 @@ import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array, kron
 
 from nfvpyomo.building.routes import Route
-from nfvpyomo.column_generation.commodities import Commodities, Prices
-from nfvpyomo.column_generation.pool import Pool
+from nfvpyomo.column_generation.pool import Commodities, Pool, Prices
 from nfvpyomo.column_generation.pricing import ShortestPaths
 from nfvpyomo.offline.lagrangian import Multipliers, instance_prices, lagrangian_bound
 from nfvpyomo.scenario.data import Array

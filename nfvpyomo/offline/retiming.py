@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from nfvpyomo.building.coefficients import Data
-from nfvpyomo.column_generation.commodities import Commodities
-from nfvpyomo.column_generation.pool import Pool
+from nfvpyomo.column_generation.pool import Commodities, Pool
 from nfvpyomo.results.decision import Decision
 from nfvpyomo.scenario.data import Array
 

@@ -13,7 +13,7 @@ from nfvpyomo.building.coefficients import Data
 from nfvpyomo.building.edits.record import Edits
 from nfvpyomo.building.routes import full_size
 from nfvpyomo.building.window import Window
-from nfvpyomo.column_generation.method import choose
+from nfvpyomo.column_generation.runner import choose
 from nfvpyomo.online.context import Context
 from nfvpyomo.results.decision import Decision, total_cost
 

@@ -1,9 +1,12 @@
 import highspy
+import pyomo.environ as pyo
 import pytest
 from cases import random_scenario
 
 import nfvpyomo as nfv
+from nfvpyomo import sizes
 from nfvpyomo.backends import highs
+from nfvpyomo.building.layout import Layout
 from nfvpyomo.column_generation import generation, memory, pricing
 
 
@@ -11,6 +14,25 @@ def spread(slot):
     """Just enough instances, in two of the datacenters."""
     places = [(vnf, site) for vnf, site in slot.capacity if site in ("dc0", "dc1")]
     return {p: int(slot.demand[p[0]] / slot.capacity[p]) + 1 for p in places}
+
+
+def link_limit(model):
+    @model.Constraint(model.SLOTS)
+    def link(m, t):
+        hops = [m.hop[t, k, s, i, j] for k in m.FLOWS for s, i, j in m.routes.links[t, k] if i < j]
+        return sum(hops) <= 0.5
+
+
+def following_the_rates(model):
+    model.spare = pyo.Var(model.SLOTS, model.FLOWS, bounds=lambda m, t, k: (m.present[t, k], None))
+
+    @model.Constraint(model.SLOTS, model.FLOWS)
+    def lateness(m, t, k):
+        return m.rate[t, k] * m.delay[t, k] <= m.spare[t, k]
+
+    @model.cost
+    def late(m, t):
+        return sum(1e-4 * m.spare[t, k] for k in m.FLOWS)
 
 
 def test_routing_over_given_counts_has_rows_only_for_flows_and_open_places(monkeypatch):
@@ -56,3 +78,31 @@ def test_trimming_the_pool_and_pricing_in_groups_keep_the_optimum(algorithm, mon
     monkeypatch.setattr(generation, "_KEPT_EACH", 1)
     monkeypatch.setattr(pricing, "_HOPS_AT_ONCE", 0)
     assert nfv.run(scenario, algorithm).total_cost == pytest.approx(full, rel=1e-5)
+
+
+@pytest.mark.parametrize("models", [[], [link_limit]], ids=["unedited", "link limit"])
+def test_estimating_the_duals_first_keeps_the_optimum(models, monkeypatch):
+    scenario = random_scenario(3, datacenters=8, flows=4, slots=2)
+    full = nfv.run(scenario, spread, models=models, formulation="full").total_cost
+    smoothed, smooth = [], generation.smooth
+    monkeypatch.setattr(sizes, "CROWDED", 0)
+    monkeypatch.setattr(generation, "smooth", lambda *given: smoothed.append(smooth(*given)))
+    assert nfv.run(scenario, spread, models=models).total_cost == pytest.approx(full, rel=1e-6)
+    assert smoothed
+
+
+def test_a_layout_that_is_kept_gives_what_a_new_one_would(monkeypatch):
+    """Flows come and go, and a rule's coefficients and a variable's bound follow the rates."""
+    scenario = random_scenario(5, datacenters=5, flows=4, slots=6)
+    scenario.traffic[[1, 2, 4], [0, 1, 1]] = 0
+
+    def costs():
+        return [
+            nfv.run(scenario, algorithm, models=models).costs.to_numpy()
+            for algorithm, models in (("dive", []), ("coa", []), ("coa", [following_the_rates]))
+        ]
+
+    kept = costs()
+    monkeypatch.setattr(Layout, "of", Layout)
+    for new, old in zip(costs(), kept, strict=True):
+        assert new == pytest.approx(old, rel=1e-9)

@@ -10,7 +10,7 @@ import nfvpyomo as nfv
 from nfvpyomo import sizes
 from nfvpyomo.building.formulation import Formulation
 from nfvpyomo.building.window import Window
-from nfvpyomo.column_generation.commodities import Commodities
+from nfvpyomo.column_generation.pool import Commodities
 from nfvpyomo.offline import fractional
 from nfvpyomo.offline.bounding import Bounding
 from nfvpyomo.offline.hindsight import improve
