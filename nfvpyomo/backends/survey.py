@@ -21,6 +21,10 @@ class Finding:
     by_outer_approximation: list[str] = field(default_factory=list)
     advice: str | None = None  # how to install it, or what is wrong
 
+    def row(self) -> list[str]:
+        kinds = self.kinds + [f"{kind}*" for kind in self.by_outer_approximation]
+        return [self.name, str(self.version), " ".join(kinds), str(self.origin)]
+
 
 def usual_names() -> list[str]:
     return list(dict.fromkeys([*BUILT_IN, *_THROUGH_PYOMO, *profile_names()]))

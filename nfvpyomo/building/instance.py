@@ -11,8 +11,7 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.core.expr.numvalue import is_potentially_variable
 
-from nfvpyomo.backends.matrices.evaluation import evaluate
-from nfvpyomo.backends.matrices.linear import CONSTANT, RowReader, Rows
+from nfvpyomo.backends.matrices.linear import CONSTANT, RowReader, Rows, evaluate
 from nfvpyomo.backends.matrices.translation import Assembler, BoundReader, Columns
 from nfvpyomo.building.assembly.construction import Construction
 from nfvpyomo.building.assembly.pyomo_internals import (

@@ -30,27 +30,22 @@ def build_instance(
     `offline` and `offline-lp` cover the first `slots` slots, or all of them.
     `regularized` and `redirect` are posed for one slot, as ORFA and COA meet them there.
     """
+    plugin.register()
     return concrete_model(*posed(scenario, problem, slots, slot, options))
 
 
 def posed(
-    scenario: Scenario | str | Path,
-    problem: str,
-    slots: int | None,
-    slot: int | None,
-    options: dict[str, Any],
+    source: Any, problem: str, slots: int | None, slot: int | None, options: dict[str, Any]
 ) -> tuple[Instance, Problem]:
     if problem not in PROBLEMS:
         raise InputError(
             f"there is no problem '{problem}'.{suggestion(problem, PROBLEMS)} Choose from "
             f"{', '.join(PROBLEMS)}."
         )
-    plugin.register()
-    scenario = as_scenario(scenario)
+    scenario = as_scenario(source)
     context = Context(scenario if slots is None else scenario.first(slots), Options.of(options))
     refuse_unread_settings(context)
-    instance = context.formulation.build(_window(context, problem, slot))
-    return instance, PROBLEMS[problem]
+    return context.formulation.build(_window(context, problem, slot)), PROBLEMS[problem]
 
 
 def _window(context: Context, problem: str, slot: int | None) -> Window:

@@ -13,14 +13,17 @@ from typing import Any
 import numpy as np
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import expr as pyomo_expr
+from pyomo.core import value
+from pyomo.core.base.param import ParamData
 from pyomo.core.base.var import VarData
 
-from nfvpyomo.backends.matrices.evaluation import evaluate
 from nfvpyomo.backends.matrices.program import Array
 from nfvpyomo.errors import InputError
 
 CONSTANT = -1  # the key of a row's constant
 _ONE = 0  # the position of the factor 1
+_SUMS = (pyomo_expr.LinearExpression, pyomo_expr.SumExpression, pyomo_expr.NPV_SumExpression)
+_PRODUCTS = (pyomo_expr.MonomialTermExpression, pyomo_expr.NPV_ProductExpression)
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +136,23 @@ class RowReader:
             self._add((1.0,), *self._times(number, factor, node))
         elif number != 0:
             self.terms.append((len(self.indices), node, number, factor))
+
+
+def evaluate(node: Any) -> float:
+    """Pyomo's `value`, several times faster for the sums and products that make up a model."""
+    kind = node.__class__
+    if kind is ParamData or (kind is VarData and node.value is not None):
+        return node.value
+    if isinstance(node, ParamData):
+        return node()
+    if kind in native_numeric_types:
+        return node
+    if kind in _PRODUCTS:
+        left, right = node.args
+        return evaluate(left) * evaluate(right)
+    if kind in _SUMS:
+        return sum(map(evaluate, node.args))
+    return value(node)
 
 
 def member_name(name: str, index: Any) -> str:

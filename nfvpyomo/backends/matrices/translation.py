@@ -10,8 +10,7 @@ from pyomo.core import Constraint, Objective, SOSConstraint, Var
 from pyomo.core.base.logical_constraint import LogicalConstraint
 from scipy.sparse import csr_array
 
-from nfvpyomo.backends.matrices.evaluation import evaluate
-from nfvpyomo.backends.matrices.linear import CONSTANT, RowReader, Rows
+from nfvpyomo.backends.matrices.linear import CONSTANT, RowReader, Rows, evaluate
 from nfvpyomo.backends.matrices.nonlinear import read_terms
 from nfvpyomo.backends.matrices.program import OBJECTIVE, Array, Nonlinear, Program
 from nfvpyomo.errors import InputError

@@ -41,7 +41,7 @@ class Separable:
     def __init__(self, program: Program) -> None:
         part, (height, width) = program.nonlinear, program.matrix.shape
         assert part is not None
-        terms = expanded(part.terms, part.parameters)
+        terms = expanded(part.terms, part.parameters.astype(float).tobytes())
         if part.weights[terms.unknown].any():
             raise NotConvex("no rule fits one of its terms")
         more = np.arange(len(terms.senses))
@@ -51,8 +51,8 @@ class Separable:
         columns = np.append(part.columns, width + more)
         units = np.append(part.units, np.ones(len(more)))
         shape = last + 1, width + len(more)
-        row_lower = np.append(program.row_lower, np.where(terms.senses < 0, 0, -np.inf))
-        row_upper = np.append(program.row_upper, np.where(terms.senses > 0, 0, np.inf))
+        row_lower = np.append(program.row_lower, [-np.inf if s > 0 else 0 for s in terms.senses])
+        row_upper = np.append(program.row_upper, [0 if s > 0 else np.inf for s in terms.senses])
         above, below = np.append(row_upper < np.inf, True), np.append(row_lower > -np.inf, False)
         senses = above * 1.0 - below
 

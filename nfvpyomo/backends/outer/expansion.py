@@ -5,7 +5,6 @@ a row that bounds it from the side that the function's monotonicity calls for: e
 """
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -36,19 +35,6 @@ class Atoms(NamedTuple):
 
     def only(self, wanted: Array) -> "Atoms":
         return Atoms(*(field[wanted] for field in self))
-
-
-@dataclass(frozen=True, eq=False)
-class Expansion:
-    """The owners are the terms, then the auxiliary rows. Auxiliary variables come last too."""
-
-    linear: csr_array  # [owner, variable]
-    constants: Array
-    atoms: Atoms
-    directions: csr_array
-    unknown: list[int]  # the terms that no rule fits
-    senses: Array  # of the auxiliary rows: 1 for ≤ 0, and −1 for ≥ 0
-    least: Array  # of the auxiliary variables
 
 
 class _Sum(NamedTuple):
@@ -129,18 +115,45 @@ def _product(left: _Sum, right: _Sum) -> _Sum:
     raise NotConvex
 
 
-class _Expander:
-    def __init__(self, variables: int, parameters: list[float]) -> None:
-        self._variables, self._parameters = variables, parameters
-        self.auxiliaries: list[tuple[_Sum, int, float]] = []  # the row, its sense, t's lower bound
+class Expansion:
+    """Each owner is `linear` @ variables + its constant + its `atoms`.
 
-    def expand(self, tree: Tree) -> _Sum:
+    The owners are the terms, then the auxiliary rows. Auxiliary variables come last too.
+    """
+
+    def __init__(self, terms: Terms, parameters: bytes) -> None:
+        self._variables, self._parameters = terms.variables, np.frombuffer(parameters).tolist()
+        self.unknown: list[int] = []  # the terms that no rule fits
+        self.senses: list[int] = []  # of the auxiliary rows: 1 for ≤ 0, and −1 for ≥ 0
+        self.least: list[float] = []  # of the auxiliary variables
+        self._owners = owners = [_Sum({})] * len(terms.trees)
+        for n, tree in enumerate(terms.trees):
+            try:
+                owners[n] = self._expand(tree)
+            except (NotConvex, ValueError, OverflowError):  # the last two: a number with no value
+                self.unknown.append(n)
+        directions: dict[tuple[tuple[int, float], ...], int] = {}
+        atoms = []
+        for n, owner in enumerate(owners):
+            for weight, kind, p, u in owner.atoms:
+                gain = u.slopes[min(u.slopes)]
+                key = tuple([(j, slope / gain) for j, slope in sorted(u.slopes.items())])
+                direction = directions.setdefault(key, len(directions))
+                atoms.append((n, direction, kind, p, weight, gain, u.constant))
+        fields = np.array(atoms, dtype=float).reshape(-1, len(Atoms._fields)).T
+        self.atoms = Atoms(*fields[:3].astype(int), *fields[3:])
+        width = terms.variables + len(self.senses)
+        self.directions = _matrix(list(map(dict, directions)), width)
+        self.linear = _matrix([owner.slopes for owner in owners], width)
+        self.constants = np.array([owner.constant for owner in owners])
+
+    def _expand(self, tree: Tree) -> _Sum:
         operation = tree[0]
         if operation == "variable":
             return _Sum({tree[1]: 1.0})
         if operation in ("parameter", "number"):
             return _Sum({}, tree[1] if operation == "number" else self._parameters[tree[1]])
-        first, *others = map(self.expand, tree[1:])
+        first, *others = map(self._expand, tree[1:])
         match operation:
             case "sum":
                 return _added(first, *others)
@@ -197,45 +210,14 @@ class _Expander:
         positive = all(weight > 0 and kind in (POWER, EXP) for weight, kind, _, _ in f.atoms)
         if least == 0 and not (positive and not f.slopes and f.constant >= 0):
             raise NotConvex
-        t = _Sum({self._variables + len(self.auxiliaries): 1.0})
-        self.auxiliaries.append((_added(f, t.by(-1.0)), sense, least))
+        t = _Sum({self._variables + len(self.senses): 1.0})
+        self._owners.append(_added(f, t.by(-1.0)))
+        self.senses.append(sense)
+        self.least.append(least)
         return t
 
 
-def expanded(terms: Terms, parameters: Array) -> Expansion:
-    return _expanded(terms, np.asarray(parameters, dtype=float).tobytes())
-
-
-@lru_cache(maxsize=4)  # the proof and each solve of a slot meet the same terms
-def _expanded(terms: Terms, parameters: bytes) -> Expansion:
-    expander = _Expander(terms.variables, np.frombuffer(parameters).tolist())
-    owners, unknown, auxiliaries = [], [], expander.auxiliaries
-    for n, tree in enumerate(terms.trees):
-        try:
-            owners.append(expander.expand(tree))
-        except (NotConvex, ValueError, OverflowError):  # the last two: a number with no value
-            owners.append(_Sum({}))
-            unknown.append(n)
-    owners += [row for row, _, _ in auxiliaries]
-    directions: dict[tuple[tuple[int, float], ...], int] = {}
-    atoms = []
-    for n, owner in enumerate(owners):
-        for weight, kind, p, u in owner.atoms:
-            gain = u.slopes[min(u.slopes)]
-            key = tuple([(j, slope / gain) for j, slope in sorted(u.slopes.items())])
-            direction = directions.setdefault(key, len(directions))
-            atoms.append((n, direction, kind, p, weight, gain, u.constant))
-    fields = np.array(atoms, dtype=float).reshape(-1, len(Atoms._fields)).T
-    width = terms.variables + len(auxiliaries)
-    return Expansion(
-        _matrix([owner.slopes for owner in owners], width),
-        np.array([owner.constant for owner in owners]),
-        Atoms(*fields[:3].astype(int), *fields[3:]),
-        _matrix(list(map(dict, directions)), width),
-        unknown,
-        np.array([sense for _, sense, _ in auxiliaries]),
-        np.array([least for _, _, least in auxiliaries]),
-    )
+expanded = lru_cache(maxsize=4)(Expansion)  # the proof and each solve of a slot meet the same terms
 
 
 def _matrix(rows: list[dict[int, float]], width: int) -> csr_array:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from nfvpyomo.backends.matrices.evaluation import evaluate
+from nfvpyomo.backends.matrices.linear import evaluate
 from nfvpyomo.building.assembly.construction import Allowances, Construction
 from nfvpyomo.building.assembly.declaration import Model, index_names
 from nfvpyomo.building.assembly.pyomo_internals import function_of

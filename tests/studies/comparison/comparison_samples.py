@@ -13,6 +13,8 @@ from nfvpyomo.studies.comparison.comparing import Comparison
 from nfvpyomo.studies.comparison.entrants import Entrant
 from nfvpyomo.studies.comparison.sets import InstanceSet
 
+NO_HURRY = 100_000  # seconds, so that no answer depends on the machine's speed
+
 
 def case(kind="LP", offset=0.0, money=1.0):
     program = replace(PROBES[kind].program, offset=offset)

@@ -3,7 +3,7 @@ import json
 from hashlib import sha256
 
 import pytest
-from comparison_samples import by_highspy
+from comparison_samples import NO_HURRY, by_highspy
 
 import nfvpyomo as nfv
 from nfvpyomo.backends import registry
@@ -20,13 +20,13 @@ BENCH = ["bench", "tiny", "--slots", "2", "--algorithm", "orfa,offline,offline-l
 
 def bench(*arguments):
     with pytest.raises(SystemExit) as stop:
-        main([*BENCH, "--time-limit", "30", *map(str, arguments)])
+        main([*BENCH, "--time-limit", str(NO_HURRY), *map(str, arguments)])
     return stop.value.code
 
 
 @pytest.mark.slow
 def test_solvers_get_the_problems_that_the_algorithms_solve(tmp_path, capfd):
-    solvers = ["--solver", "highs,cbc", "--nlp-solver", "ipopt,highs", "--solve-limit", 60]
+    solvers = ["--solver", "highs,cbc", "--nlp-solver", "ipopt,highs", "--solve-limit", NO_HURRY]
     assert bench(*solvers, "--save-instances", "--json", "--out", tmp_path) == 0
     summary = json.loads(capfd.readouterr().out)
     assert summary == json.loads((tmp_path / "bench.json").read_text())
@@ -71,7 +71,7 @@ def test_solvers_get_the_problems_that_the_algorithms_solve(tmp_path, capfd):
 
 
 def test_repeat_alone_starts_a_comparison(capfd):
-    assert bench("--repeat", 2, "--solve-limit", 60) == 0
+    assert bench("--repeat", 2, "--solve-limit", NO_HURRY) == 0
     printed = capfd.readouterr().out
     assert "median over 2 repeats" in printed and "once: on highs and ipopt" in printed
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from cases import ROOT
-from comparison_samples import by_highspy
+from comparison_samples import NO_HURRY, by_highspy
 from executables import EXECUTABLES, needs
 
 import nfvpyomo as nfv
@@ -50,6 +50,7 @@ def test_a_set_has_the_optima_that_the_algorithms_find(tmp_path, capfd, no_figur
     ]
     file, out = set_of(tmp_path, *entries), tmp_path / "out"
     options = ["--nlp-solver", "clarabel", "--permutations", "2", "--no-adjustments"]
+    options += ["--solve-limit", str(NO_HURRY)]
     with pytest.raises(SystemExit) as stop:
         main(["bench", "--instances", str(file), *options, "--out", str(out)])
     assert stop.value.code == 0 and "Adjustments were off" in capfd.readouterr().out

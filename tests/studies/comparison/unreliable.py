@@ -24,15 +24,16 @@ class Unreliable(Highs):
 
     def solve(self, program, limits):
         used, self.used = self.used, True
+        if self.fault == "hang" and not self.address.exists():  # while it warms up
+            helper = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
+            self.address.write_text(str(helper.pid))
         if program.offset == TROUBLE:
             if self.fault == "crash":
                 os._exit(70)
             if self.fault == "raise":
                 raise RuntimeError("licence expired")
             if self.fault == "hang":
-                helper = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(60)"])
-                self.address.write_text(str(helper.pid))
-                time.sleep(60)
+                time.sleep(600)
             if self.fault == "chatter":
                 os.write(1, b"noise from a library\n")
         solution = super().solve(program, limits)
