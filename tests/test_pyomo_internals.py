@@ -78,7 +78,7 @@ def test_the_hooks_of_slices_sets_and_rules_are_as_we_know_them():
     assert model.x._parent() is model
 
 
-def test_building_keeps_them_in_one_file_and_each_is_named_here():
+def test_building_keeps_them_in_two_files_and_each_is_named_here():
     def private_names(file):
         nodes = ast.walk(ast.parse(file.read_text(encoding="utf-8")))
         return {
@@ -89,6 +89,9 @@ def test_building_keeps_them_in_one_file_and_each_is_named_here():
         }
 
     files = {file.name: file for file in (ROOT / "nfvpyomo/building").rglob("*.py")}
-    used, guarded = private_names(files.pop("pyomo_internals.py")), private_names(Path(__file__))
+    used = {
+        x for name in ("internals", "slots") for x in private_names(files.pop(f"pyomo_{name}.py"))
+    }
+    guarded = private_names(Path(__file__))
     assert used <= guarded
     assert not [file for file in files.values() if private_names(file) & guarded]

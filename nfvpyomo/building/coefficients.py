@@ -63,10 +63,9 @@ class Data:
         return (counts * self.capacity).sum(axis=1) < required * (1 - ROUND_OFF)
 
 
-def read_data(
-    inputs: Inputs, numbers: Numbers, slots: list[int], rules: Rules, routes: RouteCosts
-) -> Data:
+def read_data(inputs: Inputs, numbers: Numbers, slots: list[int], rules: Rules) -> Data:
     scenario, everything = inputs.scenario, slice(None)
+    routes = _route_costs(inputs, numbers, rules)
     m = SimpleNamespace(
         OFFERS=[(everything, everything)],
         FLOWS=[everything],
@@ -97,7 +96,16 @@ def read_data(
     )
 
 
-def read_route_costs(inputs: Inputs, numbers: Numbers, rules: Rules) -> RouteCosts:
+def _route_costs(inputs: Inputs, numbers: Numbers, rules: Rules) -> RouteCosts:
+    """They are read again only if an edit has changed what they rest on."""
+    key: list[Any] = [name in rules for name in ("delay_definition", "transfer_definition")]
+    key += [numbers[name] is x or numbers[name].tobytes() for name, x in inputs.fixed.items()]
+    if key != inputs.route_costs[0]:
+        inputs.route_costs = key, _read_route_costs(inputs, numbers, rules)
+    return inputs.route_costs[1]
+
+
+def _read_route_costs(inputs: Inputs, numbers: Numbers, rules: Rules) -> RouteCosts:
     """A sum whose definition is edited is all 0, and pays tolls."""
     (flows, stages), sites = inputs.in_chain.shape, len(inputs.sets["DATACENTERS"])
     every, lengths = np.arange(sites).view(_Sites), inputs.in_chain.sum(axis=1)

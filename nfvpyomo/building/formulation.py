@@ -11,13 +11,13 @@ from typing import Any, Literal
 from pyomo.core import Constraint
 
 from nfvpyomo.building.assembly.construction import Allowances, Construction, InUse
-from nfvpyomo.building.assembly.declaration import Model
+from nfvpyomo.building.assembly.model import Model
 from nfvpyomo.building.assembly.model_files import ModelFiles
-from nfvpyomo.building.coefficients import Data, RouteCosts, Rules, read_data, read_route_costs
-from nfvpyomo.building.edits.locality import Locality, edited_components, locality
+from nfvpyomo.building.coefficients import Data, read_data
+from nfvpyomo.building.edits.locality import Locality, locality
 from nfvpyomo.building.edits.record import Edits
 from nfvpyomo.building.edits.snapshot import package_edits
-from nfvpyomo.building.inputs import Inputs, Numbers
+from nfvpyomo.building.inputs import Inputs
 from nfvpyomo.building.instance import Instance
 from nfvpyomo.building.recording import headers
 from nfvpyomo.building.reuse import ReuseCheck, RowsDiffer, agree
@@ -49,7 +49,6 @@ class Formulation:
         self.tables_read: dict[str, Any] = {}
         self.check = ReuseCheck(scenario, check_all_slots)
         self._package, self._allowances = package_edits(), Allowances()
-        self._route_costs: list[Any] = [None, []]
         self._template: list[Any] = [None, None]  # an instance, and what it was made from
         self._looking_back: set[str] = set()  # private edits that need the run's past recorded
         self._private: list[UserCode] = []  # applied after the files, and given no proof
@@ -127,7 +126,7 @@ class Formulation:
         self.gaps[problem] = max(self.gaps.get(problem, 0.0), gap)
 
     def _declare(self, observations: tuple[Observation, ...], private: bool = False) -> Model:
-        model = Model.base(self.scenario, observations)
+        model = Model.base(self.scenario, observations, self._package)
         self._files.apply(model, self._private if private else ())
         self.settings_read.update(model._record.settings_read)
         self.tables_read.update(model._record.tables_read)
@@ -140,7 +139,7 @@ class Formulation:
 
         def describe() -> tuple[Model, Any]:
             model = self._declare(window.observations)
-            if (found := locality(model, self._package)).same_after is not None:
+            if (found := locality(model)).same_after is not None:
                 return model, found.inputs
             instance = self._construct(model, window, afresh=[])
             return model, (found.inputs, instance.description())
@@ -152,11 +151,11 @@ class Formulation:
         """What can be proven of the files' components."""
         if not (self.files or self._package):
             return Locality(frozenset(), 0, [])
-        return locality(self._declare(observations), self._package)
+        return locality(self._declare(observations))
 
     def is_local(self, observations: tuple[Observation, ...]) -> bool:
         """Whether every edit provably keeps to its own slot."""
-        return self.locality(observations).complete
+        return self.locality(observations).same_after == 0
 
     def instance(self, window: Window) -> Instance:
         """It keeps this window's numbers, whatever is asked for later."""
@@ -197,9 +196,8 @@ class Formulation:
     def _needs_check(self) -> bool:
         """The package's own edits are tested with it, so they cost the unedited model nothing."""
         homes = [getattr(code.target, "__module__", None) or "" for code in self._private]
-        return bool(self.files or self._package) or not all(
-            x.startswith("nfvpyomo.") for x in homes
-        )
+        ours = all(home.startswith("nfvpyomo.") for home in homes)
+        return bool(self.files or self._package) or not ours
 
     def _confirmed(self, reused: dict[str, Any], instance: Instance) -> bool:
         fresh = instance.description()
@@ -235,11 +233,7 @@ class Formulation:
 
         def attempt() -> Instance:
             model = self._declare(window.observations, private=True)
-            afresh = (
-                self.check.due(window, self._checked)
-                if in_use is None
-                else self.check.sample(window)
-            )
+            afresh = self.check.due(window, self._checked if in_use is None else set())
             return self._construct(model, window, afresh, in_use)
 
         try:
@@ -277,14 +271,14 @@ class Formulation:
     ) -> Instance:
         labels = {code.label for code in self._private}
         private = {name for name, file in model._record.files.items() if file in labels}
-        found, template = locality(model, self._package, exempt=private), None
+        found, template = locality(model, exempt=private), None
         same_after = None if self._reuse == "never" else found.same_after
         moves = same_after is not None and not window.slots[1:] and window.slots[0] > same_after
         repeats = not moves and (in_use is None or afresh != window.slots)
         if repeats and found.names_routes and self.check.allows(window):
             template = self._local_part(window, found)
-        built = Construction(model, self.inputs, window, self._package, self._allowances, in_use)
-        return Instance(built, self._package, self._read_route_costs, same_after, template, afresh)
+        built = Construction(model, self.inputs, window, self._allowances, in_use)
+        return Instance(built, same_after, template, afresh)
 
     def _local_part(self, window: Window, found: Locality) -> Instance:
         """One slot of the local edits alone. Rows that name routes are slow to build."""
@@ -292,24 +286,14 @@ class Formulation:
         if self._template[1] != local:
             first = Window(window.observations[:1])
             model = self._declare(first.observations)
-            for name in edited_components(model, self._package).keys() - found.local:
+            for name in model.edited_components().keys() - found.local:
                 model.undo(name)
-            built = Construction(model, self.inputs, first, self._package, Allowances())
-            self._template[:] = Instance(built, self._package, self._read_route_costs, 0), local
+            built = Construction(model, self.inputs, first)
+            self._template[:] = Instance(built, 0), local
         return self._template[0]
 
     def data(self, window: Window) -> Data:
         """The numbers alone. The unedited model needs no instance for them."""
         if self.may_be_edited:
             return self.instance(window).data
-        numbers, rules = self.inputs.numbers(window), self._base_rules
-        routes = self._read_route_costs(numbers, rules)
-        return read_data(self.inputs, numbers, window.slots, rules, routes)
-
-    def _read_route_costs(self, numbers: Numbers, rules: Rules) -> RouteCosts:
-        fixed = self.inputs.fixed
-        key = [name in rules for name in ("delay_definition", "transfer_definition")]
-        key += [numbers[name] is fixed[name] or numbers[name].tobytes() for name in fixed]  # type: ignore[misc]
-        if key != self._route_costs[0]:
-            self._route_costs[:] = key, read_route_costs(self.inputs, numbers, rules)
-        return self._route_costs[1]
+        return read_data(self.inputs, self.inputs.numbers(window), window.slots, self._base_rules)

@@ -55,6 +55,7 @@ class Inputs:
         self._offers = np.flatnonzero(offered)
         flow, stage = self.in_chain.nonzero()
         self._flow_and_vnf = flow * len(scenario.vnfs) + scenario.chain_vnfs[flow, stage]
+        self.route_costs: tuple[Any, Any] = None, None  # the last that were read, after their key
         self._keyed: dict[str, dict[Any, Any]] = {}
 
     def numbers(self, window: Window) -> Numbers:

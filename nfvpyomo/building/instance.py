@@ -1,40 +1,32 @@
 """A built model as rows of numbers, for one window. All that window's problems share it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Container, Sequence
 from contextlib import nullcontext
 from copy import copy
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
-from pyomo.core.expr.numvalue import is_potentially_variable
 
-from nfvpyomo.backends.matrices.linear import CONSTANT, RowReader, Rows, evaluate
+from nfvpyomo.backends.matrices.linear import CONSTANT, RowReader, Rows
 from nfvpyomo.backends.matrices.translation import Assembler, BoundReader, Columns
+from nfvpyomo.building.assembly import pyomo_internals as internals
 from nfvpyomo.building.assembly.construction import Construction
-from nfvpyomo.building.assembly.pyomo_internals import (
-    index_of,
-    is_deferred,
-    is_plain_share,
-    made,
-    owns_members,
-)
-from nfvpyomo.building.coefficients import Data, RouteCosts, Rules, read_data
-from nfvpyomo.building.demand import most_shares
-from nfvpyomo.building.edits.comparison import Comparison, same_bounds, same_rows
-from nfvpyomo.building.edits.record import DEFINED, Edits
+from nfvpyomo.building.assembly.pyomo_internals import index_of, is_deferred, made
+from nfvpyomo.building.coefficients import Data, read_data
+from nfvpyomo.building.edits.comparison import Comparison, form, same_rows
+from nfvpyomo.building.edits.record import Edits
 from nfvpyomo.building.edits.repeating import repeated
+from nfvpyomo.building.edits.traits import most_shares, with_traits
 from nfvpyomo.building.history import shifted
-from nfvpyomo.building.inputs import ROUND_OFF, Numbers
+from nfvpyomo.building.inputs import ROUND_OFF
 from nfvpyomo.building.routes import ROUTE_VARIABLES, StageGraph, route_key
 from nfvpyomo.building.window import Window
 from nfvpyomo.errors import InputError
 from nfvpyomo.scenario.data import Array
 
 _UNITLESS = ("instances", "launches", "moved", "strayed")
-_FIXED_PAIRS = "'pair_rate' can't be bounded or defined again. Write a constraint on it."
 _ROWS = pyo.Constraint, pyo.Block
 
 
@@ -53,15 +45,13 @@ class Instance:
     def __init__(
         self,
         built: Construction,
-        package: Mapping[str, str],
-        route_costs: Callable[[Numbers, Rules], RouteCosts],
         same_after: int | None,
         template: "Instance | None" = None,
         afresh: Sequence[int] = (),
     ) -> None:
-        self.built, self.model, self._route_costs = built, built.model, route_costs
+        self.built, self.model, self.window = built, built.model, built.window
         self.graph: StageGraph = built.model.routes
-        self._same_after, self.assembler = same_after, Assembler(self.key_of)
+        self.same_after, self.assembler = same_after, Assembler(self.key_of)
         self._routed: dict[str, bool] = {}
         self.may_look_back = same_after != 0  # then its plans are recorded for later slots
         self._readers: dict[str, RowReader] = {}
@@ -69,15 +59,13 @@ class Instance:
         self._repeated: dict[str, tuple[Rows, bool]] = {}
         self.headers: dict[str, list[str]] = {}  # of the tables of the edits' own variables
         self._list_variables()
-        self._read_edits(package, template, afresh)
+        self._read_edits(template, afresh)
         self.follows_past = built.history.was_read  # so another run's past needs another build
         self._bounds = BoundReader(self.variables)
-        shares = [x for part in self._shares for x in made(part)]
-        bounded = [x for x in shares if not is_plain_share(x)]
+        shares = (x for part in self._shares for x in made(part))
+        bounded = [x for x in shares if not internals.is_plain_share(x)]
         self._bounded = route_key(np.array(list(map(self.key_of, bounded)), dtype=int))
         self._route_bounds = BoundReader(bounded)
-        self.units = np.append(self.units, np.full(len(self.variables) - len(self.units), np.nan))
-        self.window = built.window
         self.has_template_rows = bool(self._repeated)
         self.layouts: dict[Any, Any] = {}  # of its problems, which `at` shares
         self.edits, self._may_differ = Edits(), True
@@ -93,7 +81,7 @@ class Instance:
         self.components = [
             part
             for part in model.component_objects(pyo.Var, descend_into=blocks)
-            if owns_members(part) and (id(part) in roles or not built.is_retired(part))
+            if internals.owns_members(part) and (id(part) in roles or not built.is_retired(part))
         ]
         for part in self.components:
             if all(part is not share for share in self._shares):
@@ -103,7 +91,6 @@ class Instance:
                 if name is not None:
                     self.columns[name] = slice(first, len(self.variables))
         self._keys = {id(variable): key for key, variable in enumerate(self.variables)}
-        self.units = np.full(len(self.variables), np.nan)
 
     def key_of(self, variable: Any) -> int:
         key = self._keys.get(id(variable))
@@ -111,15 +98,13 @@ class Instance:
             return key
         part = variable.parent_component()
         if part is self._shares[1] or part is self._shares[0] or part is self._shares[-1]:
-            return CONSTANT - 1 - self.graph.number(index_of(variable))
+            return CONSTANT - 1 - self.graph.number(index_of(variable))  # route_key, inlined
         if not any(part is known for known in self.components):
             raise InputError(f"{variable.name} is in use, but was dropped or is another model's.")
         self.variables.append(variable)  # it was declared with dense=False
         return self._keys.setdefault(id(variable), len(self.variables) - 1)
 
-    def _read_edits(
-        self, package: Mapping[str, str], template: "Instance | None", afresh: Sequence[int]
-    ) -> None:
+    def _read_edits(self, template: "Instance | None", afresh: Sequence[int]) -> None:
         built, model = self.built, self.model
         streamed = []
         for name, part in list(model.component_map(active=True).items()):
@@ -136,28 +121,23 @@ class Instance:
         if self._readers or self._repeated:
             with built.blaming("a model file"):
                 built.read_back()
-        self._comparison = comparison = Comparison(built, package)
+        self._comparison = comparison = Comparison(built)
         for name in [n for n in self.columns if not comparison.is_variable(n)]:
             del self.columns[name]
-        for name in model._costs:
-            part = model.component(name)
-            if part is not None and (
-                part.ctype is not pyo.Expression or list(part.index_set()) != built.window.slots
-            ):
-                raise InputError(f"{built.place_of(part)}: '{name}' must be an Expression by slot.")
-        if built.window.slots[1:] and "regularizer" in comparison.doubtful:  # it is for one slot
-            comparison.doubtful.remove("regularizer")
-            comparison.verbs["regularizer"] = "replaced"
         for name in {*comparison.doubtful, "regularizer"} - self._repeated.keys():
             in_use = name in comparison.verbs and not built.window.slots[1:]
             if (name in comparison.doubtful or in_use) and model.part(name) is not None:
                 self._reader(name)
-        for reader in self._readers.values():  # for the variables that only these name
-            self._term_keys(reader)
+        self.nonlinear_keys(self._readers)  # for the variables that only these name
 
-    def _term_keys(self, reader: RowReader) -> Array:
-        with self.built.blaming(self.built.place_of(self.model.component(reader.name))):
-            return self.assembler.term_keys([term for _, term, *_ in reader.terms])
+    def nonlinear_keys(self, names: Container[str]) -> dict[str, Array]:
+        """Of the variables in nonlinear terms, for those of these components that have any."""
+        found = {}
+        for name, reader in self._readers.items():
+            if reader.terms and name in names:
+                with self.built.blaming(self.built.place_of(self.model.component(name))):
+                    found[name] = self.assembler.term_keys([term for _, term, *_ in reader.terms])
+        return found
 
     def read(self, name: str, part: Any, by_rule: bool = False, indices: Any = None) -> RowReader:
         reader = RowReader(name, self.key_of)
@@ -184,63 +164,37 @@ class Instance:
         return self._base_readers[name]
 
     def names_routes(self, name: str) -> bool:
-        reader = self._readers.get(name)
-        return (
-            reader is not None and not reader.terms and bool(np.less(reader.keys, CONSTANT).any())
-        )
+        """Whether a component is linear, and has `placed` or `hop` in it."""
+        if name not in self._routed:
+            reader = self._readers.get(name)
+            keys = () if reader is None or reader.terms else reader.keys
+            self._routed[name] = name in self._repeated or bool(np.less(keys, CONSTANT).any())
+        return self._routed[name]
 
     def has_variables(self, name: str) -> bool:
         reader = self._readers.get(name)
         return reader is None or bool(reader.terms or np.not_equal(reader.keys, CONSTANT).any())
-
-    @cached_property
-    def routes_in_use(self) -> Array:
-        """Their numbers, in an instance whose other routes are 0."""
-        in_use = self.built.in_use or {}
-        return np.fromiter(map(self.graph.number, {*in_use["placed"], *in_use["hop"]}), int)
 
     def description(self) -> dict[str, Any]:
         """All that the edits make of the model, in numbers that name no slot."""
         self.load()
         read = [name for name in (*self._readers, *self._repeated) if name in self.edits.verbs]
         numbers, shares = self.route_bounds
-        return {name: self.form(self.rows(name)) for name in read} | {
+        return {name: form(self.rows(name), self.key_of) for name in read} | {
             "the list of edits": self.edits.verbs,
             "a parameter": dict(self.built.numbers),
             "a variable's range": [vars(self.bounds), numbers, vars(shares)],
         }
-
-    def form(self, rows: Rows) -> list[Any]:
-        """Their numbers, to be compared with `agree`."""
-
-        def tree(node: Any) -> Any:
-            if not is_potentially_variable(node):
-                return float(evaluate(node))
-            if node.is_variable_type():
-                return self.key_of(node)
-            return [
-                "" if node.is_named_expression_type() else node.getname(),
-                *map(tree, node.args),
-            ]
-
-        terms = [(row, tree(term), weight) for row, term, weight in rows.terms]
-        order = np.lexsort((rows.values, rows.keys, rows.rows))  # a sum may run in any order
-        return [
-            rows.lower,
-            rows.upper,
-            *(x[order] for x in (rows.rows, rows.keys, rows.values)),
-            terms,
-        ]
 
     def at_slot(self, name: str, index: Any, first: int) -> Any:
         """An index as it would be if the window began at slot `first`."""
         return shifted(self.model.component(name), index, first - self.built.window.slots[0])
 
     def can_move_to(self, window: Window) -> bool:
-        if self._same_after is None or self._repeated:  # those are numbers for these very slots
+        if self.same_after is None or self._repeated:  # those are numbers for these very slots
             return False
         first = min(window.slots[0], self.built.window.slots[0])
-        return self._same_after == 0 or (first > self._same_after and window.past.looks_back)
+        return self.same_after == 0 or (first > self.same_after and window.past.looks_back)
 
     @property
     def shift(self) -> int:
@@ -285,8 +239,7 @@ class Instance:
         if data is None:
             verbs = self.edits.verbs
             rules = {name: x for name, x in built.record.base_rules.items() if name not in verbs}
-            routes = self._route_costs(built.numbers, rules)
-            self.data = read_data(built.inputs, built.numbers, self.window.slots, rules, routes)
+            self.data = read_data(built.inputs, built.numbers, self.window.slots, rules)
         if not self.edits.keeps_demand:
             self._limit_shares()
         self.edits = before if self.edits == before else self.edits  # it has its facts worked out
@@ -297,24 +250,16 @@ class Instance:
         self.bounds = self._bounds.numbers()
         self.route_bounds: tuple[Array, Columns] = self._bounded, self._route_bounds.numbers()
         verbs = comparison.verbs | {n: "replaced" for n in comparison.doubtful if self._differs(n)}
-        for name, where in self.columns.items():
-            if not same_bounds(built.record.base[name], self.bounds, where):
-                verbs[name] = "replaced"
-        numbers, shares = self.route_bounds
-        redefined = verbs.get("pair_rate_definition", "added") != "added"
-        if redefined or (numbers >= self.graph.first_pair).any():
-            raise InputError(f"{comparison.file_of('pair_rate')}: {_FIXED_PAIRS}")
-        binding = (shares.lower != 0) | (shares.upper < 1) | shares.integer
-        for name in {
-            "placed" if n < self.graph.nodes else "hop" for n in numbers[binding].tolist()
-        }:
-            verbs[name] = "replaced"
+        verbs |= dict.fromkeys(comparison.bounded(self), "replaced")
+        if any(verbs.get(x, "added") != "added" for x in ("pair_rate", "pair_rate_definition")):
+            reason = "can't be bounded or defined again. Write a constraint on it."
+            raise comparison.refusal("pair_rate", reason)
         files = {name: comparison.file_of(name) for name in verbs}
         costs = tuple(name.removesuffix("_cost") for name in self.model._costs)
-        self.edits = self._with_traits(Edits(verbs, files, costs))
+        self.edits = with_traits(Edits(verbs, files, costs), self)
         varying = comparison.doubtful or self._bounds.varies or self._route_bounds.varies
         self._may_differ = bool(verbs or varying)  # whether other numbers could give other edits
-        self.units = self.units.copy()
+        self.units = np.full(len(self.bounds.lower), np.nan)
         for name in self.columns.keys() & _UNITLESS:
             self.units[self.columns[name]] = 1
         if "usage" in self.columns:
@@ -323,7 +268,7 @@ class Instance:
 
     def _limit_shares(self) -> None:
         """Find what the rows that every problem has allow in place of `demand`."""
-        parts = [self.rows(name) for name in self.added_rows if self._names_routes(name)]
+        parts = [self.rows(name) for name in self.added_rows if self.names_routes(name)]
         if not self.edits.drops("demand") and self.model.part("demand").ctype in _ROWS:
             parts.append(self.rows("demand"))
         most = most_shares(parts, self.bounds, self.graph)
@@ -341,50 +286,6 @@ class Instance:
             return True
         return not same_rows(self.rows(name, as_edited=True), base, is_row)
 
-    def _with_traits(self, edits: Edits) -> Edits:
-        (_, shares), numbers, verbs = self.route_bounds, self.built.numbers, edits.verbs
-        readers = [reader for name, reader in self._readers.items() if name in verbs]
-        curved = {reader.name: self._term_keys(reader) for reader in readers if reader.terms}
-        return replace(
-            edits,
-            on_routes=any(map(self._names_routes, verbs)) or "placed" in verbs or "hop" in verbs,
-            integers=bool(self.bounds.integer.any() or shares.integer.any()),
-            integer_routes=bool(shares.integer.any()),
-            nonlinear=bool(curved.keys() - {"regularizer"}),
-            nonlinear_routes=any((keys < 0).any() for keys in curved.values()),
-            negative_shares=bool((shares.lower < 0).any()),
-            empty_capacity=any(numbers[n].min() <= 0 for n in ("instance_capacity", "gain_in")),
-            across_slots=edits.any and self._same_after != 0,
-            negative_costs=edits.any and self._may_cost_less_than_nothing(edits),
-        )
-
-    def _may_cost_less_than_nothing(self, edits: Edits) -> bool:
-        if any(
-            self.built.numbers[name].min() < 0 for name in edits.verbs.keys() & self.built.given
-        ):
-            return True
-        lower = self.bounds.lower.copy()
-        for name in self.columns.keys() & DEFINED:  # as sums of numbers that are not negative
-            lower[self.columns[name]] = 0
-        if (self.route_bounds[1].lower < 0).any() or any(
-            (lower[where] < 0).any() for where in self.columns.values()
-        ):
-            return True
-        for name in edits.verbs.keys() & set(self.model._costs):
-            if not edits.drops(name):
-                rows = self.rows(name, as_edited=True)
-                signed = (rows.keys >= 0) & (lower[np.maximum(rows.keys, 0)] < 0)
-                if (rows.values < 0).any() or rows.values[signed].any():
-                    return True
-                if any(_may_be_negative(weight * term) for _, term, weight in rows.terms):
-                    return True
-        return False
-
-    def _names_routes(self, name: str) -> bool:
-        if name not in self._routed:
-            self._routed[name] = name in self._repeated or self.names_routes(name)
-        return self._routed[name]
-
     def rows(self, name: str, as_edited: bool | None = None) -> Rows:
         """A component in numbers. By default, as the edits have left it."""
         as_edited = name in self.edits.verbs if as_edited is None else as_edited
@@ -394,9 +295,8 @@ class Instance:
             self.load()
             reader = self._reader(name) if as_edited else self._base_reader(name)
             part = self.model.component(name) if as_edited else self.built.record.base[name]
-            with (
-                self.built.blaming(self.built.place_of(part)) if self._may_differ else nullcontext()
-            ):
+            blaming = self.built.blaming
+            with blaming(self.built.place_of(part)) if self._may_differ else nullcontext():
                 self._numbers[name, as_edited] = reader.numbers()
         return self._numbers[name, as_edited]
 
@@ -412,10 +312,3 @@ class Instance:
         read = [*self._readers, *self._repeated]
         costs, verbs = self.model._costs, self.edits.verbs
         return [name for name in read if verbs.get(name) == "added" and name not in costs]
-
-
-def _may_be_negative(expression: Any) -> bool:
-    from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
-
-    least = compute_bounds_on_expr(expression)[0]
-    return least is None or least < 0

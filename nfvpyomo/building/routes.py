@@ -49,10 +49,13 @@ class StageGraph:
         self._sites = {
             (k, s): offers[vnf] for k, vnfs in self.chains.items() for s, vnf in enumerate(vnfs, 1)
         }
+        self._arcs = {  # the datacenters at both ends of a stage's hops
+            (k, s - 1): (self._sites[k, s - 1], to) for (k, s), to in self._sites.items() if s > 1
+        }
         # What the rules sum over.
-        self.sites = self.senders = self.receivers = self.stages = self.links = _Lookup(list)
-        for name in ("sites", "senders", "receivers", "stages", "links"):
-            setattr(self, name, _Lookup(getattr(self, f"_{name}_of")))
+        self.sites, self.stages = _Lookup(self._sites_of), _Lookup(self._stages_of)
+        self.senders, self.receivers = _Lookup(self._senders_of), _Lookup(self._receivers_of)
+        self.links = _Lookup(self._links_of)
 
     def _sites_of(self, t: int, k: str, s: int) -> list[str]:
         return list(self._sites.get((k, s), ()))
@@ -78,13 +81,17 @@ class StageGraph:
         return [link for s in stages for link in product([s], sites[k, s], sites[k, s + 1])]
 
     def has_node(self, index: Any) -> bool:
+        if index.__class__ is not tuple or len(index) != 4:
+            return False
         t, k, s, i = index
         return t in self._slot and i in self._sites.get((k, s), ())
 
     def has_arc(self, index: Any) -> bool:
+        if index.__class__ is not tuple or len(index) != 5:
+            return False
         t, k, s, i, j = index
-        sites = self._sites
-        return t in self._slot and i in sites.get((k, s), ()) and j in sites.get((k, s + 1), ())
+        here, there = self._arcs.get((k, s), ((), ()))
+        return i in here and j in there and t in self._slot
 
     def members(self, dimension: int, fixed: Mapping[int, Any] | None = None) -> Iterator[Any]:
         """The nodes for a dimension of 4, and the arcs for 5. `fixed` has values by position."""
@@ -167,21 +174,21 @@ class RouteSet(ComputedSet):
     def __init__(self, graph: StageGraph, dimension: int) -> None:
         super().__init__(graph)
         self._graph, self._dimension = graph, dimension
-        self._has = graph.has_node if dimension == 4 else graph.has_arc
+        self.has = graph.has_node if dimension == 4 else graph.has_arc
 
     @property
     def dimen(self) -> int:
         return self._dimension
 
-    def get(self, value: Any, default: Any = None) -> Any:
-        if value.__class__ is not tuple or len(value) != self._dimension:
-            value = normalize_index(value)
-            if value.__class__ is not tuple or len(value) != self._dimension:
-                return default
+    def __contains__(self, value: Any) -> bool:
         try:
-            return value if self._has(value) else default
+            is_flat = value.__class__ is tuple and len(value) == self._dimension
+            return self.has(value if is_flat else normalize_index(value))
         except TypeError:  # a slice
-            return default
+            return False
+
+    def get(self, value: Any, default: Any = None) -> Any:
+        return normalize_index(value) if value in self else default
 
     def __len__(self) -> int:
         return self._graph.size(self._dimension)

@@ -18,7 +18,8 @@ from nfvpyomo.building.user_file import UserFile
 from nfvpyomo.errors import InputError, NfvError, suggestion
 
 _PLAIN = bool | int | float | complex | str | bytes | PurePath | None
-_BELOW_RULES = "pyomo.", "nfvpyomo.building.assembly.pyomo_internals"  # modules that a rule calls
+_BY_SLOT = "SLOTS", "HORIZON", "PLACEMENTS", "HOPS"
+_BELOW_RULES = "pyomo.", "nfvpyomo.building.assembly.pyomo_"  # modules that a rule calls
 
 
 @dataclass(frozen=True)
@@ -102,8 +103,7 @@ class UserCode:
         """Whether its file has that word, or else its own code has that name."""
         if self.source:
             return any(word.encode() in text for text in self.source.contents.values())
-        code = getattr(getattr(self.target, "func", self.target), "__code__", None)
-        return code is not None and word in names_in(code)
+        return word in rule_names(getattr(self.target, "func", self.target))
 
     def describe(self) -> dict[str, str]:
         imported = [self.source.contents[file] for file in self.modules] if self.source else []
@@ -210,6 +210,11 @@ def names_in(code: CodeType) -> set[str]:
     return set(code.co_names).union(*inner)
 
 
+def rule_names(rule: Any) -> set[str]:
+    """The globals and attributes that it names, if it is a function."""
+    return names_in(rule.__code__) if hasattr(rule, "__code__") else set()
+
+
 def components_in(error: BaseException | None) -> list[Any]:
     """The components whose own code raised an error, after the last line that was not Pyomo's."""
     frames = [frame for frame, _ in traceback.walk_tb(getattr(error, "__traceback__", None))]
@@ -227,15 +232,9 @@ def _advice(error: Exception) -> str:
     parts = components_in(error)
     if any(part.model() is not None and not part.model().is_constructed() for part in parts):
         return " The model is abstract, so use its members in a rule or a BuildAction."
-    if isinstance(error, KeyError) and any(part.is_indexed() for part in parts):
-        sets = {
-            s.local_name
-            for part in parts
-            if part.is_indexed()
-            for s in part.index_set().subsets(False)
-        }
-        if sets & {"SLOTS", "HORIZON", "PLACEMENTS", "HOPS"}:
-            return ". An online problem has no later slot, and sees earlier ones through m.HORIZON."
+    sets = (s for part in parts if part.is_indexed() for s in part.index_set().subsets(False))
+    if isinstance(error, KeyError) and any(s.local_name in _BY_SLOT for s in sets):
+        return ". An online problem has no later slot, and sees earlier ones through m.HORIZON."
     return ""
 
 

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from nfvpyomo.building.compact import Compact
-from nfvpyomo.building.history import as_tuple
-from nfvpyomo.building.recording import members_of, own_variables
+from nfvpyomo.building.recording import own_variables
 from nfvpyomo.building.window import Past, Window
 from nfvpyomo.column_generation.plan import unrouted
 from nfvpyomo.errors import InfeasibleError, InputError, suggestion
@@ -153,15 +152,11 @@ class Router:
 def _fix_integers(compact: Compact, planned: Decision) -> None:
     instance, program = compact.instance, compact.program
     lower, upper = program.lower.copy(), program.upper.copy()
-    for part, family in own_variables(instance):
-        if "flow" not in family.headers:
-            values = planned.values.get(family.name, {})
-            for member, column in zip(*members_of(instance, part), strict=True):
-                if program.integer[column]:
-                    index = [*family.prefix, *as_tuple(member.index())]
-                    if family.slot_position is not None:
-                        index[family.slot_position] += planned.slot - instance.built.window.slots[0]
-                    lower[column] = upper[column] = values.get(tuple(index), 0.0)
+    for family, indices, columns in own_variables(instance):
+        values = planned.values.get(family.name, {})
+        for index, column in zip(indices, columns, strict=True):
+            if program.integer[column] and "flow" not in family.headers:
+                lower[column] = upper[column] = values.get(family.whole(index, instance.shift), 0.0)
     compact.program = replace(program, lower=lower, upper=upper)
 
 

@@ -18,14 +18,14 @@ from nfvpyomo.backends.matrices.linear import CONSTANT
 from nfvpyomo.backends.matrices.program import OBJECTIVE, Outcome, Program
 from nfvpyomo.backends.matrices.scaling import scale
 from nfvpyomo.building.assembly.construction import InUse
-from nfvpyomo.building.assembly.pyomo_internals import function_of, index_of
+from nfvpyomo.building.assembly.pyomo_internals import function_of
 from nfvpyomo.building.compact import TOLERANCE, Compact
-from nfvpyomo.building.history import Family, as_tuple, moved
+from nfvpyomo.building.history import Family
 from nfvpyomo.building.instance import Instance
-from nfvpyomo.building.recording import members_of, own_variables
+from nfvpyomo.building.recording import on_routes, own_variables
 from nfvpyomo.building.reuse import RowsDiffer, StartAgain
-from nfvpyomo.building.routes import Route, along, full_size, route_key
-from nfvpyomo.building.user_code import names_in
+from nfvpyomo.building.routes import Route, full_size, route_key
+from nfvpyomo.building.user_code import rule_names
 from nfvpyomo.building.window import Window
 from nfvpyomo.column_generation.elastic import elastic
 from nfvpyomo.column_generation.plan import decisions_of, with_routes
@@ -86,8 +86,7 @@ def replay(context: Solvers, plan: list[Decision], instance: Instance | None = N
         return replace(found, over_all_slots=tuple(_over_all_slots(instance)))
 
     # Members that are 0 are left out, as long as the rules can do with a number in their place.
-    nodes = {i for d in plan for route in d.shares for i in along((d.slot, *route))}
-    routes = {name: {i for i in nodes if len(i) == n} for name, n in (("placed", 4), ("hop", 5))}
+    routes = on_routes(plan)
     with suppress(InputError):
         if own := _own_members_in_use(plan):
             found = attempt({**routes, **own})
@@ -145,8 +144,7 @@ def _over_all_slots(instance: Instance) -> Iterator[str]:
     for part in parts if slots > 1 else ():
         if part.ctype is not Constraint or "slot" in Family.of(part).headers:
             continue
-        rule = getattr(function_of(part), "__code__", None)
-        if rule is not None and "HORIZON" in names_in(rule):
+        if "HORIZON" in rule_names(function_of(part)):
             continue
         rows = instance.rows(part.local_name)
         keys, entry = np.unique(rows.keys, return_inverse=True)
@@ -161,8 +159,8 @@ def _slot_of(instance: Instance, key: int) -> int:
     if key < 0:
         return 0 if key == CONSTANT else instance.graph.index(route_key(key))[0]
     family = Family.of((variable := instance.variables[key]).parent_component())
-    index = family.prefix + as_tuple(variable.index())
-    return 0 if family.slot_position is None else index[family.slot_position]
+    position = family.slot_position
+    return 0 if position is None else family.whole(variable.index())[position]
 
 
 def priced(context: Solvers, decision: Decision, instance: Instance) -> Decision | None:
@@ -181,10 +179,9 @@ def _decided(
     values[compact.columns["instances"]] = counts[:, compact.data.scenario.offered].ravel()
     if compact.full:
         fixed[compact.own :] = compact.route_numbers < compact.graph.first_pair
-        shift = plan[0].slot - compact.instance.built.window.slots[0]
-        for (slot, flow, path), share in routes.items():
-            numbers = list(map(compact.graph.number, along((slot - shift, flow, path))))
-            values[compact.own + np.searchsorted(compact.route_numbers, numbers)] += share
+        for table in on_routes(plan, compact.instance.shift).values():
+            numbers = np.fromiter(map(compact.graph.number, table), int)
+            values[compact.column_of(route_key(numbers))] = list(table.values())
     else:
         with_routes(compact, values, routes)
         names += compact.defined
@@ -196,28 +193,15 @@ def _decided(
 def _recorded(compact: Compact, plan: list[Decision], values: Array) -> Array:
     """Fill in the edits' variables that belong to a slot, and give a mask of their columns."""
     fixed, by_slot = np.zeros(len(values), dtype=bool), {d.slot: d.values for d in plan}
-    shift = plan[0].slot - compact.instance.built.window.slots[0]
-    timeless = np.zeros(len(values))
-    for part, family in own_variables(compact.instance):
-        members, columns = members_of(compact.instance, part)
+    timeless, shift = np.zeros(len(values)), compact.instance.shift
+    for family, indices, columns in own_variables(compact.instance):
         if (position := family.slot_position) is None:
             timeless[columns] = 1
-        else:
-            tables = {
-                slot - shift: moved(found[family.name], position, -shift)
-                for slot, found in by_slot.items()
-                if family.name in found
-            }
-            indices = (family.prefix + as_tuple(index_of(member)) for member in members)
-            numbers = np.fromiter(
-                (
-                    np.nan if (x := tables.get(i[position])) is None else x.get(i, 0)
-                    for i in indices
-                ),
-                float,
-            )
-            known = ~np.isnan(numbers)
-            values[columns[known]], fixed[columns[known]] = numbers[known], True
+            continue
+        for index, column in zip(indices, columns.tolist(), strict=True):
+            whole = family.whole(index, shift)
+            if (table := by_slot.get(whole[position], {}).get(family.name)) is not None:
+                values[column], fixed[column] = table.get(whole, 0), True
     # One that shares a row with a variable that has no slot was decided against another value.
     entries = abs(compact.program.matrix)
     return fixed & ((entries @ timeless) @ entries == 0)

@@ -168,16 +168,26 @@ def headroom(model):
         return m.usage[t, v, i] <= 2 * m.instance_capacity[v, i] * m.instances[t, v, i]
 
 
-def test_an_edit_of_the_package_itself_counts(tmp_path):
+def two_at_most(model):
+    model.instances = pyo.Var(model.SLOTS, model.OFFERS, bounds=(0, 2))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "name", "same"),
+    [
+        ("- m.instance_cap", "- 2 * m.instance_cap", "capacity", headroom),
+        ('doc="q:', 'bounds=(0, 2), doc="q:', "instances", two_at_most),
+    ],
+)
+def test_an_edit_of_the_package_itself_counts(old, new, name, same, tmp_path):
     shutil.copytree(ROOT / "nfvpyomo", tmp_path / "nfvpyomo")
     file = tmp_path / "nfvpyomo/model/provisioning.py"
-    text = file.read_text(encoding="utf-8")
-    file.write_text(text.replace("- m.instance_cap", "- 2 * m.instance_cap"), encoding="utf-8")
+    file.write_text(file.read_text(encoding="utf-8").replace(old, new), encoding="utf-8")
     script = (
         "import sys, nfvpyomo; r = nfvpyomo.run(sys.argv[1], 'offline', slots=3); "
         "print(r.total_cost, *r.summary['edited'])"
     )
     command = [sys.executable, "-c", script, ROOT / "models/example"]
     cost, edited = subprocess.check_output(command, cwd=tmp_path, text=True).split()
-    optimum = Oracle(EXAMPLE, [headroom]).optimum(whole=True)
-    assert (float(cost), edited) == (pytest.approx(optimum, rel=2e-4), "capacity")
+    optimum = Oracle(EXAMPLE, [same]).optimum(whole=True)
+    assert (float(cost), edited) == (pytest.approx(optimum, rel=2e-4), name)

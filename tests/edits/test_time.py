@@ -107,6 +107,18 @@ def test_slices_and_loops_see_the_past():
     assert costs[0][1] > 3 + len(EXAMPLE.flows)
 
 
+def test_an_index_with_a_tuple_in_it_sees_the_past():
+    def counting(model):
+        @model.cost
+        def before(m, t):
+            nodes = [((k, s), i) for u, k, s, i in m.PLACEMENTS if u == t > 1]
+            return sum(m.placed[t - 1, stage, i] for stage, i in nodes)
+
+    controller = nfv.Controller(EXAMPLE, "gr", models=[counting])
+    costs = [controller.step(rates_in(EXAMPLE, t)).costs["before"] for t in (1, 2)]
+    assert costs == pytest.approx([0, sum(len(flow.chain) for flow in EXAMPLE.flows)])
+
+
 def test_a_rule_that_never_has_a_row_is_noted():
     def misspelt(model):
         model.few = pyo.Constraint(model.SLOTS, rule=lambda m, t: sum(m.usage[t, :, "Olso"]) <= 1)

@@ -1,7 +1,7 @@
 """Building a declared model on one window's data."""
 
 import logging
-from collections.abc import Collection, Container, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,8 +13,8 @@ from pyomo.core.base.constraint import ConstraintData
 
 from nfvpyomo import sizes
 from nfvpyomo.building.assembly import pyomo_internals as internals
-from nfvpyomo.building.assembly.declaration import Model, index_names
-from nfvpyomo.building.assembly.pyomo_internals import defer, function_of, is_deferred
+from nfvpyomo.building.assembly.declaration import DeclaredModel, index_names
+from nfvpyomo.building.assembly.pyomo_internals import function_of, is_deferred
 from nfvpyomo.building.assembly.transformations import transform
 from nfvpyomo.building.edits.record import ROUTING_ROWS
 from nfvpyomo.building.history import History, shifted
@@ -26,7 +26,9 @@ from nfvpyomo.errors import InputError, suggestion
 
 InUse = Mapping[str, Collection[Any]]  # indices, by a variable's name
 
-_RANK = {pyo.Set: 0, pyo.SetOf: 0, pyo.RangeSet: 0, pyo.Param: 0, pyo.Var: 1, pyo.Expression: 2}
+_DATA, _VARIABLE, _EXPRESSION, _OTHER = range(4)  # each kind may use those before it
+_RANK = dict.fromkeys((pyo.Set, pyo.SetOf, pyo.RangeSet, pyo.Param), _DATA)
+_RANK |= {pyo.Var: _VARIABLE, pyo.Expression: _EXPRESSION}
 
 
 @dataclass(frozen=True)
@@ -48,96 +50,78 @@ class Allowances:
 
 
 class Construction:
-    """`edited` names the package's own components that differ from the base model.
-
-    `in_use` lists members of `placed`, `hop` and like variables. Their others may be the number 0.
-    """
+    """`in_use` lists members of `placed`, `hop` and the like. The others may be the number 0."""
 
     def __init__(
         self,
-        model: Model,
+        model: DeclaredModel,
         inputs: Inputs,
         window: Window,
-        edited: Container[str],
-        allowances: Allowances,
+        allowances: Allowances = Allowances(),
         in_use: InUse | None = None,
     ) -> None:
         self.model, self.record, self.inputs, self.window = model, model._record, inputs, window
-        self._allowances, self.in_use = allowances, in_use
+        self.in_use, base, package = in_use, self.record.base, self.record.package
         self.holds: Window | None = window  # whose numbers the mutable parameters have now
         self.history = History(window.past, window.slots, inputs.scenario.slots)
         self.given = inputs.numbers(window)  # before any edit
         self.numbers = dict(self.given)
         self.derived = set(DERIVED)  # those that no edit has taken over
-        self._ours = {id(part) for name, part in self.record.base.items() if name not in edited}
-        self._name_of = {id(part): name for name, part in self.record.base.items()}
+        self._ours = {id(part): part for name, part in base.items() if name not in package}
+        self._name_of = {id(part): name for name, part in base.items()}
         self._declared: dict[str, Any] = {}  # the values that a window's parameters replace
-        self._construct_all()
+        self._construct_all(allowances)
         self.set_parameters(window)
 
     def is_ours(self, component: Any) -> bool:
+        """Whether it is the base model's, as the package declared it."""
         return id(component) in self._ours
 
     def is_retired(self, component: Any) -> bool:
-        return any(component is old for old in self.record.retired)
+        return id(component) in self.record.retired
 
-    def _construct_all(self) -> None:
-        model, everything = self.model, list(self.model.component_map().values())
+    def _construct_all(self, allowances: Allowances) -> None:
+        model, aside = self.model, set(map(id, self.record.aside.values()))
         internals.start_building(model)
-        for name in self._allowances.mutable & self.record.base.keys():
+        for name in allowances.mutable & self.record.base.keys():
             internals.make_mutable(model.part(name))
-        edits = self._in_order([part for part in everything if not self.is_ours(part)])
-        acting = [n for n, part in enumerate(edits) if not is_declarative(part)]
-        self.acts = bool(acting)
-        self.in_use = None if acting else self.in_use  # which may bound or fix any member
-        # A rule that comes before a BuildAction must not see what that does.
-        unbuilt = {id(part) for part in edits[max(acting, default=-1) + 1 :]} | self._ours
-        on_demand = {id(part) for part in edits if _can_be_built_on_demand(part)}
-        for component in [part for part in edits if id(part) in on_demand]:
-            defer(component, partial(self._construct, component))
-            self.history.attach(component)
-        for component in [part for part in self.record.base.values() if self.is_ours(part)] + edits:
-            retired = self.is_retired(component)
-            if id(component) in on_demand:
-                if id(component) not in unbuilt and not retired:
+        edits = [part for part in model.component_map().values() if not self.is_ours(part)]
+        edits = sorted(edits, key=_rank) if allowances.by_kind else self._in_order(edits)
+        actions = [n for n, part in enumerate(edits) if not is_declarative(part)]
+        self.in_use = None if actions else self.in_use  # which may bound or fix any member
+        # A rule that comes before a BuildAction must not see what that does, so it can't wait.
+        early = set(map(id, edits[: max(actions, default=-1) + 1])) - self.record.retired.keys()
+        for component in filter(_is_built_on_demand, edits):
+            self._defer(component)
+        for component in [*self._ours.values(), *edits]:
+            ours, retired = self.is_ours(component), self.is_retired(component)
+            if not ours and _is_built_on_demand(component):
+                if id(component) in early:
                     len(component)  # which builds it, unless an earlier rule has
                     self._take_in(component)
-            elif (id(component) in unbuilt or retired) and _has_plain_rule(component):
-                defer(component, partial(self._construct, component))
-                self.history.attach(component)
-            elif (
-                not retired
-                or (component.ctype is not pyo.Var and component.ctype in _RANK)
-                or self._is_aside(component)
-            ):
+            elif id(component) not in early and _has_plain_rule(component):
+                self._defer(component)
+            elif not retired or _rank(component) in (_DATA, _EXPRESSION) or id(component) in aside:
                 self._construct(component)
                 self.history.attach(component)
-                if not self.is_ours(component):
+                if not ours:
                     self._take_in(component)
-        with self.blaming("a model file"):
-            if self.acts:
+        if actions:
+            with self.blaming("a model file"):
                 transform(model, self.place_of)
 
-    def _is_aside(self, component: Any) -> bool:
-        return any(component is part for part in self.record.aside.values())
+    def _defer(self, component: Any) -> None:
+        internals.defer(component, partial(self._construct, component))
+        self.history.attach(component)
 
     def _in_order(self, edits: list[Any]) -> list[Any]:
         """As declared, but a replacement comes before all that may use it."""
-        if self._allowances.by_kind:
-            return sorted(edits, key=lambda part: _RANK.get(part.ctype, 3))
         # A retired component was put at the end, and must be there before its successor.
-        edits = sorted(edits, key=lambda part: not self.is_retired(part))
-        replacing = [
-            n
-            for n, part in enumerate(edits)
-            if part.local_name in self.record.base and part.ctype in _RANK
-        ]
-        early = {
-            id(part)
-            for part in edits[: max(replacing, default=-1) + 1]
-            if part.ctype in _RANK and not _can_be_built_on_demand(part)
-        }
-        return sorted(edits, key=lambda part: id(part) not in early)
+        edits, base = sorted(edits, key=lambda part: not self.is_retired(part)), self.record.base
+        replacing = [n for n, x in enumerate(edits) if x.local_name in base and x.ctype in _RANK]
+        early = edits[: max(replacing, default=-1) + 1]
+        first = {id(x) for x in early if x.ctype in _RANK and not _is_built_on_demand(x)}
+        return sorted(edits, key=lambda part: id(part) not in first)
 
     def _take_in(self, component: Any) -> None:
         """Follow up on what an edit may have done to the data."""
@@ -267,7 +251,7 @@ class Construction:
                     yield member.index(), *member.to_bounded_expression()
             return
         rule, row = function_of(component), ConstraintData(component=component)
-        is_row, skipped = component.ctype is pyo.Constraint, (True, np.True_, pyo.Constraint.Skip)
+        is_row, skip, holds = component.ctype is pyo.Constraint, pyo.Constraint.Skip, np.True_
         with self.model.building(component) as model:
             for index in component.index_set() if indices is None else indices:
                 found = rule(model, *index) if index.__class__ is tuple else rule(model, index)
@@ -275,12 +259,12 @@ class Construction:
                     raise InputError(f"the rule of '{component.name}' returns nothing.")
                 if not is_row:
                     yield index, None, found, None
-                elif found is not True and found is not skipped[2] and found is not skipped[1]:
+                elif found is not True and found is not skip and found is not holds:
                     yield index, *_bounded(found, row, index)
 
     def place_of(self, component: Any) -> str:
-        while component.parent_block() is not None and component.parent_block() is not self.model:
-            component = component.parent_block()
+        while (block := component.parent_block()) is not None and block is not self.model:
+            component = block
         component = component.parent_component()
         file = self.record.files.get(component.local_name)
         code = getattr(function_of(component), "__code__", None)
@@ -293,10 +277,7 @@ class Construction:
     @contextmanager
     def blaming(self, otherwise: str) -> Iterator[None]:
         # Pyomo logs a failed rule before it raises, which would say everything twice.
-        def below_error(record: logging.LogRecord) -> bool:
-            return record.levelno < logging.ERROR
-
-        logger = logging.getLogger("pyomo.core")
+        logger, below_error = logging.getLogger("pyomo.core"), lambda x: x.levelno < logging.ERROR
         logger.addFilter(below_error)
         try:
             with blaming(self.record.code, otherwise):
@@ -305,12 +286,16 @@ class Construction:
             logger.removeFilter(below_error)
 
 
+def _rank(component: Any) -> int:
+    return _RANK.get(component.ctype, _OTHER)
+
+
 def is_declarative(component: Any) -> bool:
     """Whether it only describes itself, unlike a BuildAction or a Block."""
     return component.ctype in _RANK or component.ctype is pyo.Constraint
 
 
-def _can_be_built_on_demand(component: Any) -> bool:
+def _is_built_on_demand(component: Any) -> bool:
     """Such an expression can keep its place, since a rule that comes before it still finds it."""
     return component.ctype is pyo.Expression and _has_plain_rule(component)
 

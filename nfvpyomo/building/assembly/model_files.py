@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from nfvpyomo.building.assembly.declaration import Model, functions_of
+from nfvpyomo.building.assembly.model import Model
+from nfvpyomo.building.assembly.pyomo_internals import functions_of
 from nfvpyomo.building.reuse import agree
 from nfvpyomo.building.user_code import UserCode, blaming, reachable
 from nfvpyomo.errors import InputError

@@ -1,4 +1,4 @@
-"""All that building/ does with Pyomo's private parts. tests/test_pyomo_internals.py guards each.
+"""With pyomo_slots.py, all that building/ does with Pyomo's private parts. Each has a test.
 
 Most of it builds components only as far as they are used. Whatever a model file does to one, it
 finds the whole component, as plain Pyomo would have built it. So a component that is still unbuilt
@@ -6,27 +6,18 @@ at the end is one that nothing has changed.
 """
 
 import pickle
-from collections.abc import Callable, Collection, Iterable, Iterator
-from dataclasses import dataclass
-from functools import cache, partial
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from functools import partial
 from itertools import islice
 from operator import attrgetter
-from types import FunctionType
+from types import FunctionType, MethodType
 from typing import Any
 
-import numpy as np
 import pyomo.core as pyo
-from pyomo.common.modeling import NOTSET
 from pyomo.core.base.constraint import IndexedConstraint
 from pyomo.core.base.expression import IndexedExpression
-from pyomo.core.base.indexed_component import normalize_index
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
-from pyomo.core.base.initializer import (
-    IndexedCallInitializer,
-    Initializer,
-    InitializerBase,
-    ItemInitializer,
-)
+from pyomo.core.base.initializer import IndexedCallInitializer, InitializerBase
 from pyomo.core.base.param import ParamData
 from pyomo.core.base.set import OrderedSetOf, SetData
 from pyomo.core.base.var import VarData
@@ -121,9 +112,10 @@ class SparseMembers(dict[Any, Any]):
         self, variable: Any, check_size: Callable[[int], None], in_use: Collection[Any] | None
     ) -> None:
         self._index, self._in_use, self._check_size = variable.index_set(), in_use, check_size
-        self.pattern = VarData(variable)
-        self.pattern._domain = declared_domain(variable)
-        self.past: PastMembers | None = None
+        self._has = getattr(self._index, "has", lambda index: self._index.get(index) is index)
+        self._pattern = VarData(variable)
+        self._pattern._domain = declared_domain(variable)
+        self.past: Any = ()
         _stand_in(variable, self)
         for index in in_use or ():
             self[index]
@@ -131,26 +123,22 @@ class SparseMembers(dict[Any, Any]):
             slice_over(variable, lambda fixed, sort: None if sort else index.members(fixed))
 
     def __missing__(self, index: Any) -> Any:
-        found = self._index.get(index)
-        if found is None:
-            if self.past is not None and self.past.has(index):  # a quicker way than Pyomo's
-                return self.past.get(index)
-            raise KeyError(index)
-        if found is not index:
-            return self[found]
+        if not self._has(index):
+            if index in self.past:  # a quicker way than Pyomo's
+                return self.past[index]
+            if (flat := self._index.get(index)) is None:
+                raise KeyError(index)
+            return self[flat]
         if self._in_use is not None and index not in self._in_use:
             return 0
         if not dict.__len__(self) % 100_000:
             self._check_size(dict.__len__(self))
-        member = self[index] = VarData.copy(self.pattern)
+        member = self[index] = VarData.copy(self._pattern)
         member._index = index
         return member
 
-    def get(self, index: Any, default: Any = None) -> Any:
-        return default if self._index.get(index) is None else self[index]
-
     def __contains__(self, index: Any) -> bool:
-        return self._index.get(index) is not None
+        return index in self._index
 
     def __len__(self) -> int:
         return len(self._index)
@@ -158,14 +146,10 @@ class SparseMembers(dict[Any, Any]):
     def __iter__(self) -> Any:
         return iter(self._index)
 
-    def keys(self) -> Any:
-        return iter(self)
+    def get(self, index: Any, default: Any = None) -> Any:
+        return self[index] if index in self._index else default
 
-    def values(self, *_: Any) -> Any:
-        return map(self.__getitem__, self)
-
-    def items(self, *_: Any) -> Any:
-        return zip(self, self.values(), strict=True)
+    keys, values, items = Mapping.keys, Mapping.values, Mapping.items  # type: ignore[assignment]
 
 
 def made(variable: Any) -> Any:
@@ -214,7 +198,7 @@ class _Sliced:
 
 
 class ComputedSet(OrderedSetOf):
-    """An ordered set that stores no members. A subclass has `members`, `get` and `__len__`."""
+    """An ordered set that stores no members. A subclass has `members`, `has` and `get`."""
 
     def _iter_impl(self) -> Any:
         return self.members()
@@ -255,10 +239,18 @@ def parts_of(initializer: Any) -> list[Any]:
     return [getattr(initializer, name) for name in names]
 
 
+def functions_of(component: Any) -> Iterator[Any]:
+    pending = initializers(component)
+    while pending:
+        if isinstance(found := pending.pop(), InitializerBase):
+            pending += parts_of(found)
+        elif isinstance(found, FunctionType | MethodType | partial):
+            yield found
+
+
 def has_initializer(component: Any) -> bool:
-    return (
-        getattr(component, "_init_values" if component.ctype is pyo.Set else "_rule", 0) is not None
-    )
+    name = "_init_values" if component.ctype is pyo.Set else "_rule"
+    return getattr(component, name, 0) is not None
 
 
 def has_default(parameter: Any) -> bool:
@@ -310,37 +302,6 @@ class _TolerantRule:
         return relation
 
 
-def rewrite_table(component: Any, rewrite: Callable[[Any], dict[Any, Any]]) -> None:
-    """If its values come from a dict, an array or a pandas object, pass that through `rewrite`."""
-    holder, name = component, "_rule_init" if component.ctype is pyo.Var else "_rule"
-    if component.ctype is pyo.Set:
-        holder, name = component._init_values, "_init"
-    rule, block = getattr(holder, name, None), component.parent_block()
-    if not isinstance(rule, InitializerBase):
-        return
-    if rule.constant():  # a function may return the whole table
-        rule = Initializer(rule(block, None), False, False, arg_not_specified=NOTSET)
-        setattr(holder, name, rule)
-    if rule.contains_indices():
-        table = getattr(rule, "_dict", None)
-        if not isinstance(table, dict | list | tuple | np.ndarray):
-            table = {index: rule(block, index) for index in rule.indices()}
-        setattr(holder, name, ItemInitializer(rewrite(table)))
-
-
-def filter_members(component: Any, keep: Callable[[Any], bool]) -> None:
-    """Of a set, before they are checked against its domain."""
-    if component.is_indexed() and has_initializer(component):
-        rule, block = component._init_values._init, component.parent_block()
-        indices = rule.indices() if rule.contains_indices() else component.index_set()
-        found = {index: rule(block, index) for index in indices}
-        kept = {i: x if x is pyo.Set.Skip else list(filter(keep, x)) for i, x in found.items()}
-        component._init_values._init = ItemInitializer(kept)
-    elif not component.is_indexed():
-        check = component._cb_domain_verifier
-        component._cb_domain_verifier = lambda domain, given: check(domain, filter(keep, given))
-
-
 # Numbers, without Pyomo's checks of each
 
 
@@ -380,74 +341,11 @@ def bounded(relation: Any, row: Any, index: Any) -> tuple[Any, Any, Any]:
     return row.to_bounded_expression()
 
 
-# Members outside a component's index set
-
-
-@dataclass(frozen=True)
-class PastMembers:
-    has: Callable[[Any], bool]
-    get: Callable[[Any], Any]
-
-
-def add_past(component: Any, past: PastMembers) -> None:
-    if type(component._data) is SparseMembers:
-        component._data.past = past
-    elif component.ctype is pyo.Var and (inside := set(filter(past.has, component.index_set()))):
-        component._data = _WithPast(component, inside)
-    component.past, component.__class__ = past, _looking_back(component.__class__)
+# Back to plain Pyomo
 
 
 def has_past(component: Any) -> bool:
-    return isinstance(vars(component).get("past"), PastMembers)
-
-
-@cache
-def _looking_back(kind: Any) -> Any:
-    class LookingBack(kind):  # type: ignore[misc]
-        def __contains__(self, index: Any) -> bool:
-            return super().__contains__(index) or self.past.has(normalize_index(index))
-
-        def _validate_index(self, index: Any) -> Any:
-            flat = normalize_index(index)
-            return flat if self.past.has(flat) else super()._validate_index(index)
-
-        def _getitem_when_not_present(self, index: Any) -> Any:
-            return (self.past.get if self.past.has(index) else super()._getitem_when_not_present)(
-                index
-            )
-
-        def _setitem_when_not_present(self, index: Any, *given: Any, **more: Any) -> Any:
-            if self.past.has(index):
-                return None
-            return super()._setitem_when_not_present(index, *given, **more)
-
-    LookingBack.__name__ = kind.__name__  # which Pyomo's messages show
-    return LookingBack
-
-
-class _WithPast(dict[Any, Any]):
-    """The members of a variable over HORIZON. A loop or a slice meets the past ones too."""
-
-    def __init__(self, variable: Any, past: set[Any]) -> None:
-        super().__init__({i: x for i, x in variable._data.items() if i not in past})
-        self._variable, self._past = variable, past
-
-    def __missing__(self, index: Any) -> Any:
-        if index not in self._variable.index_set():
-            raise KeyError(index)
-        return self._variable._getitem_when_not_present(index)
-
-    def __contains__(self, index: Any) -> bool:
-        return index in self._past or super().__contains__(index)
-
-    def __len__(self) -> int:
-        return len(self._past) + super().__len__()
-
-    def __iter__(self) -> Iterator[Any]:
-        return filter(self.__contains__, self._variable.index_set())
-
-
-# Back to plain Pyomo
+    return hasattr(type(component), "looks_back")
 
 
 def write_out(component: Any) -> None:
@@ -456,12 +354,9 @@ def write_out(component: Any) -> None:
 
 def make_picklable(component: Any) -> None:
     """A rule that is a local function can't be pickled, and has done its work."""
-    by_rule = (
-        component.ctype is pyo.Param
-        and has_default(component)
-        and not component._default.constant()
-    )
-    if by_rule and component.is_indexed() and component.index_set().isfinite():
+    is_table = component.ctype is pyo.Param and component.is_indexed()
+    by_rule = is_table and has_default(component) and not component._default.constant()
+    if by_rule and component.index_set().isfinite():
         component._data.update({index: component[index] for index in component.index_set()})
     if has_past(component):
         component.__class__ = type(component).__base__

@@ -1,14 +1,14 @@
 """Comparing what was built with the base model on the same data."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core.expr.numvalue import is_potentially_variable
 from scipy.sparse import csr_array
 
-from nfvpyomo.backends.matrices.linear import CONSTANT, Rows
-from nfvpyomo.backends.matrices.translation import Columns
+from nfvpyomo.backends.matrices.linear import CONSTANT, Rows, evaluate
 from nfvpyomo.building.assembly.construction import Construction
 from nfvpyomo.building.assembly.declaration import index_names
 from nfvpyomo.building.assembly.pyomo_internals import declared_domain, function_of, is_deferred
@@ -26,9 +26,9 @@ class Comparison:
     have been in an edit's hands, and are compared by their numbers.
     """
 
-    def __init__(self, built: Construction, package: Mapping[str, str]) -> None:
+    def __init__(self, built: Construction) -> None:
         self._built, model, record = built, built.model, built.record
-        self.verbs, self.doubtful = dict(package), list[str]()
+        self.verbs, self.doubtful = dict(record.package), list[str]()
         for name, base in record.base.items():
             part = model.part(name)
             if part is None or not part.active:
@@ -49,7 +49,30 @@ class Comparison:
                 self.verbs[name] = "added"
         for name in filter(record.base.__contains__, _DECISIONS):
             if not self.is_variable(name):
-                raise self._refusal(name, "must stay a variable with the same index.")
+                raise self.refusal(name, "must stay a variable with the same index.")
+        slots = built.window.slots
+        for name, part in ((name, model.component(name)) for name in model._costs):
+            if part is None:
+                continue
+            if part.ctype is not pyo.Expression or list(part.index_set()) != slots:
+                raise InputError(f"{built.place_of(part)}: '{name}' must be an Expression by slot.")
+        if slots[1:] and "regularizer" in self.doubtful:  # it is for one slot
+            self.doubtful.remove("regularizer")
+            self.verbs["regularizer"] = "replaced"
+
+    def bounded(self, instance: Any) -> Iterator[str]:
+        """The base model's variables whose bounds or domains are not as it declares them."""
+        own, (numbers, shares), graph = instance.bounds, instance.route_bounds, instance.graph
+        for name, where in instance.columns.items():
+            domain = declared_domain(self._built.record.base[name])  # None if model/ bounds it
+            lower, upper = (np.nan, np.nan) if domain is None else domain.bounds()
+            same = own.lower[where] == (-np.inf if lower is None else lower)
+            same &= own.upper[where] == (np.inf if upper is None else upper)
+            if not same.all() or own.integer[where].any():
+                yield name
+        binding = (shares.lower != 0) | (shares.upper < 1) | shares.integer
+        kinds = np.searchsorted([graph.nodes, graph.first_pair], numbers, side="right")
+        yield from (_DECISIONS[1 + kind] for kind in np.unique(kinds[binding | (kinds == 2)]))
 
     def is_variable(self, name: str) -> bool:
         """Whether a variable of the base model still is one, with the same index."""
@@ -68,7 +91,7 @@ class Comparison:
             else:
                 same = built.is_ours(part) and (name not in members or list(part) == members[name])
             if not same:
-                raise self._refusal(
+                raise self.refusal(
                     name,
                     "comes from the scenario, so edit that. To rule a route out, constrain or "
                     "bound 'placed' or 'hop'.",
@@ -78,7 +101,7 @@ class Comparison:
             if not follows and not np.array_equal(built.numbers[name], given):
                 self.verbs[name] = "replaced"
 
-    def _refusal(self, name: str, reason: str) -> InputError:
+    def refusal(self, name: str, reason: str) -> InputError:
         return InputError(f"{self.file_of(name)}: '{name}' {reason}")
 
     def file_of(self, name: str) -> str:
@@ -93,11 +116,19 @@ class Comparison:
         return " or ".join(dict.fromkeys(files)) or "nfvpyomo/model"
 
 
-def same_bounds(base: Any, columns: Columns, where: Any) -> bool:
-    lower, upper = declared_domain(base).bounds()
-    same = columns.lower[where] == (-np.inf if lower is None else lower)
-    same &= columns.upper[where] == (np.inf if upper is None else upper)
-    return bool((same & ~columns.integer[where]).all())
+def form(rows: Rows, key_of: Callable[[Any], int]) -> list[Any]:
+    """Their numbers, to be compared with `agree` to those of the same rule in another build."""
+
+    def tree(node: Any) -> Any:
+        if not is_potentially_variable(node):
+            return float(evaluate(node))
+        if node.is_variable_type():
+            return key_of(node)
+        return ["" if node.is_named_expression_type() else node.getname(), *map(tree, node.args)]
+
+    order = np.lexsort((rows.values, rows.keys, rows.rows))  # a sum may run in any order
+    entries = [x[order] for x in (rows.rows, rows.keys, rows.values)]
+    return [rows.lower, rows.upper, entries, [(n, tree(x), weight) for n, x, weight in rows.terms]]
 
 
 def same_rows(one: Rows, other: Rows, are_constraints: bool) -> bool:
@@ -112,9 +143,7 @@ def same_rows(one: Rows, other: Rows, are_constraints: bool) -> bool:
     scaled = are_constraints and not one.terms
     (first, sides), (second, other_sides) = (_normal(r, keys, row_of, scaled) for r in (one, other))
     excess = abs(first - second) - ROUND_OFF * abs(first)
-    return bool((excess.data <= 0).all()) and np.allclose(
-        sides, other_sides, rtol=ROUND_OFF, atol=0
-    )
+    return bool((excess.data <= 0).all()) and np.allclose(sides, other_sides, ROUND_OFF, atol=0)
 
 
 def _normal(rows: Rows, keys: Any, row_of: Callable[[Any], int], scaled: bool) -> tuple[Any, Any]:

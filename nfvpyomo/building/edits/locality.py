@@ -15,26 +15,14 @@ from pyomo.core.base.initializer import InitializerBase
 from pyomo.core.base.set import SetData, SetOperator
 
 from nfvpyomo.building.assembly.construction import is_declarative
-from nfvpyomo.building.assembly.declaration import (
-    Model,
-    index_names,
-    index_sets,
-)
+from nfvpyomo.building.assembly.declaration import DeclaredModel, index_names, index_sets
 from nfvpyomo.building.assembly.pyomo_internals import initializers, parts_of
 from nfvpyomo.building.edits.syntax import Unproven, frozen, slot_free
 from nfvpyomo.building.history import Family
 from nfvpyomo.building.inputs import DERIVED, HISTORY
 from nfvpyomo.building.routes import ROUTE_VARIABLES
 
-_ABOUT_TIME = {
-    "SLOTS",
-    "HORIZON",
-    "instances_before",
-    "launching",
-    "removal",
-    "regularizer",
-    *HISTORY,
-}
+_ABOUT_TIME = {"SLOTS", "HORIZON", "instances_before", "launching", "removal", *HISTORY}
 _SOURCES = ("rate", "gain_in", "instance_capacity")  # of the derived parameters
 
 
@@ -47,26 +35,10 @@ class Locality:
     names_routes: bool = False  # whether one uses `placed` or `hop`
     reads_past_launches: bool = False  # which only the replay settles
 
-    @property
-    def complete(self) -> bool:
-        """Whether every edit keeps to its own slot."""
-        return self.same_after == 0
 
-
-def edited_components(model: Model, package: Container[str]) -> dict[str, Any]:
-    """Of a declared model. `package` names the package's own components that differ."""
-    record = model._record
-    return {
-        name: part
-        for name, part in model.component_map().items()
-        if (part is not record.base.get(name) or name in package)
-        and not any(part is old for old in record.retired)
-    }
-
-
-def locality(model: Model, package: Container[str], exempt: Container[str] = ()) -> Locality:
+def locality(model: DeclaredModel, exempt: Container[str] = ()) -> Locality:
     """The components in `exempt` get no proof, and need none."""
-    proof = _Proof(model, edited_components(model, package), exempt)
+    proof = _Proof(model, exempt)
     needed = [name for name in proof.edits if name not in exempt]
     if not all(map(is_declarative, proof.edits.values())):
         return Locality(frozenset(), None if needed else 0, [None])
@@ -84,11 +56,11 @@ def locality(model: Model, package: Container[str], exempt: Container[str] = ())
 class _Proof:
     """Each number in a reused row must be a constant, or a parameter that is renewed by slot."""
 
-    def __init__(self, model: Model, edits: dict[str, Any], exempt: Container[str]) -> None:
-        self._model, self.edits = model, edits
-        self._proven = {name: False for name in edits if name in exempt}
+    def __init__(self, model: DeclaredModel, exempt: Container[str]) -> None:
+        self._model, self.edits = model, model.edited_components()
+        self._proven = {name: False for name in self.edits if name in exempt}
         self.inputs: list[Any] = []
-        self.same_after = dict.fromkeys(edits, 0)
+        self.same_after = dict.fromkeys(self.edits, 0)
         self.used: set[tuple[str, int]] = set()  # names, and how many slots back
 
     def proves(self, name: str) -> bool:
@@ -106,7 +78,7 @@ class _Proof:
             return [str(part)]
         if position is None and not is_data:
             raise Unproven
-        if name in _ABOUT_TIME - {"regularizer"} or part.ctype is pyo.RangeSet:
+        if name in _ABOUT_TIME or part.ctype is pyo.RangeSet:
             raise Unproven
         if position is not None and is_data and name in self._model._record.base:
             raise Unproven  # its numbers are renewed in each slot
@@ -151,7 +123,7 @@ class _Proof:
         if name == "routes":
             return 0
         sources = [name, *_SOURCES] if name in DERIVED else [name]
-        if part is None or name in _ABOUT_TIME:
+        if part is None or name in _ABOUT_TIME or name == "regularizer":
             raise Unproven
         if not all(self.proves(source) for source in sources if source in self.edits):
             raise Unproven
@@ -166,11 +138,9 @@ class _Proof:
 
 
 def _position(component: Any) -> int | None:
-    if "HORIZON" in index_names(component):
-        raise Unproven
     family = Family.of(component)
-    if family.slot_position is None and "slot" in family.headers:
-        raise Unproven
-    if family.slot_position and "index" in family.headers:  # a set's width is not known yet
+    several = family.slot_position is None and "slot" in family.headers
+    unsure = family.slot_position and "index" in family.headers  # a set's width is not known yet
+    if several or unsure or "HORIZON" in index_names(component):
         raise Unproven
     return family.slot_position

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from nfvpyomo.backends.matrices.linear import CONSTANT, Rows
+from nfvpyomo.building.edits.comparison import form
 from nfvpyomo.building.history import Family, as_tuple, shifted
 from nfvpyomo.building.reuse import RowsDiffer, agree
 from nfvpyomo.building.routes import route_key
@@ -19,19 +20,20 @@ def repeated(instance: Any, template: Any, name: str, afresh: Sequence[int]) -> 
 
     In the slots `afresh` they come from the rule, and RowsDiffer is raised unless the two agree.
     """
-    part, in_use = instance.model.component(name), instance.built.in_use
+    part, in_use, used = instance.model.component(name), instance.built.in_use, None
+    if in_use is not None:
+        used = np.fromiter(map(instance.graph.number, {*in_use["placed"], *in_use["hop"]}), int)
     parts, same, fresh = [], True, _from_the_rule(instance, part, afresh)
     for n, seen in enumerate(instance.built.window.observations):
         template = template.at(Window((seen,)))
         same &= name not in template.edits.verbs
-        shift = seen.slot - template.built.window.slots[0]
-        rows = _moved(template.rows(name, as_edited=True), template, instance, n, shift)
+        rows = _moved(template.rows(name, as_edited=True), template, instance, n, used)
         if seen.slot in fresh:
             # Where unused members are 0, a rule skips rows, so the two can't be compared.
-            if in_use is None and not agree(instance.form(rows), instance.form(fresh[seen.slot])):
+            forms = (form(x, instance.key_of) for x in (rows, fresh[seen.slot]))
+            if used is None and not agree(*forms):
                 raise RowsDiffer(f"In slot {seen.slot}, {name} is not as it was built.")
-            rows, shift = fresh[seen.slot], 0
-        parts.append((rows, shift))
+        parts.append((fresh[seen.slot], 0) if seen.slot in fresh else (rows, template.shift))
     return _joined(part, parts), same
 
 
@@ -45,19 +47,18 @@ def _from_the_rule(instance: Any, part: Any, slots: Sequence[int]) -> dict[int, 
     return {t: instance.read(part.local_name, part, indices=indices[t]).numbers() for t in slots}
 
 
-def _moved(rows: Rows, template: Any, instance: Any, nth: int, shift: int) -> Rows:
-    """With the keys of the instance's nth slot, and without the members that it leaves at 0."""
+def _moved(rows: Rows, template: Any, instance: Any, nth: int, used: Array | None) -> Rows:
+    """With the keys of the instance's nth slot, and only the routes that are `used`, if given."""
     keys, kept = rows.keys.copy(), np.ones(len(rows.keys), dtype=bool)
     routed = np.flatnonzero(keys < CONSTANT)
     numbers = instance.graph.in_slot(route_key(keys[routed]), template.graph, nth)
     keys[routed] = route_key(numbers)
-    if instance.built.in_use is not None:
-        is_pair = numbers >= instance.graph.first_pair
-        kept[routed] = is_pair | np.isin(numbers, instance.routes_in_use)
+    if used is not None:
+        kept[routed] = (numbers >= instance.graph.first_pair) | np.isin(numbers, used)
     for n in np.flatnonzero(keys >= 0).tolist():
         variable = template.variables[keys[n]]
         part = instance.model.component(variable.parent_component().local_name)
-        member = part[shifted(variable.parent_component(), variable.index(), shift)]
+        member = part[shifted(variable.parent_component(), variable.index(), template.shift)]
         kept[n] = not isinstance(member, int)
         keys[n] = instance.key_of(member) if kept[n] else CONSTANT
     return replace(rows, keys=keys[kept], rows=rows.rows[kept], values=rows.values[kept])

@@ -16,8 +16,8 @@ import numpy as np
 import pyomo.core as pyo
 
 from nfvpyomo.backends.matrices.linear import evaluate
-from nfvpyomo.building.assembly.construction import Allowances, Construction
-from nfvpyomo.building.assembly.declaration import Model, index_names
+from nfvpyomo.building.assembly.construction import Construction
+from nfvpyomo.building.assembly.declaration import DeclaredModel, index_names
 from nfvpyomo.building.assembly.pyomo_internals import function_of
 from nfvpyomo.building.edits.syntax import words
 from nfvpyomo.building.inputs import Inputs
@@ -32,12 +32,8 @@ def package_edits() -> dict[str, str]:
     """The components that are "added", "replaced" or "dropped"."""
     stored, now = json.loads(FILE.read_text(encoding="utf-8")), snapshot()
     verbs = {name: "dropped" for name in stored if name not in now}
-    for name, found in now.items():
-        if name not in stored:
-            verbs[name] = "added"
-        elif not _agree(found, stored[name]):
-            verbs[name] = "replaced"
-    return verbs
+    verbs |= {name: "added" for name in now if name not in stored}
+    return verbs | {x: "replaced" for x in now if x in stored and not _agree(now[x], stored[x])}
 
 
 def _agree(found: dict[str, Any], stored: dict[str, Any]) -> bool:
@@ -53,13 +49,11 @@ def snapshot() -> dict[str, dict[str, Any]]:
     """
     found: dict[str, dict[str, Any]] = {}
     for scenario, window in _probes():
-        model = Model.base(scenario, window.observations)
-        built = Construction(model, Inputs(scenario, 0.3), window, (), Allowances())
+        model = DeclaredModel.base(scenario, window.observations, {})
+        built = Construction(model, Inputs(scenario, 0.3), window)
         for variable in model.component_data_objects(pyo.Var):
-            if not variable.fixed:
-                variable.set_value(
-                    _weight(variable.parent_component().name, variable.index()), True
-                )
+            number = _weight(variable.parent_component().name, variable.index())
+            variable.set_value(variable.value if variable.fixed else number, True)
         for name, part in model._record.base.items():
             kind = f"{part.ctype.__name__}{index_names(part) if hasattr(part, 'index_set') else ''}"
             entry = {"kind": kind, "words": words(function_of(part)), "sums": []}

@@ -21,16 +21,7 @@ _PURE = (
     *(pyo.quicksum, pyo.inequality, pyo.log, pyo.log10, pyo.exp, pyo.sqrt, pyo.Constraint),
     *(math.log, math.exp, math.sqrt, math.ceil, math.floor, math.isinf, math.isfinite),
 )
-_SAFE_ATTRIBUTES = (
-    "Skip",
-    "Feasible",
-    "Infeasible",
-    "get",
-    "items",
-    "keys",
-    "values",
-    "startswith",
-)
+_SAFE_ATTRIBUTES = "Skip", "Feasible", "Infeasible", "get", "items", "keys", "values", "startswith"
 _PLAIN = (bool, int, float, str, type(None), np.number, np.bool_)
 
 
@@ -133,10 +124,8 @@ def slot_free(
             inputs.append(found if any(found is pure for pure in _PURE) else frozen(found))
         elif getattr(part, "id", getattr(part, "arg", "")) in (model, slot or model):
             raise Unproven
-    if any(
-        isinstance(p, ast.Attribute) and p.attr not in _SAFE_ATTRIBUTES
-        for p in {*parts} - explained
-    ):
+    attributes = {part.attr for part in {*parts} - explained if isinstance(part, ast.Attribute)}
+    if not attributes.issubset(_SAFE_ATTRIBUTES):
         raise Unproven
     return inputs, max(early)
 
@@ -179,9 +168,7 @@ def _definition(function: Any) -> tuple[Any, set[str]]:
     """A plain function's syntax tree, and the names that are bound within it."""
     if not isinstance(function, FunctionType) or function.__defaults__ or function.__kwdefaults__:
         raise Unproven
-    code = function.__code__
-    source = "".join(linecache.getlines(code.co_filename, function.__globals__))
-    node = _definitions(source).get(code)
+    node = _syntax(function)
     if node is None or node.args.vararg or node.args.kwarg or node.args.posonlyargs:
         raise Unproven
     parts = list(_walk(node))
@@ -190,9 +177,14 @@ def _definition(function: Any) -> tuple[Any, set[str]]:
         raise Unproven
     stored = {p.id for p in parts if isinstance(p, ast.Name) and isinstance(p.ctx, ast.Store)}
     local = stored | {part.arg for part in parts if isinstance(part, ast.arg)}
-    if local & _outer_names(code):  # such a name means two things
+    if local & _outer_names(function.__code__):  # such a name means two things
         raise Unproven
     return node, local
+
+
+def _syntax(function: FunctionType) -> Any:
+    lines = linecache.getlines(function.__code__.co_filename, function.__globals__)
+    return _definitions("".join(lines)).get(function.__code__)
 
 
 @lru_cache(maxsize=256)
@@ -240,9 +232,7 @@ def words(function: Any) -> list[str] | None:
     """The constants and attributes that a function names. None if it has no source."""
     if function is None:
         return []
-    code = function.__code__
-    node = _definitions("".join(linecache.getlines(code.co_filename))).get(code)
-    if node is None:
+    if (node := _syntax(function)) is None:
         return None
     named = [part for part in _walk(node) if isinstance(part, ast.Constant | ast.Attribute)]
     return sorted({getattr(part, "attr", None) or repr(part.value) for part in named})

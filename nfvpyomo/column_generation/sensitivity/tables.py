@@ -12,7 +12,7 @@ from pyomo.core.base.constraint import ConstraintData
 from nfvpyomo import sizes
 from nfvpyomo.building.assembly.pyomo_internals import is_deferred, made
 from nfvpyomo.building.compact import Compact
-from nfvpyomo.building.history import Family, as_tuple
+from nfvpyomo.building.history import Family
 from nfvpyomo.building.recording import is_the_users, load_plan, unique_headers
 from nfvpyomo.column_generation.sensitivity.duals import slacks
 from nfvpyomo.errors import InputError
@@ -42,8 +42,7 @@ def _file(
     entries: Iterable[Entry],
 ) -> None:
     """A member with no slot goes with the last. In an online problem it is given the first."""
-    slots = compact.data.slots
-    shift = slots[0] - compact.instance.built.window.slots[0]
+    slots, shift = compact.data.slots, compact.instance.shift
     online = len(slots) < compact.data.scenario.slots
     for family, own_index, numbers in entries:
         dated = online and family.slot_position is None
@@ -52,9 +51,8 @@ def _file(
             for own in tables:
                 own[name] = header, []
         if numbers:
-            index, slot = [*family.prefix, *as_tuple(own_index)], slots[0 if dated else -1]
-            if family.slot_position is not None:
-                slot = index[family.slot_position] = index[family.slot_position] + shift
+            index, position = family.whole(own_index, shift), family.slot_position
+            slot = slots[0 if dated else -1] if position is None else index[position]
             if slot in slots:
                 tables[slot - slots[0]][name][1].append((*[slot] * dated, *index, *numbers))
 

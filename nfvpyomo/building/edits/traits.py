@@ -1,12 +1,56 @@
-"""How much of each flow may enter its chain, where `demand` no longer says that all of it does."""
+"""What the edits' numbers mean for the methods: is anything integer, nonlinear, negative?"""
+
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from nfvpyomo.backends.matrices.linear import CONSTANT, Rows
 from nfvpyomo.backends.matrices.translation import Columns
+from nfvpyomo.building.edits.record import DEFINED, Edits
 from nfvpyomo.building.routes import StageGraph, route_key
 from nfvpyomo.scenario.data import Array
+
+
+def with_traits(edits: Edits, instance: Any) -> Edits:
+    (_, shares), numbers, verbs = instance.route_bounds, instance.built.numbers, edits.verbs
+    curved, negative_shares = instance.nonlinear_keys(verbs), bool((shares.lower < 0).any())
+    return replace(
+        edits,
+        on_routes=any(map(instance.names_routes, verbs)) or "placed" in verbs or "hop" in verbs,
+        integers=bool(instance.bounds.integer.any() or shares.integer.any()),
+        integer_routes=bool(shares.integer.any()),
+        nonlinear=bool(curved.keys() - {"regularizer"}),
+        nonlinear_routes=any((keys < 0).any() for keys in curved.values()),
+        negative_shares=negative_shares,
+        empty_capacity=any(numbers[n].min() <= 0 for n in ("instance_capacity", "gain_in")),
+        across_slots=edits.any and instance.same_after != 0,
+        negative_costs=edits.any and (negative_shares or _has_negative_costs(edits, instance)),
+    )
+
+
+def _has_negative_costs(edits: Edits, instance: Any) -> bool:
+    built, columns, lower = instance.built, instance.columns, instance.bounds.lower.copy()
+    for name in columns.keys() & DEFINED:  # as sums of numbers that are not negative
+        lower[columns[name]] = 0
+    base = [built.numbers[name] for name in edits.verbs.keys() & built.given]
+    if any((numbers < 0).any() for numbers in (*base, *(lower[x] for x in columns.values()))):
+        return True
+    for name in (x for x in instance.model._costs if x in edits.verbs and not edits.drops(x)):
+        rows = instance.rows(name, as_edited=True)
+        signed = (rows.keys >= 0) & (lower[np.maximum(rows.keys, 0)] < 0)
+        curved = (_may_be_negative(weight * term) for _, term, weight in rows.terms)
+        if (rows.values < 0).any() or rows.values[signed].any() or any(curved):
+            return True
+    return False
+
+
+def _may_be_negative(expression: Any) -> bool:
+    from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+
+    least = compute_bounds_on_expr(expression)[0]
+    return least is None or least < 0
 
 
 def most_shares(parts: list[Rows], bounds: Columns, graph: StageGraph) -> Array:
