@@ -15,18 +15,16 @@ ALL_CHECKED = 300_000  # in a run's slots up to this size, rows are not reused w
 MOST_COUNTS = 60_000  # slots × offers, past which a whole horizon's master is too slow to solve
 CROWDED = 80_000  # flows × open places, past which estimating the duals first saves time
 FEW_OFFERS = 40  # up to which a dive is quick enough without its shortcuts
-QUICK_COUNTS = 3_000  # the same, up to which it is sure to be solved before ORFA has a plan
 WORTH_A_PROCESS = 1_000_000  # a bench then takes longer than starting more processes does
 LARGEST_MASTER = 12_000_000  # past this, an edited horizon's LP takes longer than any time limit
 MOST_ENTRIES = 8_000_000  # of an edit's rows over all slots, which then take about 3 GB
+ENTRIES_PER_COUNT = 14  # that take as much memory as the base model does for one count
 MOST_LISTED = 2_000  # members of a constraint or an expression in one slot, for a result's table
 MOST_IN_AN_EXPRESSION = 300_000  # that only a result's table needs; it takes a second to build
 _LARGEST_FULL_MODEL = 2_000_000  # about 6 GB
 
 BYTES_PER_VARIABLE, SECONDS_PER_VARIABLE = 3_000, 1e-4  # to build the full sets
 SECONDS_TO_SOLVE_A_VARIABLE = 3e-4
-SECONDS_PER_ENTRY = 2e-5  # of an edit's rows, to build them for all slots and make a master
-SECONDS_TO_REPLAY_AN_ENTRY = 3e-6
 SECONDS_PER_COUNT = 3e-4  # to build a whole horizon's master
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nfvpyomo.backends.matrices.linear import CONSTANT, Rows, member_name
+from nfvpyomo.backends.matrices.linear import Rows, member_name
 from nfvpyomo.backends.matrices.program import Program, with_entries
 from nfvpyomo.backends.matrices.translation import Stack
 from nfvpyomo.building.edits.record import CONSERVATION
@@ -82,17 +82,6 @@ class Compact:
                     lower[self.columns[name]] = np.maximum(lower[self.columns[name]], 0)
             convex = is_convex(replace(program, lower=lower), all_columns=True)
         return replace(program, nonlinear=replace(program.nonlinear, convex=convex))
-
-    @property
-    def only_tightens(self) -> bool:
-        """Whether the edits only add rows, and costs that can't be negative."""
-        added = [rows for rows in self._costs if rows.name in self.edits.verbs]
-        return set(self.edits.verbs.values()) <= {"added"} and all(
-            not rows.terms
-            and (rows.values >= 0).all()
-            and (self.program.lower[self.column_of(rows.keys[rows.keys != CONSTANT])] >= 0).all()
-            for rows in added
-        )
 
     def costs(self, values: Array) -> list[dict[str, float]]:
         """Each slot's costs, by the model's own expressions."""

@@ -71,10 +71,11 @@ class RestrictedMaster:
         return slice(first, first + where.stop - where.start)
 
     @timed("translation")
-    def load(self, pool: Pool) -> None:
-        """Start again from these routes."""
+    def load(self, pool: Pool, kept_rows: Array | slice = np.s_[:0]) -> None:
+        """Start again from these routes. `kept_rows` of `base` stay, though they can't bind."""
         commodities, lean = self.commodities, self.lean
         needed = lean.restart(self.lower.copy(), self.upper.copy())
+        needed[kept_rows] = True
         if self.tolls is not None:
             needed &= ~self.tolls.can_wait
         self._route_sums: list[csr_array] = []

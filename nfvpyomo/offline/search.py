@@ -1,9 +1,9 @@
 """The state of an offline search: the best plan, the best bound and the clock."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from time import perf_counter
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,25 +16,24 @@ from nfvpyomo.building.window import Window
 from nfvpyomo.column_generation.runner import choose
 from nfvpyomo.online.context import Context
 from nfvpyomo.results.decision import Decision, total_cost
+from nfvpyomo.scenario.data import Observation
 
+Step = TypeVar("Step")
 Progress = Callable[[float, str], None]  # the share that is done, and a few words
 
 _ROUND_OFF = 1e-7  # of the cost, as the solvers leave it
-_TIE = 1e-9
+_TIE = 1e-9  # of the cost: two plans that differ only in the order of a sum
 _SECONDS_TO_WRITE_A_COMMODITY = 4e-4
 
 
 class Search:
-    full: bool  # whether the method is that of the full sets; known once `edits` is
-
     def __init__(self, context: Context, progress: Progress) -> None:
         self.context, self.scenario, self._progress = context, context.scenario, progress
         self.gap, self._limit = context.options.gap, context.options.time_limit
         self._started = perf_counter()
         # For starting up, and for auditing and writing the plan once the search ends.
-        reserve = (
-            1 + 0.02 * self._limit + _SECONDS_TO_WRITE_A_COMMODITY * self.scenario.traffic.size
-        )
+        writing = _SECONDS_TO_WRITE_A_COMMODITY * self.scenario.traffic.size
+        reserve = 1 + 0.02 * self._limit + writing
         self._deadline = self._started + max(self._limit - reserve, self._limit / 2)
         slots = range(1, self.scenario.slots + 1)
         self.window = Window(tuple(map(self.scenario.observe, slots)))
@@ -46,45 +45,43 @@ class Search:
     def data(self) -> Data:
         return self.context.formulation.data(self.window)
 
+    def first(self, slots: int) -> Window:
+        return Window(self.window.observations[:slots])
+
     @cached_property
     def is_local(self) -> bool:
         """Whether every edit keeps to its own slot."""
         return self.context.formulation.is_local(self.window.observations[:1])
 
     @cached_property
-    def _sample(self) -> Window:
+    def sample(self) -> Window:
         """The first slots, which show what the edits are like."""
-        return Window(self.window.observations[: 1 if self.is_local else 2])
-
-    @cached_property
-    def only_by_slot(self) -> bool:
-        """Whether the edits take too much memory or time to build for all slots at once."""
-        formulation = self.context.formulation
-        if formulation.asked_for_full or not formulation.may_be_edited:
-            return False
-        if not self.is_local and self.size <= sizes.MEDIUM:
-            return False
-        instance = formulation.instance(self._sample)
-        entries = instance.entries * self.scenario.slots / len(self._sample.observations)
-        # Rows that look back are built one by one in Pyomo, which takes twice the memory.
-        large = entries * (1 if self.is_local else 2) > sizes.MOST_ENTRIES
-        slow = not self.is_local and entries * sizes.SECONDS_PER_ENTRY > self._limit / 2
-        if not (large or slow) or choose(instance.edits, instance.graph.full_size, False).full:
-            return False
-        if not self.is_local:
-            self._deadline -= min(entries * sizes.SECONDS_TO_REPLAY_AN_ENTRY, self.left / 2)
-        return True
+        return self.first(1 if self.is_local else 2)
 
     @cached_property
     def edits(self) -> Edits:
-        """Those that bear on the offline problems."""
+        """Those that bear on the offline problems. A large horizon is built only to find any."""
         formulation = self.context.formulation
-        window = self._sample if self.only_by_slot else self.window
-        edits = formulation.instance(window).edits if formulation.may_be_edited else Edits()
-        method = choose(edits, self.size, formulation.asked_for_full)
-        formulation.announce(method.description, method.full)
-        self.full = method.full
-        return edits if edits.verbs.keys() - {"regularizer"} else Edits()
+        windows = [self.sample, self.window] if self.size > sizes.MEDIUM else [self.window]
+        for window in windows if formulation.may_be_edited else ():
+            if (edits := formulation.instance(window).edits).verbs.keys() - {"regularizer"}:
+                return edits
+        return Edits()
+
+    @property
+    def edits_only_add(self) -> bool:
+        """Whether no edit that was met so far can make a plan cheaper."""
+        edits = self.context.formulation.edits
+        return (
+            all(map(edits.adds, edits.verbs.keys() - {"regularizer"})) and not edits.negative_costs
+        )
+
+    @cached_property
+    def full(self) -> bool:
+        """Whether the method is that of the full sets."""
+        method = choose(self.edits, self.size, self.context.formulation.asked_for_full)
+        self.context.formulation.announce(method.description, method.full)
+        return method.full
 
     @cached_property
     def plan(self) -> list[Decision]:
@@ -109,6 +106,26 @@ class Search:
     def limits(self, share: float = 1.0, gap: float | None = None) -> Limits:
         """For a solve that may take this share of the time that is left."""
         return Limits(share * max(self.left, 0.0), self.gap if gap is None else gap)
+
+    def in_time(self, steps: Iterable[Step], share: float = 1.0) -> Iterator[Step]:
+        """As many steps as fit into this share of the time that is left, while the gap is open."""
+        end, longest = perf_counter() + share * self.left, 0.0
+        for step in steps:
+            if self.closed or (started := perf_counter()) + 1.5 * longest >= end:
+                return
+            yield step
+            longest = max(longest, perf_counter() - started)
+
+    def slots(self, doing: str, share: float = 1.0) -> Iterator[Observation]:
+        """The first slots, as far as there is time for them."""
+        for seen in self.in_time(self.window.observations, share):
+            yield seen
+            self.report(f"{doing}, slot {seen.slot}")
+
+    def pacer(self, share: float) -> Callable[[Observation], float]:
+        """Says by how many slots a slot is late, if all are to take this share of the time."""
+        started, each = perf_counter(), share * self.left / self.scenario.slots
+        return lambda seen: (perf_counter() - started) / each - (seen.slot - 1)
 
     def offer(self, plan: list[Decision], prefer: bool = False) -> None:
         """With `prefer`, the plan also wins a tie."""

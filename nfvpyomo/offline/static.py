@@ -16,7 +16,6 @@ import numpy as np
 from pyomo.core import Constraint
 
 from nfvpyomo import sizes
-from nfvpyomo.backends.base import Limits
 from nfvpyomo.building.formulation import Formulation
 from nfvpyomo.building.user_code import UserCode
 from nfvpyomo.building.window import Past, Window
@@ -24,20 +23,19 @@ from nfvpyomo.column_generation.problem_solver import ROUGH, ProblemSolver
 from nfvpyomo.column_generation.runner import OutOfTime
 from nfvpyomo.errors import InfeasibleError
 from nfvpyomo.model.problems import OFFLINE
-from nfvpyomo.offline.online_plans import offer_edited
 from nfvpyomo.offline.search import Search
+from nfvpyomo.offline.steps import offer_by_slot, offer_counts
 from nfvpyomo.results.decision import Decision
 from nfvpyomo.scenario.data import Array
 from nfvpyomo.solving.redirect import Redirect, routes_of
 
 _SAMPLE = 8  # slots
 _PROPOSALS = 3
-_ROOM = 1 + 1e-12  # for round-off in a peak that just fills its instances
+_ROUND_OFF = 1e-12  # of a peak that just fills its instances
 
 
 def solve(search: Search) -> None:
-    formulation, scenario = search.context.formulation, search.scenario
-    edits = search.edits
+    formulation, scenario, edits = search.context.formulation, search.scenario, search.edits
     if search.full or search.size <= sizes.SMALL or scenario.slots <= _SAMPLE:
         _all_at_once(search)
         return
@@ -48,13 +46,9 @@ def solve(search: Search) -> None:
     solver = _solver(search, formulation, edits.keeps_demand and edits.keeps_capacity)
     for sample in samples[:_PROPOSALS]:
         _propose(search, solver, sample)
-    # A model file that only adds rules and costs makes no plan cheaper.
-    edits = formulation.edits
-    if search.plan and all(map(edits.adds, edits.verbs)) and not edits.negative_costs:
-        solver = _solver(
-            search, Formulation(scenario, (), search.context.options.epsilon, False), True
-        )
-        bound = 0.0
+    if search.plan and search.edits_only_add:
+        unedited = Formulation(scenario, (), search.context.options.epsilon, False)
+        solver, bound = _solver(search, unedited, True), 0.0
         for sample in samples:
             _pose(search, solver, sample)
             optimum = solver.relax(None, search.limits(gap=ROUGH.gap))
@@ -78,9 +72,8 @@ def _never_changing(peaks: Array | None, model: Any) -> None:
             return Constraint.Skip
         peak = peaks[list(m.VNFS).index(v)]
         if in_instances:
-            return sum(m.instances[1, v, i] for i in size) >= ceil(
-                peak / max(size.values()) / _ROOM
-            )
+            fewest = ceil(peak / max(size.values()) / (1 + _ROUND_OFF))
+            return sum(m.instances[1, v, i] for i in size) >= fewest
         return sum(size[i] * m.instances[1, v, i] for i in size) >= peak
 
 
@@ -110,7 +103,7 @@ def _propose(search: Search, solver: ProblemSolver, sample: list[int]) -> None:
             optimum = solver.solve(None, search.limits(0.1, ROUGH.gap), explain=False)
             plan = _routed(search, np.rint(optimum.counts[0]) + 0.0)
             if len(plan) == search.scenario.slots or len(plan) in sample:
-                offer_edited(search, plan)
+                offer_by_slot(search, plan)
                 return
             sample = [*sample, len(plan)]
 
@@ -135,6 +128,6 @@ def _all_at_once(search: Search) -> None:
     optimum = solver.solve(None, search.limits(0.8))
     search.prove(optimum.bound)
     # The plan itself comes from the run's own model, over exactly these counts.
-    counts, own = np.rint(optimum.counts) + 0.0, search.context.problem_solver(OFFLINE)
+    own = search.context.problem_solver(OFFLINE)
     own.pose(search.window, list(optimum.routes()), full=full)
-    search.offer(own.plan(own.solve((counts, counts), Limits(gap=search.gap / 10)), counts))
+    offer_counts(search, own, optimum)

@@ -315,8 +315,8 @@ ALGORITHMS = {
         Algorithm("break-even", "algorithms.break_even:BreakEven", options=("seed",), look=13),
         _looking_ahead("rla", "algorithms.rla:Rla", fractional=True, rounding="dependent", look=14),
         _offline("static", "offline.static:solve", bound="static_bound", look=15),
-        _offline("offline", "offline.whole:solve"),
-        _offline("offline-lp", "offline.fractional:solve", fractional=True),
+        _offline("offline", "offline.solve:whole"),
+        _offline("offline-lp", "offline.solve:fractional", fractional=True),
     )
 }
 BY_DEFAULT = tuple(name for name, algorithm in ALGORITHMS.items() if algorithm.by_default)

@@ -1,5 +1,5 @@
 from dataclasses import replace
-from itertools import product
+from itertools import count, product
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,13 +10,11 @@ import nfvpyomo as nfv
 from nfvpyomo import sizes
 from nfvpyomo.building.formulation import Formulation
 from nfvpyomo.building.window import Window
-from nfvpyomo.column_generation.pool import Commodities
-from nfvpyomo.offline import fractional
-from nfvpyomo.offline.bounding import Bounding
-from nfvpyomo.offline.hindsight import improve
-from nfvpyomo.offline.lagrangian import Multipliers, lagrangian_bound
+from nfvpyomo.driver.checking import check_in_model
+from nfvpyomo.model.problems import OFFLINE_LP, TIGHTENED
+from nfvpyomo.offline import solve
+from nfvpyomo.offline.hindsight import cheapest_counts, improve, instance_costs, offer_routing
 from nfvpyomo.offline.pdhg import Pdhg
-from nfvpyomo.offline.retiming import cheapest_counts, instance_costs
 from nfvpyomo.offline.search import Search
 from nfvpyomo.online.context import Context
 from nfvpyomo.options import Options
@@ -34,36 +32,53 @@ def data_of(scenario):
     return Formulation(scenario, [], 0.1, full=False).data(window)
 
 
-def commodities_of(scenario):
-    return Commodities(data_of(scenario))
+def pdhg_on(scenario, algorithm):
+    search = Search(Context(scenario, Options()), lambda *_: None)
+    solver = search.context.problem_solver(TIGHTENED if algorithm == "offline" else OFFLINE_LP)
+    return Pdhg.of(solver.pose(search.window))
+
+
+def too_large(monkeypatch):
+    """For any edit's rows over all slots, but not for the base model's."""
+    for name in ("SMALL", "MEDIUM", "ENTRIES_PER_COUNT"):
+        monkeypatch.setattr(sizes, name, 0)
+    monkeypatch.setattr(sizes, "MOST_ENTRIES", 0)
 
 
 @pytest.fixture
 def as_if_large(monkeypatch):
     monkeypatch.setattr(sizes, "SMALL", 0)
-    monkeypatch.setattr(fractional, "sizes", SimpleNamespace(**vars(sizes) | {"MEDIUM": 0}))
+    fractional = solve.fractional
+
+    def never_medium(search):
+        monkeypatch.setattr(sizes, "MEDIUM", 0)
+        fractional(search)
+
+    monkeypatch.setattr(solve, "fractional", never_medium)
 
 
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("algorithm", ["offline-lp", "offline"])
-def test_any_multipliers_give_a_bound(seed, algorithm):
-    scenario = random_scenario(seed, datacenters=3, slots=3)
-    commodities, rng = commodities_of(scenario), np.random.default_rng(seed)
-    true = optimum(scenario, algorithm)
-    for size in (0.1, 1, 10) * 10:
-        given = [rng.normal(0, size, (3, 3, 3)), rng.uniform(0, size, (3, 3, 3))]
-        if algorithm == "offline":
-            given += [
-                rng.uniform(0, size, (3, 3)),
-                rng.uniform(0, size, (*commodities.vnf.shape, 3)),
-            ]
-        paying = rng.uniform(0, 5, len(commodities))
-        assert lagrangian_bound(commodities, Multipliers(*given), paying)[0] <= true * (1 + 1e-9)
-    pdhg = Pdhg(commodities, whole=algorithm == "offline")
+def test_any_duals_give_a_bound_and_pdhgs_are_close(seed, algorithm):
+    scenario, rng = random_scenario(seed, datacenters=3, slots=3), np.random.default_rng(seed)
+    true, (noisy, pdhg) = optimum(scenario, algorithm), (pdhg_on(scenario, algorithm) for _ in "ab")
+    for size in (0.01, 0.1, 1, 10) * 8:
+        noisy.master.load(noisy.pool)
+        duals = rng.normal(0, size, len(noisy.master.program.row_ids))
+        noisy.take_duals(duals * ~noisy._demand_rows())
     for _ in range(20):
         pdhg.advance()
-        assert pdhg.bound <= true * (1 + 1e-9)
-    assert pdhg.bound >= optimum(scenario, "offline-lp") * 0.999
+    assert -np.inf < noisy.bound <= true * (1 + 1e-9)
+    assert optimum(scenario, "offline-lp") * 0.999 <= pdhg.bound <= true * (1 + 1e-9)
+
+
+@pytest.mark.slow
+def test_the_bound_goes_on_rising_where_most_places_are_unused():
+    scenario = nfv.generate(datacenters=12, flows=6, slots=6, regime="balanced", seed=1)
+    pdhg = pdhg_on(scenario, "offline-lp")
+    for _ in range(30):
+        pdhg.advance()
+    assert pdhg.bound == pytest.approx(nfv.run(scenario, "offline-lp").total_cost, rel=1e-4)
 
 
 def _subsidy(model):
@@ -133,7 +148,7 @@ def test_an_edit_too_large_for_all_slots_gets_a_bound_slot_by_slot(algorithm, re
     scenario = replace(nfv.read_scenario(ROOT / "models/example").first(3), charge_removal=removal)
     models = [ROOT / "models/link_bandwidth.py"]
     true = optimum(scenario, algorithm, models=models)
-    monkeypatch.setattr(sizes, "MOST_ENTRIES", 0)
+    too_large(monkeypatch)
     result = nfv.run(scenario, algorithm, models=models)
     assert 0.7 * true < result.lower_bound <= true <= result.total_cost * (1 + 1e-6)
     assert "sum over single slots" in result.summary["notes"][0]
@@ -143,7 +158,7 @@ def test_an_edit_too_large_for_all_slots_gets_a_bound_slot_by_slot(algorithm, re
 def test_a_large_edited_horizon_gets_a_close_plan_and_bound(most_entries, monkeypatch):
     scenario, models = ROOT / "models/example", [ROOT / "models/admission.py"]
     true = optimum(scenario, "offline-lp", models=models, settings={"unserved_price": 0.002})
-    for name in ("MEDIUM", "QUICK_COUNTS", "LARGEST_MASTER"):
+    for name in ("MEDIUM", "LARGEST_MASTER", "ENTRIES_PER_COUNT"):
         monkeypatch.setattr(sizes, name, 0)
     monkeypatch.setattr(sizes, "MOST_ENTRIES", most_entries)
     result = nfv.run(
@@ -158,12 +173,46 @@ def test_a_large_edited_horizon_gets_a_close_plan_and_bound(most_entries, monkey
 def test_a_large_edit_that_looks_back_gets_a_plan_and_a_bound(algorithm, monkeypatch):
     scenario, models = random_scenario(1, datacenters=3), [ROOT / "models/rerouting_cost.py"]
     true = optimum(scenario, algorithm, models=models)
-    for name in ("MOST_ENTRIES", "MEDIUM"):
-        monkeypatch.setattr(sizes, name, 0)
+    too_large(monkeypatch)
     result = nfv.run(scenario, algorithm, models=models)
     assert 0 < result.lower_bound <= true <= result.total_cost * (1 + 1e-6)
     assert "the unedited model's" in result.summary["notes"][0]
     assert nfv.run(scenario, algorithm, models=[*models, _subsidy]).lower_bound is None
+
+
+@pytest.mark.parametrize("algorithm", ["offline-lp", "offline"])
+@pytest.mark.parametrize("file", ["rerouting_cost", "admission", "link_bandwidth", "min_run_time"])
+def test_a_plan_far_behind_the_clock_keeps_its_routes_where_it_may(algorithm, file, monkeypatch):
+    scenario = nfv.read_scenario(ROOT / "models/example").first(3)
+    models = [ROOT / f"models/{file}.py"]
+    true = optimum(scenario, algorithm, models=models)
+    too_large(monkeypatch)
+    clock = count(10, 10)
+    monkeypatch.setattr(Search, "pacer", lambda search, share: lambda seen: next(clock))
+    result = nfv.run(scenario, algorithm, models=models)
+    assert 0 < result.lower_bound <= true * (1 + 1e-7) <= result.total_cost * (1 + 1e-6)
+    check_in_model(result, scenario, Options(models=models))
+    hops = result.routing.groupby("slot").size()
+    assert file == "link_bandwidth" or hops.nunique() == 1
+
+
+@pytest.mark.parametrize("algorithm", ["offline-lp", "offline"])
+def test_an_unedited_horizon_too_large_to_build_gets_a_plan_and_a_bound(algorithm, monkeypatch):
+    scenario = random_scenario(4, datacenters=3, slots=3)
+    true = optimum(scenario, algorithm)
+    too_large(monkeypatch)
+    monkeypatch.setattr(sizes, "MOST_ENTRIES", -1)
+    result = nfv.run(scenario, algorithm)
+    assert 0 < result.lower_bound <= true <= result.total_cost * (1 + 1e-6) < 1.3 * true
+
+
+def test_a_step_that_would_not_end_in_time_is_not_begun(monkeypatch):
+    clock = SimpleNamespace(now=0.0)
+    monkeypatch.setattr("nfvpyomo.offline.search.perf_counter", lambda: clock.now)
+    search = Search(Context(random_scenario(0), Options(time_limit=100)), lambda *_: None)
+    for _ in search.in_time(range(99), 0.5):
+        clock.now += 10
+    assert clock.now == 40
 
 
 def test_a_scenario_without_traffic_needs_no_full_model(monkeypatch):
@@ -177,9 +226,10 @@ def test_a_scenario_without_traffic_needs_no_full_model(monkeypatch):
 def test_the_searchs_own_arithmetic_agrees_with_the_model(removal):
     scenario = replace(random_scenario(4, datacenters=3, slots=3), charge_removal=removal)
     search = Search(Context(scenario, Options()), lambda *_: None)
-    Bounding(search, whole=True)
+    (pdhg := pdhg_on(scenario, "offline")).advance()
+    offer_routing(search, pdhg.pool, pdhg.shares(), None)
     first = search.plan  # PDHG's, with retimed counts
-    improve(search, 60)
+    improve(search, 1)
     for plan in (first, search.plan):
         found = replay(search.context, plan)
         assert not found.violations
