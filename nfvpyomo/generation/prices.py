@@ -1,6 +1,7 @@
 """What an instance costs in each datacenter and slot, from a price list or a history of prices."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import UTC
@@ -126,17 +127,8 @@ def _read_prices(path: Path, instances: Collection[str], options: Options) -> Pr
     chosen = first.find(options.time_column)  # the option may be meant for the trace
     when = find_times(first, [] if chosen is None else [chosen])
     column, names = _price_column(first), Distinct(first, list(keys.values()))
-    offers: dict[str, dict[str, dict[str, Events]]] = {}
-    wanted = {name.casefold(): name for name in instances} | {name: name for name in instances}
-    prices, row_numbers, total, currencies = [], [], 0, set[str]()
-    for part in first.parts():
-        if not all(part.columns[keys["instance_type"]]):
-            lines = enumerate(map("".join, zip(*part.columns, strict=True)))
-            part = part.only([row for row, line in lines if not _NO_PRICE.fullmatch(line)])
-        types = [wanted.get(n) or wanted.get(n.casefold(), n) for n in part.names("instance_type")]
-        part.columns[keys["instance_type"]], total = types, total + len(part)
-        offers |= {name: {} for name in dict.fromkeys(types)}
-        part = part.only([row for row, name in enumerate(types) if name in instances])
+    prices, row_numbers, counts, currencies = [], [], Counter[str](), set[str]()
+    for part in (_rows_of(instances, part, counts) for part in first.parts()):
         for stated in part.headed("currency(?:code)?"):
             currencies.update(map(str.upper, filter(None, part.columns[stated])))
         _tidy(part)
@@ -161,6 +153,8 @@ def _read_prices(path: Path, instances: Collection[str], options: Options) -> Pr
     if not times and len(plain) == len(table) and options.product is None:
         cells.pop("product", None)
     product = _product(path, cells.get("product", []), options.product)
+
+    offers: dict[str, dict[str, dict[str, Events]]] = {name: {} for name in counts}
     order, kept = np.lexsort((seconds, codes)), np.zeros(len(codes), bool)
     by_key = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
     for key, (place, rows) in enumerate(zip(places, by_key, strict=False)):
@@ -175,9 +169,22 @@ def _read_prices(path: Path, instances: Collection[str], options: Options) -> Pr
             first.problems.add(f"{path}, row {later}: {listed(own.values())} {cause}.")
         zone = own.get("zone") or (place if region != place else "")
         offers[own["instance_type"]].setdefault(region, {})[zone] = events
+    total = counts.total()
     rest = f"{counted(total - kept.sum(), 'row')} of other instance types or products left out"
     first.report_taken(total, "prices for an hour", rest if kept.sum() < total else "")
     return PriceTable(str(path), offers, times and Times(seconds[kept], times.origin))
+
+
+def _rows_of(instances: Collection[str], part: Published, counts: Counter[str]) -> Published:
+    """The rows of these instance types, in any case. Those of every type are added to `counts`."""
+    if not all(part.columns[column := part.position("instance_type")]):
+        lines = enumerate(map("".join, zip(*part.columns, strict=True)))
+        part = part.only([row for row, line in lines if not _NO_PRICE.fullmatch(line)])
+    wanted = {name.casefold(): name for name in instances} | {name: name for name in instances}
+    types = [wanted.get(name) or wanted.get(name.casefold(), name) for name in part.names(column)]
+    part.columns[column] = types
+    counts.update(types)
+    return part.only([row for row, name in enumerate(types) if name in instances])
 
 
 def _find_keys(table: Published) -> dict[str, int]:

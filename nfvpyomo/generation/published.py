@@ -117,7 +117,7 @@ class Published(Table):
         return 2 * count > len(sample) or any(map(is_number, set(self.columns[column])))
 
     def choose(self, role: str, option: str, likely: Sequence[int] = (), advice: str = "") -> int:
-        """The column of numbers for a role: the chosen one, the one likely one, or the only one."""
+        """A role's column of numbers: the option's, or else the one likely one, or the only one."""
         found = self.named(getattr(self.options, option[2:].replace("-", "_")), option)
         found = found or (list(likely) if len(likely) == 1 else [])
         found = found or list(filter(self.holds_numbers, self.others))

@@ -14,22 +14,16 @@ import numpy as np
 
 from nfvpyomo.errors import InputError
 from nfvpyomo.files import claim_folder, refuse_inputs, remove, write_atomically, write_csv, writing
+from nfvpyomo.scenario import rules
 from nfvpyomo.scenario.data import Array, Scenario
 from nfvpyomo.scenario.notes import listed, warn
 from nfvpyomo.scenario.reading.extra import Unread, extra_table
-from nfvpyomo.scenario.rules import (
-    AXES,
-    COLUMNS,
-    FORMAT,
-    OPTIONAL_TABLES,
-    SETTINGS_FILE,
-    snake_case,
-)
+from nfvpyomo.scenario.rules import AXES, FORMAT, SETTINGS_FILE, snake_case
 from nfvpyomo.scenario.validation import validate
 
 Content = tuple[Sequence[str], Iterable[Sequence[Any]]]  # a header and rows
 
-_REQUIRED = [name for name in COLUMNS if name not in OPTIONAL_TABLES]
+_REQUIRED = [name for name in rules.COLUMNS if name not in rules.OPTIONAL_TABLES]
 _WRITTEN = "# --force removes this table if it is unchanged: "
 
 
@@ -39,32 +33,27 @@ def write_scenario(scenario: Scenario, folder: str | Path, force: bool = False) 
     folder = Path(folder)
     _settings_file(scenario, [])  # a setting that TOML can't hold is refused before any change
     tables = _fixed_tables(scenario) | _slot_tables(scenario) | _extra_tables(scenario)
-    files = [f"{name}.csv" for name in tables]
+    files = {name: folder / f"{name}.csv" for name in tables}
     with writing(folder, join=True):
         claim_folder(folder, force)
         refuse_scenario_as_input(folder)
         # The settings file goes first and returns last, so a half-written folder is no scenario.
         remove(folder, [SETTINGS_FILE, *_written_before(folder)])
-        for file, (header, rows) in zip(files, tables.values(), strict=True):
-            write_csv(folder / file, header, rows)
+        for name, (header, rows) in tables.items():
+            write_csv(files[name], header, rows)
         # Any other file that a reader would take for a table is the user's, and must stay.
-        ours = [folder / file for file in files]
-        others = [path.name for path in _tables_in(folder) if not any(map(path.samefile, ours))]
+        names = [f"{name}.csv" for name in (*rules.COLUMNS, "links")]
+        found = sorted(path for path in folder.glob("*") if snake_case(path.name) in names)
+        others = [path.name for path in found if not any(map(path.samefile, files.values()))]
         if others:
             warn(folder, f"{listed(others)} is left as it is, and is no part of this scenario.")
-        optional = [f for name, f in zip(tables, files, strict=True) if name not in _REQUIRED]
-        marks = [f"{_WRITTEN}{_mark(folder / file)}\n" for file in optional]
+        marks = [f"{_WRITTEN}{_mark(files[name])}\n" for name in files if name not in _REQUIRED]
         write_atomically(folder / SETTINGS_FILE, _settings_file(scenario, others) + "".join(marks))
 
 
 def refuse_scenario_as_input(folder: Path) -> None:
     """Refuse a folder for a scenario if the command reads it, or one of the files to be written."""
     refuse_inputs([folder, folder / SETTINGS_FILE, *(folder / f"{n}.csv" for n in _REQUIRED)])
-
-
-def _tables_in(folder: Path) -> list[Path]:
-    names = [f"{name}.csv" for name in (*COLUMNS, "links")]
-    return sorted(path for path in folder.glob("*") if snake_case(path.name) in names)
 
 
 def _mark(file: Path) -> str:
@@ -83,7 +72,7 @@ def _written_before(folder: Path) -> list[str]:
 def _fixed_tables(scenario: Scenario) -> dict[str, Content]:
     def table(name: str, rows: Mapping[Any, Sequence[Any]], *more: str) -> Content:
         extra = scenario.columns.get(name, {})
-        return [*COLUMNS[name], *more, *extra], [
+        return [*rules.COLUMNS[name], *more, *extra], [
             [*(k if isinstance(k, tuple) else [k]), *row, *(x.get(k) for x in extra.values())]
             for k, row in rows.items()
         ]
@@ -122,7 +111,7 @@ def _slot_tables(scenario: Scenario) -> dict[str, Content]:
         changes = np.argwhere((costs != scenario.run_cost) & scenario.offered)
         vnfs, sites = scenario.vnfs, scenario.datacenters
         rows = [[slots[t], vnfs[m], sites[i], float(costs[t, m, i])] for t, m, i in changes]
-        tables["run_costs"] = COLUMNS["run_costs"], rows
+        tables["run_costs"] = rules.COLUMNS["run_costs"], rows
     return tables
 
 
@@ -140,13 +129,10 @@ def _labelled(labels: Sequence[Any], values: Array) -> Iterable[list[Any]]:
 
 
 def _settings_file(scenario: Scenario, ignored: list[str]) -> str:
-    lines = [
-        _pair("format", FORMAT),
-        _pair("name", scenario.name),
-        _pair("charge_endpoints", scenario.charge_endpoints),
-        _pair("charge_removal", scenario.charge_removal),
-        *([_pair("ignore", ignored)] if ignored else []),
-    ]
+    lines = [_pair("format", FORMAT), _pair("name", scenario.name)]
+    lines += [_pair(key, getattr(scenario, key)) for key in ("charge_endpoints", "charge_removal")]
+    if ignored:
+        lines.append(_pair("ignore", ignored))
     if scenario.settings:
         lines += ["", "[settings]", *(_pair(*item) for item in scenario.settings.items())]
     return "\n".join(lines) + "\n"

@@ -6,7 +6,6 @@ import pytest
 from published_samples import PUBLISHED, RATES, costs, delay, rates, shape, triangle
 
 from nfvpyomo import read_result
-from nfvpyomo.cli import main
 from nfvpyomo.scenario import read_scenario
 
 PATHS = "--delay paths --flows 2 --slots 2 --topology"
@@ -40,20 +39,19 @@ CASES = {
 
 
 @pytest.fixture
-def command(capsys, monkeypatch):
+def in_case(command, monkeypatch):
     def call(case, arguments, out):
         monkeypatch.chdir(PUBLISHED / case)
-        with pytest.raises(SystemExit) as stop:
-            main([*arguments.split(), "--out", str(out)])
-        return SimpleNamespace(returncode=stop.value.code, stderr=capsys.readouterr().err)
+        status, _, stderr = command(*arguments.split(), "--out", out)
+        return SimpleNamespace(returncode=status, stderr=stderr)
 
     return call
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_a_generated_scenario_holds_the_files_values(command, tmp_path, case):
+def test_a_generated_scenario_holds_the_files_values(in_case, tmp_path, case):
     arguments, measure, expected = CASES[case]
-    finished = command(case, f"generate {arguments}", tmp_path)
+    finished = in_case(case, f"generate {arguments}", tmp_path)
     assert finished.returncode == 0, finished.stderr
     assert measure(read_scenario(tmp_path)) == expected
     for name in arguments.split():
@@ -62,8 +60,8 @@ def test_a_generated_scenario_holds_the_files_values(command, tmp_path, case):
     assert len(lines) == len(set(lines))
 
 
-def test_a_choice_among_columns_is_left_to_the_user(command, tmp_path):
-    finished = command("load-with-units", f"generate {LOAD}", tmp_path)
+def test_a_choice_among_columns_is_left_to_the_user(in_case, tmp_path):
+    finished = in_case("load-with-units", f"generate {LOAD}", tmp_path)
     assert finished.returncode == 2
     assert "'inbound', 'errors'. Choose the load with --trace-column" in finished.stderr
 
@@ -72,24 +70,24 @@ def test_a_choice_among_columns_is_left_to_the_user(command, tmp_path):
     ("case", "total", "note"),
     [("vnf-near-name", 3, "it is read as 'firewall'"), ("clock-skew", 12, "up to 2 s off")],
 )
-def test_a_scenario_costs_what_its_author_meant(command, tmp_path, case, total, note):
-    finished = command(case, "run mine --algorithm offline", tmp_path)
+def test_a_scenario_costs_what_its_author_meant(in_case, tmp_path, case, total, note):
+    finished = in_case(case, "run mine --algorithm offline", tmp_path)
     assert note in finished.stderr
     assert read_result(tmp_path).total_cost == pytest.approx(total)
 
 
-def test_the_account_names_columns_unit_rows_and_what_is_left_out(command, tmp_path):
+def test_the_account_names_columns_unit_rows_and_what_is_left_out(in_case, tmp_path):
     (tmp_path / "rates.csv").write_text("time,src,dst,Gbps,probe\n2025-03-03,Oslo,Riga,2,west\n")
     arguments = f"generate --topology net.csv --trace {tmp_path / 'rates.csv'}"
     assert (
         "1 row; time from 'time', source from 'src', destination from 'dst', rate from 'Gbps'; "
         "1 pair; in Gbps. Columns left out: 'probe'."
-    ) in command("long-rates", arguments, tmp_path / "out").stderr
+    ) in in_case("long-rates", arguments, tmp_path / "out").stderr
 
 
-def test_progress_through_many_files_is_shown(command, tmp_path):
+def test_progress_through_many_files_is_shown(in_case, tmp_path):
     matrix = "?SNDlib native format\nDEMANDS (\n d ( Oslo Riga ) 1 5 UNLIMITED\n)\n"
     for minute in range(600):
         (tmp_path / f"20250303-{minute // 60:02}{minute % 60:02}.txt").write_text(matrix)
     arguments = f"generate --topology net.csv --trace {tmp_path}"
-    assert "83%, 500 files" in command("long-rates", arguments, tmp_path / "out").stderr
+    assert "83%, 500 files" in in_case("long-rates", arguments, tmp_path / "out").stderr
