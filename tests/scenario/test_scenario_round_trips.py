@@ -92,6 +92,7 @@ def test_writing_and_reading_changes_nothing(tmp_path):
         assert scenario_hash(again) == scenario_hash(scenario)
 
 
+@pytest.mark.slow
 def test_a_damaged_folder_gives_a_scenario_or_names_the_file(tmp_path):
     folder = copy_of_clean(tmp_path)
     outcomes = outcomes_of_damage(sorted(folder.iterdir()), lambda: read_scenario(folder), 300)

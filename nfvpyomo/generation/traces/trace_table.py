@@ -1,7 +1,7 @@
 """A trace in a table: rates by row or by column, a load curve, or a log of events."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -78,20 +78,20 @@ def _without_unit(header: str, nodes: Nodes) -> tuple[str, Unit | None]:
 
 def _pair_columns(table: Published, nodes: Nodes) -> list[int]:
     """The two columns of nodes, or the one of pairs. There are none in a table of another form."""
-
-    def mostly(column: int, fits: Callable[[str], bool]) -> bool:
-        sample = set(table.columns[column][:1000])
-        return 2 * sum(fits(as_name(cell)) for cell in sample) > len(sample)
-
     text = [column for column in table.others if not table.holds_numbers(column)]
+    samples = {c: set(map(as_name, set(table.columns[c][:1000]))) for c in table.others}
     likely = (column for column in table.others if column in text or len(table.header[column]) < 3)
-    holding = [c for c in likely if mostly(c, lambda name: nodes.find(name) is not None)]
+    found = {column: [nodes.find(name) for name in samples[column]] for column in likely}
+    holding = [column for column in found if 2 * found[column].count(None) < len(found[column])]
     if ends := table.find_ends(holding, guess_among=text):
         return ends
-    ends = [c for c in text if not table.holds_remarks(c) and mostly(c, nodes.looks_like_a_pair)]
-    for column in ends[:1]:
-        table.take_text("pair", column)
-    return ends[:1]
+    for column in (column for column in text if not table.holds_remarks(column)):
+        pairs = sum(map(nodes.looks_like_a_pair, sample := samples[column]))
+        # In a full column one pair is enough, so that the others' unknown nodes are reported.
+        if pairs > (len(sample) / 2 if "" in sample else 0):
+            table.take_text("pair", column)
+            return [column]
+    return []
 
 
 def _by_row(table: Published, when: TimeColumns, ends: Distinct, nodes: Nodes) -> Measurements:

@@ -233,6 +233,10 @@ def test_a_pair_seen_only_in_the_second_pass_of_an_hour(draw):
             "date,time,src,dst,rate\n2025-03-03,01:00,Oslo,Riga,1\n2025-03-03,,Oslo,Riga,1",
             "row 3, column 'time': is empty",
         ),
+        (
+            on_day("time,od,rate", "00:00,Rom-Riga,1", "00:00,Oslo-Riga,2", "00:00,Rom-Bern,3"),
+            "row 2, column 'od': is not 'source->destination'",
+        ),
         (on_day(LONG, "00:00,,Riga,1"), "row 2, column 'source': is empty"),
         (on_day(LONG, "00:00,Oslo,Riga,-1"), "row 2, column 'rate': must be a finite number"),
         (on_day(LONG, "00:00,Oslo,Riga,5 pps"), "'pps' is not clearly a unit of rate"),
