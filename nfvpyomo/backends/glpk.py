@@ -156,8 +156,8 @@ def with_totals(program: Program) -> Program:
     """
     matrix = program.matrix
     only_integers = (abs(matrix) @ ~program.integer == 0) & (np.diff(matrix.indptr) > 1)
-    entries = np.split(matrix.data, matrix.indptr[1:-1])
-    rows = [row for row in np.flatnonzero(only_integers) if np.ptp(entries[row]) == 0]
+    data, starts = matrix.data, matrix.indptr
+    rows = [r for r in np.flatnonzero(only_integers) if not np.ptp(data[starts[r] : starts[r + 1]])]
     if not rows:
         return program
     members, zeros = (matrix[rows] != 0).astype(float), np.zeros(len(rows))

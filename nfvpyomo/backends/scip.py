@@ -85,17 +85,16 @@ class Scip(base.Backend):
                 raise
             except Exception as error:  # pyscipopt raises nothing narrower
                 return Solution(FAILED, str(error), seconds=perf_counter() - called)
-        seconds, status, bound = perf_counter() - started, model.getStatus(), model.getDualbound()
+        seconds, status = perf_counter() - started, model.getStatus()
         if status == "userinterrupt":
             raise KeyboardInterrupt
+        bound = model.getDualbound() if abs(model.getDualbound()) < _INFINITY else -np.inf
         ending = _ENDINGS.get(status, STOPPED if status.endswith("limit") else FAILED)
         message = status.replace("inforunbd", "infeasible or unbounded")
         best = model.getBestSol() if model.getNSols() else None
         values = None if best is None else np.array([model.getSolVal(best, x) for x in columns])
         return replace(
-            conclude(
-                program, ending, message, values, bound=bound if abs(bound) < _INFINITY else -np.inf
-            ),
+            conclude(program, ending, message, values, bound=bound),
             seconds=seconds,
             iterations=model.getNLPIterations(),
             nodes=None if program.kind == "LP" else model.getNTotalNodes(),

@@ -109,7 +109,8 @@ def test_infeasible(name):
     case = program([1, 1], [(3, [1, 1], INF), (-INF, [1, 2], 2)])
     solver = opened(name)
     assert solver.solve(case, Limits()).outcome is Outcome.INFEASIBLE
-    assert solver.solve(program([1], [], [(2, 1)]), Limits()).outcome is Outcome.INFEASIBLE
+    for plainly in (program([1], [], [(2, 1)]), program([1], [(0, [1], 1), (1, [0], 2)])):
+        assert solver.solve(plainly, Limits()).outcome is Outcome.INFEASIBLE
     assert solver.solve(MIXED, Limits()).objective == pytest.approx(-4, abs=1e-6)
 
 

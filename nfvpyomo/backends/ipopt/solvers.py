@@ -27,13 +27,14 @@ from nfvpyomo.errors import InputError
 
 ACCURACY: dict[str, Any] = {
     "bound_relax_factor": 0.0,  # the default lets shares go below 0, and the objective with them
-    "tol": 1e-9,
+    "tol": 1e-9,  # its duals price routes, so they must be finer than the gap of that search
     "compl_inf_tol": 1e-10,  # counts within 1e-6 of a whole number must not be barrier noise
-    "constr_viol_tol": 1e-8,
+    "constr_viol_tol": 1e-8,  # well within what a plan is checked to
 }
 _ACCEPTABLE = ("acceptable_tol", "acceptable_constr_viol_tol", "acceptable_compl_inf_tol")
 _SETTINGS = ACCURACY | dict.fromkeys(_ACCEPTABLE, 1e-7)  # still finer than a plan is checked
 _SETTINGS |= {"mu_strategy": "adaptive", "mu_min": 1e-12, "max_iter": 500}
+# A second try asks for less accuracy, and takes the slower, surer way to lower the barrier.
 _CAREFUL_SETTINGS = {
     "mu_strategy": "monotone",
     "max_iter": 3000,

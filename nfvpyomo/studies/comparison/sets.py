@@ -93,49 +93,52 @@ def read_set(file: Path) -> InstanceSet:
 
 def record_quick(scenario: Scenario, options: Options, progress: Progress) -> Iterator[Case]:
     """The NLP and the redirect LP of COA's first slots, then P_f and P there."""
-    tape = _Tape(scenario.first(min(scenario.slots, _QUICK_SLOTS)), options)
-    slots, routes = tape.scenario.slots, list[Route]()
-    for slot, used in enumerate(tape.run_coa(), 1):
+    recording = _Recording(scenario.first(min(scenario.slots, _QUICK_SLOTS)), options)
+    slots, routes = recording.scenario.slots, list[Route]()
+    for slot, used in enumerate(recording.run_coa(), 1):
         routes += used
-        last_solves = (tape.cold(tape.paths[name], tape.steps[name][-1]) for name in tape.steps)
-        yield from (case for case in last_solves if slot in case.slots)
+        for name, steps in recording.steps.items():
+            if slot in (case := recording.cold(recording.latest[name], steps[-1])).slots:
+                yield case
         progress(slot / slots, f"slot {slot}/{slots}")
-    yield from map(tape.warm, list(tape.steps))
+    yield from map(recording.warm, list(recording.steps))
     for problem, horizons in _QUICK_HORIZONS.items():
         for horizon in sorted({min(horizon, slots) for horizon in horizons}):
             small = full_size(scenario, horizon) <= sizes.SMALL
-            yield tape.posed(_OFFLINE[problem], tape.window(horizon), routes, full=small)
+            yield recording.unsolved(_OFFLINE[problem], recording.window(horizon), routes, small)
 
 
 def _record_entry(
     scenario: Scenario, options: Options, entry: _Entry, progress: Progress
 ) -> Iterator[Case]:
     """Cold, it has the full index sets, and so owes nothing to the routes that a run finds."""
-    progress(0.0, problem := entry.problem)
-    tape = _Tape(scenario, options)
-    window = tape.window(scenario.slots)
+    recording, problem, cold = _Recording(scenario, options), entry.problem, entry.start == "cold"
+    window = recording.window(scenario.slots)
+    progress(0.0, problem)
     if problem not in _OFFLINE:
-        list(tape.run_coa(rounded=problem == "redirect"))
-        last = tape.paths[problem].compact
-        yield tape.posed(last.problem, last.window) if entry.start == "cold" else tape.warm(problem)
-    elif entry.start == "cold":
-        yield tape.posed(_OFFLINE[problem], window)
+        list(recording.run_coa(rounded=problem == "redirect"))
+        last = recording.latest[problem].compact
+        yield recording.unsolved(last.problem, last.window) if cold else recording.warm(problem)
+    elif cold:
+        yield recording.unsolved(_OFFLINE[problem], window)
     elif problem == "P":
-        list(map(Player.on_scenario(tape, "dive").step, window.observations))
-        yield tape.warm(problem)
+        dive = Player.on_scenario(recording, "dive")
+        for seen in window.observations:
+            dive.step(seen)
+        yield recording.warm(problem)
     else:
-        (path := tape.problem_solver(OFFLINE_LP)).pose(window)
-        path.solve()
-        yield tape.warm(problem)
+        (posed := recording.problem_solver(OFFLINE_LP)).pose(window)
+        posed.solve()
+        yield recording.warm(problem)
 
 
-class _Tape(Context):
+class _Recording(Context):
     """Keeps every program that is solved to optimality, for each of the four problems."""
 
     def __init__(self, scenario: Scenario, options: Options) -> None:
         super().__init__(scenario, options)
         self.steps: dict[str, list[Step]] = defaultdict(list)
-        self.paths: dict[str, ProblemSolver] = {}  # what solved the latest of them
+        self.latest: dict[str, ProblemSolver] = {}  # what solved the latest of them
 
     def problem_solver(self, problem: Problem, nonlinear: bool = False) -> ProblemSolver:
         if problem.name not in _NAMES:
@@ -143,13 +146,13 @@ class _Tape(Context):
         name = _NAMES[problem.name]
 
         def keep(program: Program, limits: Limits, afresh: bool) -> None:
-            self.steps[name].append(Step(program, path.money, afresh, limits))
-            self.paths[name] = path
+            self.steps[name].append(Step(program, posed.money, afresh, limits))
+            self.latest[name] = posed
 
         linear = _Recorder(self.solver, keep)
         solver = _Recorder(self.nlp_solver, keep) if nonlinear else linear
-        path = ProblemSolver(self.formulation, problem, solver, linear)
-        return path
+        posed = ProblemSolver(self.formulation, problem, solver, linear)
+        return posed
 
     def window(self, slots: int) -> Window:
         return Window(tuple(map(self.scenario.observe, range(1, slots + 1))))
@@ -162,15 +165,15 @@ class _Tape(Context):
             relaxed = player.beside("orfa", seen.slot)._details.decision if rounded else decision
             yield routes_of(relaxed, decision)
 
-    def posed(
+    def unsolved(
         self, problem: Problem, window: Window, routes: Iterable[Route] = (), full: bool = True
     ) -> Case:
-        path = super().problem_solver(problem)
-        path.pose(window, routes, full=full)
-        return self.cold(path, Step(path.program(), path.money))
+        posed = super().problem_solver(problem)
+        posed.pose(window, routes, full=full)
+        return self.cold(posed, Step(posed.program(), posed.money))
 
-    def cold(self, path: ProblemSolver, step: Step) -> Case:
-        compact, slots = path.compact, path.compact.data.slots
+    def cold(self, posed: ProblemSolver, step: Step) -> Case:
+        compact, slots = posed.compact, posed.compact.data.slots
         return Case(
             self.scenario.name,
             _NAMES[compact.problem.name],
@@ -184,8 +187,8 @@ class _Tape(Context):
         """An LP that only looks for a first feasible point is not the NLP solver's to solve."""
         last = self.steps[problem][-1]
         steps = tuple(s for s in self.steps[problem] if s.solver_class == last.solver_class)
-        slots = range(1, self.scenario.slots + 1)
-        return replace(self.cold(self.paths[problem], last), slots=slots, steps=steps, start="warm")
+        case, slots = self.cold(self.latest[problem], last), range(1, self.scenario.slots + 1)
+        return replace(case, slots=slots, steps=steps, start="warm")
 
 
 class _Recorder(Solver):

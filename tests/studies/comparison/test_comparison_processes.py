@@ -1,4 +1,5 @@
 import multiprocessing
+import pickle
 import sys
 
 import psutil
@@ -52,6 +53,13 @@ def test_every_repeat_is_cold_and_nothing_reaches_standard_output(capfd):
     assert all(row["least_seconds"] <= row["seconds"] <= row["most_seconds"] for row in rows)
     printed = capfd.readouterr()
     assert printed.out == "" and printed.err.count("noise from a library") == 3
+
+
+def test_what_the_recording_compiled_spares_a_solver_no_work():
+    program = case("NLP").last.program
+    program.evaluate(program.upper)
+    assert "function" in vars(program.nonlinear.terms)
+    assert "function" not in vars(pickle.loads(pickle.dumps(program)).nonlinear.terms)
 
 
 def test_a_sequence_keeps_the_solver_between_the_resets_of_its_run():
