@@ -89,11 +89,9 @@ class Options:
 
     def recorded(self) -> dict[str, Any]:
         """The options that bear on a result. Model files are recorded by their hashes."""
-        kept = {
-            name: given for name, given in vars(self).items() if name not in ("models", "verbose")
-        }
-        # Left out at their defaults, so that runs that were stored without them keep their keys.
-        kept = {name: x for name, x in kept.items() if name not in _NEWER or x}
+        # The newer ones are left out at their defaults, so that stored runs keep their keys.
+        left_out = {"models", "verbose", *(name for name in _NEWER if not getattr(self, name))}
+        kept = {name: given for name, given in vars(self).items() if name not in left_out}
         if not isinstance(self.forecast, str | PathLike | None):
             kept["forecast"] = "given in Python"
         return json.loads(json.dumps(kept, default=_plain))

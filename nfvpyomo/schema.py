@@ -85,7 +85,7 @@ def examine(
 
     An unknown name is called a `noun`, and gets `advice`, and the nearest name or all of them.
     """
-    known, any_name = _keywords(schema)
+    known, any_name = parameters_of(schema)
     good, faults = {}, []
     for name, value in given.items():
         if name in known:
@@ -178,7 +178,7 @@ def _annotation(shape: Any) -> Any:
     return create_model("Shape", __config__=config, **keys)
 
 
-def _keywords(schema: Callable[..., Any]) -> tuple[dict[str, Parameter], bool]:
+def parameters_of(schema: Callable[..., Any]) -> tuple[dict[str, Parameter], bool]:
     """The parameters that can be named, and whether there is a `**kwargs`."""
     try:
         parameters = signature(schema, eval_str=True).parameters.values()

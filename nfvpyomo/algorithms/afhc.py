@@ -7,7 +7,7 @@ from nfvpyomo import InfeasibleError, Plan, Slot
 
 Counts = dict[tuple[str, str], float]
 
-_ROOM = 1 + 1e-9  # for round-off in a mean that is just enough
+_MARGIN = 1 + 1e-9  # for round-off in a mean that is just enough
 
 
 class Afhc:
@@ -39,10 +39,10 @@ class Afhc:
         """The method takes its window as known. A forecast can fall short, so counts may rise."""
         spare = {vnf: -rate for vnf, rate in slot.demand.items()}
         for (vnf, site), count in mean.items():
-            spare[vnf] += count * _ROOM * slot.capacity[vnf, site]
+            spare[vnf] += count * _MARGIN * slot.capacity[vnf, site]
         self.topped_up += min(spare.values()) < 0
         slot.remark(topped_up_slots=self.topped_up)
-        enough = {(v, i): count * _ROOM for (v, i), count in mean.items() if spare[v] >= 0}
+        enough = {(v, i): count * _MARGIN for (v, i), count in mean.items() if spare[v] >= 0}
         for at_most in (enough, None):
             with suppress(InfeasibleError):
                 return slot.solve(at_least=mean, at_most=at_most)

@@ -9,7 +9,7 @@ from typing import Any
 
 from nfvpyomo import Plan, Slot, SolverError
 
-_ROOM = 1 + 1e-9  # for round-off where a launch costs a whole number of slots
+_MARGIN = 1 + 1e-9  # for round-off where a launch costs a whole number of slots
 
 
 class BreakEven:
@@ -42,7 +42,7 @@ class BreakEven:
         """In slots. A random factor has the density eˣ/(e − 1) on [0, 1]."""
         factor = log(1 + (e - 1) * slot.random.random()) if self.randomized else 1.0
         launch, rent = slot.deploy_costs[offer], slot.run_costs[offer]
-        return floor(factor * launch / rent * _ROOM) if rent > 0 else inf
+        return floor(factor * launch / rent * _MARGIN) if rent > 0 else inf
 
     def state(self) -> Any:
         return self.stops

@@ -12,7 +12,7 @@ import numpy as np
 
 from nfvpyomo import Flow, Plan, Slot
 
-_ROOM = 1 + 1e-12  # for round-off in a load that just fills its instances
+_MARGIN = 1 + 1e-12  # for round-off in a load that just fills its instances
 
 
 class Greedy:
@@ -64,4 +64,4 @@ def _price(slot: Slot, offer: Any, load: dict[Any, float], rate: float) -> float
 
 
 def _needed(slot: Slot, offer: Any, rate: float) -> int:
-    return ceil(rate / (slot.capacity[offer] * _ROOM))
+    return ceil(rate / (slot.capacity[offer] * _MARGIN))

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from math import fsum, isclose
 
 import numpy as np
@@ -28,10 +29,8 @@ def check_in_model(result: Result, scenario: Scenario, options: Options) -> None
     unknown = ["demand", "conservation", "capacity", *result.cost_names]
     replace(result, summary=result.summary | {"not_audited": unknown}).audit(scenario)
     context = Context(scenario.first(result.summary["slots"]), options)
-    slots = range(1, context.scenario.slots + 1)
-    plan = _plan(
-        result, context.formulation.data(Window(tuple(map(context.scenario.observe, slots))))
-    )
+    window = Window(tuple(map(context.scenario.observe, range(1, context.scenario.slots + 1))))
+    plan = _plan(result, context.formulation.data(window))
     found, edits = replay(context, plan), context.formulation.edits
     facts = {"not_audited": edits.not_audited, "edited": sorted(edits.verbs)}
     replace(result, summary=result.summary | facts).audit(scenario)
@@ -65,28 +64,15 @@ def _plan(result: Result, data: Data) -> list[Decision]:
         for *index, number in result.own_tables[f"variables/{name}"][1]:
             slot = index[header.index("slot")] if "slot" in header else len(slots)
             values[min(max(slot, 1), len(slots)) - 1][name][tuple(index)] = number
-    return [
-        Decision(
-            scenario,
-            n + 1,
-            data.rates[n],
-            counts[n],
-            shares[n],
-            {},
-            gains=data.gains,
-            values=values[n],
-        )
-        for n in slots
-    ]
+    decision = partial(Decision, scenario, costs={}, gains=data.gains)
+    return [decision(n + 1, data.rates[n], counts[n], shares[n], values=values[n]) for n in slots]
 
 
 def _misrouted(result: Result, plan: list[Decision], all_served: bool) -> Iterator[str]:
     """Where whole routes don't account for routing.csv, or for a flow's rate."""
     excess = defaultdict[tuple[int, str, int, str, str], float](float)
-    for sign, rows in (
-        (1, result.tables["routing"]),
-        (-1, (x for d in plan for x in d.rows["routing"])),
-    ):
+    accounted = [row for decision in plan for row in decision.rows["routing"]]
+    for sign, rows in ((1, result.tables["routing"]), (-1, accounted)):
         for slot, flow, stage, origin, to, rate in rows:
             excess[slot, flow, stage, origin, to] += sign * rate
     for (slot, flow, stage, origin, _), rate in excess.items():

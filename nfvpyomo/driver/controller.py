@@ -13,7 +13,7 @@ from pyomo.common.gc_manager import PauseGC
 from nfvpyomo.building.edits.record import Edits
 from nfvpyomo.building.window import Past
 from nfvpyomo.driver.migration import migrated
-from nfvpyomo.driver.provenance import inputs_of, refuse_other_inputs, refuse_unread_settings
+from nfvpyomo.driver.provenance import context_for, inputs_of, refuse_other_inputs
 from nfvpyomo.errors import InfeasibleError, InputError, SolverError
 from nfvpyomo.online.context import Context
 from nfvpyomo.online.naming import parse
@@ -28,7 +28,7 @@ from nfvpyomo.results.audit import Auditor
 from nfvpyomo.results.checkpoint import reading_state, write_state
 from nfvpyomo.results.decision import Decision, rows_by_offer
 from nfvpyomo.results.result import raise_faults
-from nfvpyomo.scenario import Observation, Scenario, checked_observation, read_scenario
+from nfvpyomo.scenario import Observation, Scenario, checked_observation
 from nfvpyomo.stopwatch import timed
 
 
@@ -43,12 +43,8 @@ class Controller:
     def __init__(
         self, scenario: Scenario | str | Path, algorithm: Any = "coa", **options: Any
     ) -> None:
-        context, algorithm = (
-            Context(as_scenario(scenario), Options.of(options)),
-            Algorithm.of(algorithm),
-        )
-        refuse_unread_settings(context, [algorithm])
-        self._set_up(context, algorithm)
+        algorithm = Algorithm.of(algorithm)
+        self._set_up(context_for(scenario, Options.of(options), [algorithm]), algorithm)
 
     @classmethod
     def _on(cls, context: Context, algorithm: Algorithm) -> "Controller":
@@ -92,7 +88,7 @@ class Controller:
         seen = checked_observation(context.scenario, self.slot + 1, *given, read)
         with self._working():
             self._timeline.append(seen)
-            return self._carry_out(self._player.plan(seen.slot)._details.decision)
+            return self._carry_out(seen.slot)
 
     def _open(self, seen: Observation, look: Callable[[Slot], Any]) -> tuple[Slot, Any]:
         """The first half of a step, for a caller that decides itself. `look` reads the slot."""
@@ -106,7 +102,7 @@ class Controller:
         assert isinstance(self._player, Player)
         with self._working():
             self._player.close(slot, slot.repair(counts))
-            return self._carry_out(self._player.plan(slot.number)._details.decision)
+            return self._carry_out(slot.number)
 
     @contextmanager
     def _working(self) -> Iterator[None]:
@@ -129,8 +125,8 @@ class Controller:
                 solver.retries[known:] = [f"slot {slot}: {why}" for why in solver.retries[known:]]
         self._seconds += context.clock() - started
 
-    def _carry_out(self, decision: Decision) -> Decision:
-        seen = self._timeline.true(decision.slot)
+    def _carry_out(self, slot: int) -> Decision:
+        decision, seen = self._player.plan(slot)._details.decision, self._timeline.true(slot)
         if not self._timeline.shows_truth:
             decision = self._router.serve(seen, self._past, decision)
         # The caller gets counts of its own, which it may change.
@@ -149,6 +145,12 @@ class Controller:
             raise_faults(
                 auditor.faults(seen, previous, rows["instances"], rows["routing"], decision.costs)
             )
+
+    def _afresh(self) -> "Controller":
+        """One that stands before slot 1, as does an object or a closure that was given."""
+        if self._beginning is not None:
+            self._beginning.rewind()
+        return self._on(self._context, self._algorithm)
 
     def _remarks(self) -> dict[str, Any]:
         """Entries for the result's summary."""
@@ -187,9 +189,8 @@ class Controller:
     def __copy__(self) -> "Controller":
         algorithm = self._algorithm
         if algorithm.code is not None and self._beginning is not None:
-            algorithm = replace(
-                algorithm, code=replace(algorithm.code, target=self._beginning.twin())
-            )
+            code = replace(algorithm.code, target=self._beginning.twin())
+            algorithm = replace(algorithm, code=code)
         twin = self._on(Context(self._context.given_scenario, self._context.options), algorithm)
         twin._restore(self._state(), "the controller")
         return twin
@@ -214,22 +215,20 @@ class Controller:
             self._router.redirect.restore(memory["redirect"])
 
     def _state(self) -> dict[str, Any]:
-        context = self._context
-        return (
-            self._inputs()
-            | self._memory()
-            | {
-                "slot": self.slot,
-                "seconds": self._seconds,
-                "counts": self._past,
-                "edits": context.formulation.edits.to_json(),
-                "methods": context.formulation.methods,
-                "integer_gaps": context.formulation.gaps,
-                "reuse": context.formulation.check.to_json(),
-                "notes": context.formulation.notes,
-                "retries": context.solver.retries + context.nlp_solver.retries,
-            }
-        )
+        context, formulation = self._context, self._context.formulation
+        return {
+            **self._inputs(),
+            **self._memory(),
+            "slot": self.slot,
+            "seconds": self._seconds,
+            "counts": self._past,
+            "edits": formulation.edits.to_json(),
+            "methods": formulation.methods,
+            "integer_gaps": formulation.gaps,
+            "reuse": formulation.check.to_json(),
+            "notes": formulation.notes,
+            "retries": context.solver.retries + context.nlp_solver.retries,
+        }
 
     def _restore(self, state: dict[str, Any], source: str | Path) -> None:
         refuse_other_inputs(source, state, self._inputs())
@@ -241,23 +240,16 @@ class Controller:
         formulation.notes[:] = state["notes"]
         if "edits" in state:
             formulation.edits = Edits.from_json(state["edits"])
-            formulation.methods, formulation.gaps = (
-                dict(state["methods"]),
-                dict(state["integer_gaps"]),
-            )
+            formulation.methods = dict(state["methods"])
+            formulation.gaps = dict(state["integer_gaps"])
         if "reuse" in state:
             formulation.check.restore(state["reuse"])
         context.solver.retries[:] = state["retries"]
-        self._recall(
-            migrated(state, self._algorithm, context.scenario) if "memory" in state else state
-        )
+        is_old = "memory" in state
+        self._recall(migrated(state, self._algorithm, context.scenario) if is_old else state)
 
 
 def _names_code(name: str) -> bool:
     base, parameters = parse(name)
     own_forecast = parameters.get("forecast") not in (*FORECASTS, None)
     return base not in ALGORITHMS or "models" in parameters or own_forecast
-
-
-def as_scenario(given: Scenario | str | Path) -> Scenario:
-    return given if isinstance(given, Scenario) else read_scenario(given)

@@ -7,8 +7,7 @@ from nfvpyomo.backends.ipopt import plugin
 from nfvpyomo.building.concrete import concrete_model
 from nfvpyomo.building.instance import Instance
 from nfvpyomo.building.window import Window
-from nfvpyomo.driver.controller import as_scenario
-from nfvpyomo.driver.provenance import refuse_unread_settings
+from nfvpyomo.driver.provenance import context_for
 from nfvpyomo.errors import InputError, suggestion
 from nfvpyomo.model.problems import PROBLEMS, Problem
 from nfvpyomo.online.context import Context
@@ -42,9 +41,7 @@ def posed(
             f"there is no problem '{problem}'.{suggestion(problem, PROBLEMS)} Choose from "
             f"{', '.join(PROBLEMS)}."
         )
-    scenario = as_scenario(source)
-    context = Context(scenario if slots is None else scenario.first(slots), Options.of(options))
-    refuse_unread_settings(context)
+    context = context_for(source, Options.of(options), slots=slots)
     return context.formulation.build(_window(context, problem, slot)), PROBLEMS[problem]
 
 

@@ -1,6 +1,6 @@
 """What a run's numbers depend on, and refusing to go on where that has changed."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
 from platform import python_version
@@ -9,24 +9,49 @@ from typing import Any
 from nfvpyomo.errors import InputError, suggestion
 from nfvpyomo.online.context import Context
 from nfvpyomo.online.registry import LEAD_OPTIONS, Algorithm
+from nfvpyomo.options import Options
+from nfvpyomo.scenario import Scenario, read_scenario
 from nfvpyomo.scenario.hashing import table_hashes
 from nfvpyomo.version import __version__
+
+_KEPT = "the files that it keeps"
+_HASHES = {  # of a user's code, besides that of its file
+    "captured": "the values that function {} brings with it",
+    "bytecode": "the code of function {}",
+    "modules": "the modules that file {} imports",
+}
+
+
+def context_for(
+    source: Scenario | str | Path,
+    options: Options,
+    algorithms: Sequence[Algorithm] = (),
+    slots: int | None = None,
+) -> Context:
+    """For a scenario's first slots. Each setting must have a model file that reads it."""
+    scenario = source if isinstance(source, Scenario) else read_scenario(source)
+    context = Context(scenario if slots is None else scenario.first(slots), options)
+    # A user's own algorithm may read any setting in any slot.
+    if options.settings and not any(algorithm.code for algorithm in algorithms):
+        for algorithm in (algorithm for algorithm in algorithms if algorithm.models):
+            context.extended(algorithm.models, "proof")  # which takes note of what they read
+        read = context.formulation.settings_read
+        for name in sorted(options.settings.keys() - read):
+            raise InputError(f"no model file reads the setting '{name}'.{suggestion(name, read)}")
+    return context
 
 
 def inputs_of(context: Context) -> dict[str, Any]:
     forecast, solver, nlp_solver = context.own_forecast, context.solver, context.nlp_solver
-    own = {} if forecast is None else {"own_forecast": forecast.describe()}
-    return (
-        own
-        | table_hashes(context.formulation.tables_read)
-        | {
-            "seed": context.options.seed,
-            "options": context.options.recorded(),
-            "scenario_hash": context.scenario_hash,
-            "models": [file.describe() for file in context.formulation.files],
-            "solvers": {"solver": solver.describe(), "nlp_solver": nlp_solver.describe()},
-        }
-    )
+    return {
+        **({} if forecast is None else {"own_forecast": forecast.describe()}),
+        **table_hashes(context.formulation.tables_read),
+        "seed": context.options.seed,
+        "options": context.options.recorded(),
+        "scenario_hash": context.scenario_hash,
+        "models": [file.describe() for file in context.formulation.files],
+        "solvers": {"solver": solver.describe(), "nlp_solver": nlp_solver.describe()},
+    }
 
 
 def provenance(context: Context) -> dict[str, Any]:
@@ -48,25 +73,16 @@ def provenance(context: Context) -> dict[str, Any]:
     }
 
 
-def refuse_unread_settings(context: Context, algorithms: Iterable[Algorithm] = ()) -> None:
-    """Unless one of these algorithms is a user's own, which may read any setting in any slot."""
-    algorithms = list(algorithms)
-    if not context.options.settings or any(algorithm.code for algorithm in algorithms):
-        return
-    for algorithm in (algorithm for algorithm in algorithms if algorithm.models):
-        context.extended(algorithm.models, "proof")  # which takes note of what they read
-    read = context.formulation.settings_read
-    for name in sorted(context.options.settings.keys() - read):
-        raise InputError(f"no model file reads the setting '{name}'.{suggestion(name, read)}")
-
-
 def refuse_other_inputs(source: str | Path, then: dict[str, Any], now: dict[str, Any]) -> None:
     """Files may have moved and solvers been upgraded, but their content and options must stand.
 
     What an earlier release did not store is not compared.
     """
-    current = _essentials(now)
-    changed = [what for what, was in _essentials(then).items() if current.get(what, was) != was]
+    before, current = _essentials(then), _essentials(now)
+    changed = [what for what, was in before.items() if current.get(what, was) != was]
+    if _KEPT in changed:  # a run's folder knows each module and data file by name
+        files = now["kept"]["sha256"].items()
+        changed += [Path(name).name for name, sha256 in files if sha256 not in before[_KEPT]]
     if changed:
         raise InputError(
             f"{source}: can't go on from here, because these have changed: {', '.join(changed)}. "
@@ -78,32 +94,20 @@ def _essentials(inputs: dict[str, Any]) -> dict[str, Any]:
     own, forecast = inputs.get("algorithm_file", {}), inputs.get("own_forecast", {})
     models, private = inputs.get("models", ()), inputs.get("algorithm_models", ())
     options = dict.fromkeys(LEAD_OPTIONS, 0) | inputs.get("options", {})
-    parts = {
-        "captured": "the values that function {} brings with it",
-        "bytecode": "the code of function {}",
-        "modules": "the modules that file {} imports",
+    found = {
+        wording.format(number): file[part]
+        for number, file in enumerate([*models, own, forecast, *private], 1)
+        for part, wording in _HASHES.items()
+        if part in file
     }
-    kept = inputs.get("kept", {}).get("sha256")
-    files = {} if kept is None else {"the files that it keeps": sorted(kept.values())}
-    return (
-        files
-        | {
-            wording.format(n): file[part]
-            for n, file in enumerate([*models, own, forecast, *private], 1)
-            for part, wording in parts.items()
-            if part in file
-        }
-        | {
-            "the scenario or its number of slots": inputs.get("scenario_hash"),
-            "the algorithm": (
-                inputs["algorithm"],
-                own.get("sha256"),
-                [x["sha256"] for x in private],
-            ),
-            "the forecast": [forecast.get(key) for key in ("sha256", "captured")],
-            "the tables that model files read": inputs.get("table_hashes"),
-            "the model files": [model["sha256"] for model in models],
-            "the solvers' profiles": [s["options"] for s in inputs.get("solvers", {}).values()],
-            **{f"option {name}": given for name, given in options.items()},
-        }
-    )
+    if "sha256" in inputs.get("kept", ()):
+        found[_KEPT] = sorted(inputs["kept"]["sha256"].values())
+    return found | {
+        "the scenario or its number of slots": inputs.get("scenario_hash"),
+        "the algorithm": [inputs["algorithm"], *(x.get("sha256") for x in (own, *private))],
+        "the forecast": [forecast.get(key) for key in ("sha256", "captured")],
+        "the tables that model files read": inputs.get("table_hashes"),
+        "the model files": [model["sha256"] for model in models],
+        "the solvers' profiles": [s["options"] for s in inputs.get("solvers", {}).values()],
+        **{f"option {name}": given for name, given in options.items()},
+    }

@@ -9,8 +9,8 @@ from pyomo.common.gc_manager import PauseGC
 
 from nfvpyomo.building.reuse import StartAgain
 from nfvpyomo.column_generation.runner import OutOfTime
-from nfvpyomo.driver.controller import Controller, as_scenario
-from nfvpyomo.driver.provenance import provenance, refuse_other_inputs, refuse_unread_settings
+from nfvpyomo.driver.controller import Controller
+from nfvpyomo.driver.provenance import context_for, provenance, refuse_other_inputs
 from nfvpyomo.driver.sources import keep_run
 from nfvpyomo.errors import InfeasibleError, InputError, NfvError
 from nfvpyomo.files import claim_folder, write_json, writing
@@ -51,22 +51,15 @@ def run(
     saved there. `progress` is called with the share that is done and a short text. If the run
     stops early, the error's `result` holds the slots that were done.
     """
-    source = scenario
-    scenario = as_scenario(scenario)
-    context = Context(scenario if slots is None else scenario.first(slots), Options.of(options))
-    algorithm = Algorithm.of(algorithm)
-    refuse_unread_settings(context, [algorithm])
-    kept = keep_run(context, algorithm)
-    job, usual = (
-        Run(context, algorithm, progress, kept),
-        Options().recorded(),
-    )
+    algorithm, usual = Algorithm.of(algorithm), Options().recorded()
+    context = context_for(scenario, Options.of(options), [algorithm], slots)
+    job = Run(context, algorithm, progress, kept := keep_run(context, algorithm))
     for name in algorithm.unread(context.options):
         if name != "seed" and context.options.recorded().get(name) != usual.get(name):
             context.note(f"{algorithm.name} has no use for --{name.replace('_', '-')}.")
     if out is None and resume:
         raise InputError("--resume needs --out, the folder of the run to go on with.")
-    with writing(out, [source, *kept.originals]):
+    with writing(out, [scenario, *kept.originals]):
         return job.finish() if out is None else job.finish_in(Path(out), force, resume)
 
 
@@ -103,9 +96,8 @@ class Run:
             error.result = self._result(status, message=str(error))  # type: ignore[union-attr]
             raise
         if lost:
-            message = (
-                f"its counts can't carry the traffic in {lost} of {len(self.decisions)} slots."
-            )
+            where = f"{lost} of {len(self.decisions)} slots"
+            message = f"its counts can't carry the traffic in {where}."
             return self._result("infeasible", message=message)
         # A plan under another ε is one of another model, if a model file reads that.
         if self.algorithm.whole and not verdict.get("message") and self.context.shared is not None:
@@ -121,10 +113,7 @@ class Run:
             context.shared.forget()
         if checkpoint is not None:
             checkpoint.clear()
-        if self.controller is not None:
-            if self.controller._beginning is not None:
-                self.controller._beginning.rewind()
-            self.controller = Controller._on(context, self.algorithm)
+        self.controller = self.controller and self.controller._afresh()
 
     def _replay(self, controller: Controller) -> dict[str, Any]:
         """Price the plan in the whole-horizon model. Gives entries for the summary."""
@@ -150,10 +139,8 @@ class Run:
             )
         if found.violations:
             context.note(f"{name}'s plan breaks {found.violations[0]}. {advice}")
-            message = (
-                f"its plan breaks {len(found.violations)} row(s) of the whole-horizon model, so "
-                "it gets no ratio."
-            )
+            rows = f"{len(found.violations)} row(s) of the whole-horizon model"
+            message = f"its plan breaks {rows}, so it gets no ratio."
             return {"violations": found.violations, "message": message}
         if found.chosen_again:
             context.note(
@@ -215,9 +202,8 @@ class Run:
         if resume and (folder / "summary.json").exists():
             summary = read_summary(folder)
             refuse_other_inputs(folder, summary, self._result("interrupted").summary)
-            if summary["status"] not in ("interrupted", "failed") and (
-                summary.get("slots_done") == summary["slots"]
-            ):
+            stopped = summary["status"] in ("interrupted", "failed")
+            if not stopped and summary.get("slots_done") == summary["slots"]:
                 checkpoint.clear()
                 return read_result(folder)
             self._resume(checkpoint)

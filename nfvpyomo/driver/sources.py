@@ -20,6 +20,7 @@ from nfvpyomo.building.user_code import UserCode
 from nfvpyomo.errors import InputError, suggestion
 from nfvpyomo.files import digest
 from nfvpyomo.online.context import Context
+from nfvpyomo.online.forecasts.own import forecast_file
 from nfvpyomo.online.registry import Algorithm
 from nfvpyomo.options import FORECASTS, Options
 from nfvpyomo.results.kept import Kept, is_kept
@@ -41,13 +42,10 @@ class Attachment:
     def of(cls, path: Path, home: Path, companions: Iterable[Path] = ()) -> "Attachment":
         places = [_absolute(each) for each in (path, *companions)]
         root = Path(os.path.commonpath([place.parent for place in places]))
-        files = [f for p in places for f in (sorted(p.rglob("*")) if p.is_dir() else [p])]
+        found = (x for place in places for x in (place, *sorted(place.rglob("*"))))
+        files = [x for x in found if not x.is_dir()]
         try:
-            contents = {
-                file.relative_to(root).as_posix(): file.read_bytes()
-                for file in files
-                if not file.is_dir()
-            }
+            contents = {x.relative_to(root).as_posix(): x.read_bytes() for x in files}
         except OSError as error:
             hint = suggestion(path.name, (other.name for other in path.parent.glob("*.*")))
             lost = error.filename if path.exists() else path
@@ -137,27 +135,20 @@ class Sources:
         for name in (given[key] for key in algorithm.arguments if isinstance(given[key], str)):
             if os.path.isfile(self.locate(name)):  # noqa: PTH113
                 found[name] = self.data(name, Path(self.locate(name)))
-        return found | self._forecast(
-            given["forecast"] if "forecast" in algorithm.overrides else None
-        )
+        return found | self._forecast("forecast" in algorithm.overrides and given["forecast"])
 
     def _forecast(self, given: Any) -> Files:
         if not isinstance(given, str | os.PathLike) or given in FORECASTS:
             return {}
-        if not self.path(name := str(given)).is_file():
-            raise InputError(
-                f"forecast must be {', '.join(FORECASTS)} or a file, and there is no file "
-                f"'{name}'.{suggestion(name, FORECASTS)}"
-            )
+        forecast_file(self.path(name := str(given)), name)
         return {name: self.code(name, "forecast") if name.endswith(".py") else self.data(name)}
 
     def profile(self, solver: str) -> Path | None:
         if solver.lower() in BUILT_IN:
             return None
         if solver.lower().endswith(".toml") or Path(solver).name != solver:
-            return find_profile(
-                solver if self.home == Path() else str(self.path(solver).absolute())
-            )
+            elsewhere = self.home != Path()
+            return find_profile(str(self.path(solver).absolute()) if elsewhere else solver)
         named = self.home / FOLDER / f"{solver}.toml"
         return named if named.is_file() else find_profile(solver)
 
@@ -203,10 +194,8 @@ class KeptSources(Sources):
 
     def _need_trust(self, what: str) -> None:
         if not self._trusted:
-            raise InputError(
-                f"running it again would run {what}. Read what the folder "
-                "keeps, and pass --trust if it is safe."
-            )
+            advice = "Read what the folder keeps, and pass --trust if it is safe."
+            raise InputError(f"running it again would run {what}. {advice}")
 
 
 def defined(algorithms: Iterable[str], options: Options) -> dict[str, Any]:
@@ -227,9 +216,8 @@ def keep(definition: Mapping[str, Any], files: Mapping[str, Attachment]) -> Kept
 def keep_run(context: Context, algorithm: Algorithm) -> Kept:
     """For a run whose code is loaded already."""
     options, forecast = context.options, getattr(context.own_forecast, "code", None)
-    codes = list(
-        filter(None, (*context.formulation.files, forecast, algorithm.code, *algorithm.models))
-    )
+    loaded = *context.formulation.files, forecast, algorithm.code, *algorithm.models
+    codes = [code for code in loaded if code]
     sources, definition = Sources(loaded=codes), defined([algorithm.spec], options)
     unfiled = [code.label for code in codes if code.source is None]
     if unfiled or not isinstance(options.forecast, str | os.PathLike | None):
@@ -259,9 +247,7 @@ def _companions(code: UserCode) -> list[Path]:
 def _declared(file: Path, names: Mapping[str, Any]) -> list[Path]:
     given = names.get("DATA_FILES", [])
     patterns = [given] if isinstance(given, str | os.PathLike) else given
-    if not _is_list(patterns) or not all(
-        isinstance(pattern, str | os.PathLike) for pattern in patterns
-    ):
+    if not (_is_list(patterns) and all(isinstance(x, str | os.PathLike) for x in patterns)):
         raise InputError(f"{file}: DATA_FILES must be a list of paths, not {given!r}.")
     found = []
     for pattern in patterns:

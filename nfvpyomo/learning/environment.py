@@ -9,8 +9,7 @@ import gymnasium as gym
 import numpy as np
 
 from nfvpyomo.building.window import Window
-from nfvpyomo.driver.controller import as_scenario
-from nfvpyomo.driver.provenance import refuse_unread_settings
+from nfvpyomo.driver.provenance import context_for
 from nfvpyomo.driver.run import Run, run
 from nfvpyomo.errors import InfeasibleError, InputError
 from nfvpyomo.generation import generate
@@ -131,11 +130,11 @@ class ScalingEnv(gym.Env[Array, Array]):
         return Policy(model, **self._arguments)
 
     def _context_for(self, scenario: Any) -> Context:
-        context, base = Context(as_scenario(scenario), Options.of(self._options)), self._policy.base
+        base = [] if self._policy.base is None else [Algorithm.of(self._policy.base)]
+        context = context_for(scenario, Options.of(self._options), base)
         size, usual = _size(context.scenario), _size([*self._contexts, context][0].scenario)
         if size != usual:
             raise InputError(f"{context.scenario.name} has {size}, and this environment {usual}.")
-        refuse_unread_settings(context, [] if base is None else [Algorithm.of(base)])
         first = Window((context.scenario.observe(1),))
         if context.options.lead and context.formulation.instance(first).edits.keeps_demand:
             raise InputError(
@@ -181,9 +180,8 @@ def _by_steps(observation: Array) -> Array:
 
 
 def _size(scenario: Scenario) -> str:
-    return (
-        f"{len(scenario.vnfs)} VNFs, {len(scenario.offers)} offers and {len(scenario.flows)} flows"
-    )
+    vnfs, offers, flows = map(len, (scenario.vnfs, scenario.offers, scenario.flows))
+    return f"{vnfs} VNFs, {offers} offers and {flows} flows"
 
 
 gym.register(ID, f"{__name__}:ScalingEnv")

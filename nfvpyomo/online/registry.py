@@ -7,7 +7,7 @@ only when it is needed, so that `--help` starts quickly.
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from inspect import Parameter, getattr_static, signature
+from inspect import Parameter, getattr_static
 from numbers import Real
 from os import PathLike
 from pathlib import Path
@@ -18,13 +18,14 @@ from nfvpyomo.building.user_code import UserCode, blaming
 from nfvpyomo.errors import InputError, suggestion
 from nfvpyomo.online.naming import parse, points, written
 from nfvpyomo.options import Options
-from nfvpyomo.schema import checked
+from nfvpyomo.schema import checked, parameters_of
 
 Locate = Callable[[str], str]  # from a path as it was given to where that file is now
 
 FORECAST_OPTIONS = ("forecast", "forecast_noise", "period")
 LEAD_OPTIONS = ("lead", "headroom")
-_KINDS = {
+_ONLINE_OPTIONS = ("seed", "epsilon", *LEAD_OPTIONS, *FORECAST_OPTIONS)  # any can be given these
+_WRAPPERS = {
     "rounding": Literal["dependent", "up", "nearest", "none"],
     "guard": Literal["coa", "none"],
 }
@@ -90,12 +91,11 @@ class Algorithm:
         if not given:
             return self
         parameters = {**self.parameters, **given}
-        named = {key: x for key, x in parameters.items() if key != "label" or key in self._keywords}
-        if "models" in named and "models" not in self._keywords:
-            shown = [
-                getattr(x, "__name__", None) or Path(str(x)).name for x in _all(named["models"])
-            ]
-            named["models"] = shown if shown[1:] or not shown else shown[0]
+        own = self._keywords[0]
+        named = {key: x for key, x in parameters.items() if key != "label" or key in own}
+        if "models" in named and "models" not in own:
+            shown = [getattr(x, "__name__", Path(str(x)).name) for x in _all(named["models"])]
+            named["models"] = shown[0] if len(shown) == 1 else shown
         found = replace(self, name=written(self.base, named), parameters=parameters)
         try:
             for key, value in given.items():
@@ -108,34 +108,27 @@ class Algorithm:
         return found
 
     def _with(self, key: str, value: Any, locate: Locate) -> "Algorithm":
-        keywords = self._keywords
-        options = [
-            *self.options,
-            *(("seed", "epsilon", *LEAD_OPTIONS, *FORECAST_OPTIONS) * self.online),
-        ]
-        common = ["label", *(("rounding", "guard", "models") * self.online)]
-        value = (
-            locate(value) if isinstance(value, str) and key not in ("label", "models") else value
-        )
-        if key in keywords and not (self.code is None and key in options):
-            value = _suited(keywords[key], value)
-            return replace(self, arguments={**self.arguments, key: value})
-        if key in options:
+        """A parameter is the method's own keyword, an option of a run, or one that all have."""
+        keywords, takes_any = self._keywords
+        options = [*self.options, *_ONLINE_OPTIONS * self.online]
+        common = ["label", *("rounding", "guard", "models") * self.online]
+        if isinstance(value, str) and key not in ("label", "models"):
+            value = locate(value)
+        if key in options and not (self.code and key in keywords):
             return replace(self, overrides={**self.overrides, key: value})
+        if key in keywords or (takes_any and key not in common):
+            value = _suited(keywords[key], value) if key in keywords else value
+            return replace(self, arguments={**self.arguments, key: value})
+        if key == "models" and self.online:
+            load = partial(UserCode.load, name="extend")
+            files = [UserCode.of(x) if callable(x) else load(locate(str(x))) for x in _all(value)]
+            return replace(self, models=tuple(files))
         if key not in common:
-            if any(keyword.kind is keyword.VAR_KEYWORD for keyword in keywords.values()):
-                return replace(self, arguments={**self.arguments, key: value})
             known = list(dict.fromkeys([*keywords, *common, *options]))
             hint = suggestion(key, known) or f" Choose from {', '.join(known)}."
             raise InputError(f"there is no parameter '{key}'.{hint}")
-        if key == "models":
-            files = [
-                UserCode.of(x) if callable(x) else UserCode.load(locate(str(x)), "extend")
-                for x in _all(value)
-            ]
-            return replace(self, models=tuple(files))
-        if key in _KINDS:
-            return replace(self, **{key: checked(key, value or "none", _KINDS[key])})
+        if key in _WRAPPERS:
+            return replace(self, **{key: checked(key, value or "none", _WRAPPERS[key])})
         return self
 
     @property
@@ -143,18 +136,14 @@ class Algorithm:
         return resolve_name(f"nfvpyomo.{self.entry}") if self.code is None else self.code.target
 
     @property
-    def _keywords(self) -> dict[str, Parameter]:
-        """Those of its constructor, or those that follow a function's slot."""
-        target = self.target if self.online else None
-        is_class = isinstance(target, type)
-        if target is None or (hasattr(target, "decide") and not is_class):
-            return {}
-        try:
-            found = signature(target, eval_str=True)
-        except (NameError, AttributeError):  # an annotation names what only a type checker imports
-            found = signature(target)
-        listed = list(found.parameters.values())[0 if is_class else 1 :]
-        return {x.name: x for x in listed if x.kind not in (x.POSITIONAL_ONLY, x.VAR_POSITIONAL)}
+    def _keywords(self) -> tuple[dict[str, Parameter], bool]:
+        """Those of its constructor, or that follow a function's slot, and whether it takes any."""
+        if self.online and isinstance(self.target, type):
+            return parameters_of(self.target)
+        if not self.online or hasattr(self.target, "decide"):
+            return {}, False
+        with blaming([], "it must be a function of the slot"):
+            return parameters_of(partial(self.target, None))
 
     def start(self, options: Options) -> Any:
         """The method's object or function, before its first slot."""
@@ -227,9 +216,8 @@ class Algorithm:
         # With a lead, all algorithms are shown the same forecast, or they could not be compared.
         forecast = "seasonal" if options.lead else self.outlook[0]
         usual = {"forecast": forecast, "lookahead": self.outlook[1]}
-        return {
-            name: default for name, default in usual.items() if getattr(options, name) is None
-        } | dict(self.overrides)
+        unset = {name: x for name, x in usual.items() if getattr(options, name) is None}
+        return {**unset, **self.overrides}
 
     def describe(self, options: Options) -> dict[str, Any]:
         """Entries for the result's summary."""
@@ -287,6 +275,8 @@ _AHEAD, _LIMITS = ("lookahead", *FORECAST_OPTIONS), ("time_limit", "gap")
 _ORFA = Algorithm("orfa", "algorithms.orfa:Orfa", fractional=True, by_default=True, look=3)
 _DIVE = Algorithm("dive", "algorithms.dive:Dive", look=5)
 _looking_ahead = partial(Algorithm, options=_AHEAD)
+_averaging = partial(_looking_ahead, fractional=True, rounding="dependent")
+_seasonal = partial(_looking_ahead, outlook=("seasonal", None))
 _offline = partial(Algorithm, online=False, options=_LIMITS)
 
 ALGORITHMS = {
@@ -299,21 +289,13 @@ ALGORITHMS = {
         _DIVE,
         replace(_DIVE, name="guarded", guard="coa", by_default=True, look=0),
         _looking_ahead("rhc", "algorithms.rhc:Rhc", look=6),
-        _looking_ahead(
-            "afhc", "algorithms.afhc:Afhc", fractional=True, rounding="dependent", look=8
-        ),
-        _looking_ahead(
-            "predictive",
-            "algorithms.predictive:Predictive",
-            guard="coa",
-            look=9,
-            outlook=("seasonal", None),
-        ),
+        _averaging("afhc", "algorithms.afhc:Afhc", look=8),
+        _seasonal("predictive", "algorithms.predictive:Predictive", guard="coa", look=9),
         Algorithm("myopic", "algorithms.myopic:Myopic", look=10),
         Algorithm("greedy", "algorithms.greedy:Greedy", look=11),
         Algorithm("hpa", "algorithms.hpa:Hpa", look=12),
         Algorithm("break-even", "algorithms.break_even:BreakEven", options=("seed",), look=13),
-        _looking_ahead("rla", "algorithms.rla:Rla", fractional=True, rounding="dependent", look=14),
+        _averaging("rla", "algorithms.rla:Rla", look=14),
         _offline("static", "offline.static:solve", bound="static_bound", look=15),
         _offline("offline", "offline.solve:whole"),
         _offline("offline-lp", "offline.solve:fractional", fractional=True),

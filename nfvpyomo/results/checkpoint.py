@@ -15,7 +15,7 @@ from nfvpyomo.results.decision import Decision, Values, values_from_json, values
 from nfvpyomo.scenario.data import Scenario
 
 FORMAT = 1
-_ENDS_IN = "past ends in"  # the slot whose file has its last piece, and which piece that is
+_SAVED_IN = "saved in"  # for each earlier slot: the slot whose file has its values, and where
 
 
 @dataclass(frozen=True)
@@ -43,20 +43,14 @@ def _as_text(state: dict[str, Any], to_json: Callable[[Any], Any]) -> str:
 
 
 def _with_pasts(stored: Any, pasts_of: Callable[[int], list[Any]]) -> Any:
-    """Put each past back together from its pieces, each of which names the one before it."""
+    """With the values that it refers to, from the slots' files."""
     if isinstance(stored, list):
         return [_with_pasts(part, pasts_of) for part in stored]
     if not isinstance(stored, dict):
         return stored
-    if list(stored) != [_ENDS_IN]:
-        return {key: _with_pasts(part, pasts_of) for key, part in stored.items()}
-    pieces, place = list[Any](), stored[_ENDS_IN]
-    while place is not None:
-        before, piece = pasts_of(place[0])[place[1]]
-        if before is not None and before >= place:
-            raise ValueError("a past that goes in a circle")
-        place, pieces = before, [piece, *pieces]
-    return {slot: values for piece in pieces for slot, values in piece.items()}
+    if list(stored) == [_SAVED_IN]:
+        return {slot: pasts_of(file)[number] for slot, file, number in stored[_SAVED_IN]}
+    return {key: _with_pasts(part, pasts_of) for key, part in stored.items()}
 
 
 @contextmanager
@@ -82,27 +76,22 @@ class Checkpoint:
     def __init__(self, result_folder: Path) -> None:
         self.folder = result_folder / "checkpoint"
         self.controller_file = self.folder / "controller.json"
-        self._pasts: list[tuple[list[Any], Any]] = []  # those saved last, and where each ends
+        self._places: dict[int, tuple[Values, int, int]] = {}  # of the saved values, by their id
 
     def save(self, decision: Decision, controller: dict[str, Any]) -> None:
-        pieces: list[Any] = []
-        known, self._pasts = self._pasts, []
+        new: list[Any] = []
 
         def to_json(given: Any) -> Any:
-            if not isinstance(given, PastValues) or not given.by_slot:
+            if not isinstance(given, PastValues):
                 return given.to_json()
-            slots = list(given.by_slot.items())
-            starts = [x for x in known + self._pasts if slots[: len(x[0])] == x[0]]
-            start, place = max(starts, key=lambda x: len(x[0]), default=([], None))
-            if rest := dict(slots[len(start) :]):
-                pieces.append([place, PastValues(rest)])
-                place = [decision.slot, len(pieces) - 1]
-            self._pasts.append((slots, place))
-            return {_ENDS_IN: place}
+            for values in given.by_slot.values():
+                if id(values) not in self._places:
+                    self._places[id(values)] = values, decision.slot, len(new)
+                    new.append(values_to_json(values))
+            return {_SAVED_IN: [(t, *self._places[id(x)][1:]) for t, x in given.by_slot.items()]}
 
         text = _as_text(controller, to_json)
-        own = decision.to_json() | ({"pasts": pieces} if pieces else {})
-        write_state(_slot_file(self.folder, decision.slot), own)
+        write_state(_slot_file(self.folder, decision.slot), decision.to_json() | {"pasts": new})
         write_atomically(self.controller_file, text)
 
     def decisions(self, scenario: Scenario, slots: int) -> list[Decision]:
@@ -114,7 +103,7 @@ class Checkpoint:
 
     def clear(self) -> None:
         """Remove the checkpoint's own files, the controller's first, and no others."""
-        self._pasts = []
+        self._places = {}
         for pattern in ("controller.json", "slot-*.json", ".*.json.tmp"):
             for path in self.folder.glob(pattern):
                 path.unlink()

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from random import Random
 
-_SETTLED = 1e-12
+_SETTLED = 1e-12  # a probability this near 0 or 1 is there but for round-off
 
 
 def round_dependently(

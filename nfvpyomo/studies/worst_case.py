@@ -11,7 +11,7 @@ import numpy as np
 
 from nfvpyomo.drawing.plan import Plan, draw_plans
 from nfvpyomo.drawing.style import saved_figure
-from nfvpyomo.driver.provenance import refuse_unread_settings
+from nfvpyomo.driver.provenance import context_for
 from nfvpyomo.driver.run import Run
 from nfvpyomo.errors import InfeasibleError, InputError, NfvError, suggestion
 from nfvpyomo.files import write_json
@@ -58,7 +58,7 @@ class WorstCase:
     ) -> None:
         self._scenario, self._options, own = scenario, options, Algorithm.of(algorithm)
         self._pair = own, Algorithm.of(against or ("offline" if own.whole else "offline-lp"))
-        refuse_unread_settings(Context(scenario, options), list(self._pair))
+        context_for(scenario, options, self._pair)  # to refuse bad input before any work
         self._draws = ["seed" in each.reads(options) for each in self._pair]
         ranges, start = np.outer(scenario.traffic.max(axis=0), rates), scenario.traffic
         for flow, own_range in flows.items():

@@ -59,6 +59,18 @@ def test_ctrl_c_leaves_a_whole_partial_result_that_only_the_same_inputs_resume(t
     assert (slots[0], result.tables) == ("slot 4/6", nfv.run("tiny").tables)
 
 
+def test_a_refusal_to_resume_names_the_module_that_changed(tmp_path):
+    (tmp_path / "mine.py").write_text("import kept, edited\ndef extend(model): pass")
+    for name in ("kept", "edited"):
+        (tmp_path / f"{name}.py").write_text(f"NAME = '{name}'")
+    given = {"models": [tmp_path / "mine.py"], "out": tmp_path / "out"}
+    with pytest.raises(KeyboardInterrupt):
+        nfv.run("tiny", "gr", progress=interrupt_halfway, **given)
+    (tmp_path / "edited.py").write_text("NAME = 'other'")
+    with pytest.raises(nfv.InputError, match=r"keeps, edited\.py\. Give"):
+        nfv.run("tiny", "gr", resume=True, **given)
+
+
 def test_a_full_disk_loses_no_finished_slot(tmp_path, monkeypatch):
     def no_space(_):
         raise OSError(errno.ENOSPC, "No space left on device")

@@ -19,6 +19,15 @@ from nfvpyomo.scenario.tables.grid import Grid
 from nfvpyomo.scenario.tables.numbers import Exact, is_number
 
 
+def forecast_file(path: Path, given: object) -> Path:
+    if not path.is_file():
+        raise InputError(
+            f"forecast must be {', '.join(FORECASTS)} or a file, and there is no file "
+            f"'{given}'.{suggestion(str(given), FORECASTS)}"
+        )
+    return path
+
+
 class OwnForecast:
     """`given` is a file, a function, or a table with a row for each slot from 1."""
 
@@ -40,12 +49,7 @@ class OwnForecast:
                     header = ["slot", *map(protect, self._flows)]
                     grid = Grid("the table", ",", enumerate([header, *rows]))
                     self.table = read_rates(grid, scenario)
-        elif not Path(given).is_file():
-            raise InputError(
-                f"forecast must be {', '.join(FORECASTS)} or a file, and there is no file "
-                f"'{given}'.{suggestion(str(given), FORECASTS)}"
-            )
-        elif Path(given).suffix == ".py":
+        elif forecast_file(Path(given), given).suffix == ".py":
             self.code = UserCode.load(Path(given), "forecast")
         else:
             self.table = read_rates(Path(given), scenario)

@@ -9,6 +9,7 @@ import numpy as np
 from nfvpyomo.scenario.data import Array
 
 PERIODS = 3  # earlier ones that the pattern is taken from. One more is kept, to test it on
+_TINY = 1e-300  # added to a divisor that is 0 where there is no traffic, or no error
 _RECENT = 3  # slots
 _LEVEL_SLOTS, _MOST_DRIFT = 7, 2.0  # the pattern follows the level of these, up to this factor
 _TESTS = 24  # earlier slots from which each forecast is tried
@@ -39,7 +40,7 @@ def has_pattern(history: Array, period: int) -> bool:
     for known in tests:
         actual, median = history[known], np.median(history[:known], axis=0)
         tried = np.vstack([_candidates(history[:known], period, 1)[:, 0], median])
-        errors += (np.abs(tried - actual) / (tried + actual + 1e-300)).sum(axis=1)
+        errors += (np.abs(tried - actual) / (tried + actual + _TINY)).sum(axis=1)
     return len(tests) >= _FEWEST_TESTS and bool(errors[:3].min() <= _MOST_ERROR * errors[3])
 
 
@@ -50,7 +51,7 @@ def _expected(history: Array, period: int, ahead: int) -> Array:
     for known in range(now - 1, first - 1, -max(1, period // _TESTS)):
         actual = history[known : known + ahead]
         errors += np.abs(_candidates(history[:known], period, len(actual)) - actual).sum((1, 2))
-    weights = ((errors.min() + 1e-300) / (errors + 1e-300)) ** _SHARPNESS
+    weights = ((errors.min() + _TINY) / (errors + _TINY)) ** _SHARPNESS
     return np.tensordot(weights / weights.sum(), _candidates(history, period, ahead), 1)
 
 

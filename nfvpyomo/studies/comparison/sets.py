@@ -18,7 +18,7 @@ from nfvpyomo.backends.solver import Solver
 from nfvpyomo.building.routes import Route, full_size
 from nfvpyomo.building.window import Window
 from nfvpyomo.column_generation.problem_solver import ProblemSolver
-from nfvpyomo.driver.provenance import refuse_unread_settings
+from nfvpyomo.driver.provenance import context_for
 from nfvpyomo.errors import InputError
 from nfvpyomo.generation import generate
 from nfvpyomo.model.problems import OFFLINE, OFFLINE_LP, REDIRECT, REGULARIZED, TIGHTENED, Problem
@@ -84,7 +84,7 @@ def read_set(file: Path) -> InstanceSet:
             scenario = generate(name=name, **{key: getattr(entry, key) for key in _DRAWN})
             models = [file.parent / model for model in entry.models]
             options = Options(models=models, settings=entry.settings)
-            refuse_unread_settings(Context(scenario, options))
+            context_for(scenario, options)  # to refuse bad input before any work
             sources.append((name, partial(_record_entry, scenario, options, entry)))
     except InputError as error:
         raise InputError(f"{place}: {error}") from error
