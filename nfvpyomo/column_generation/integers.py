@@ -77,7 +77,7 @@ class IntegerDive:
             fractional, distances = self._nearest_first(chosen)
             if not len(fractional):
                 whole = np.rint(self.values[chosen]) + 0.0
-                self.box = self.bounded(chosen, whole, whole)
+                self.box = self._propagated(self.bounded(chosen, whole, whole))
                 return True
             firsts = np.sort(np.unique(self._groups[fractional], return_index=True)[1])
             up = self.values[fractional] % 1 >= 0.5

@@ -91,6 +91,8 @@ class RowReader:
             return number * constant, factor
         if constant.__class__ is pyomo_expr.NPV_ProductExpression:
             left, right = constant.args
+            if right.__class__ is float:  # as in rate * gain, which is most of a rule on links
+                return self._times(number * right, factor, left)
             return self._times(*self._times(number, factor, left), right)
         if constant.__class__ is pyomo_expr.NPV_NegationExpression:
             return self._times(-number, factor, constant.args[0])
