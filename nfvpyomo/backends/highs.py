@@ -92,6 +92,7 @@ class Highs(Backend):
         tuning = {
             # On a small LP it costs more than it saves. A second try goes the other way.
             "presolve": "off" if small != limits.careful else "choose",
+            "simplex_scale_strategy": 0 if small and not limits.careful else 2,  # it comes scaled
             "solver": "ipm" if interior else "choose",
             "simplex_strategy": _PRIMAL if self._carried else _DUAL,
             "run_crossover": "off" if interior else "on",
@@ -151,13 +152,15 @@ class Highs(Backend):
         if old is not None and _extends(program, old):
             self._carried = self._has_basis and _suits_primal(program, old, np.s_[len(old.cost) :])
             return self._extend(program, old)
-        basis = highs.getBasis() if self._has_basis and program.kind == "LP" else None
+        basic = highs.getBasicVariables()[1] if self._has_basis and program.kind == "LP" else None
         if not pass_model(highs, program):
             return False
-        if old is not None and basis is not None:
-            columns, known = by_id(_basic(basis.col_status), old.column_ids, program.column_ids, 0)
-            rows, _ = by_id(_basic(basis.row_status), old.row_ids, program.row_ids, 1)
-            self._set_basis(columns, rows)
+        if old is not None and basic is not None:
+            is_basic = np.zeros(sum(old.matrix.shape), dtype=int)
+            is_basic[basic] = 1  # the columns, and then the rows from the end
+            columns, rows = is_basic[: len(old.cost)], is_basic[: len(old.cost) - 1 : -1]
+            columns, known = by_id(columns, old.column_ids, program.column_ids, 0)
+            self._set_basis(columns, by_id(rows, old.row_ids, program.row_ids, 1)[0])
             self._carried = _suits_primal(program, old, ~known)
         return True
 
@@ -234,10 +237,6 @@ def pass_model(highs: Any, program: Program) -> bool:
 
 def _array(numbers: list[float]) -> Array:
     return np.fromiter(numbers, float, len(numbers))
-
-
-def _basic(statuses: list[Any]) -> Array:
-    return 1 * (np.fromiter(map(int, statuses), np.int8, len(statuses)) == int(_Basis.kBasic))
 
 
 def _suits_primal(new: Program, old: Program, added: Any) -> bool:

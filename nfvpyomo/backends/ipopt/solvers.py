@@ -53,6 +53,7 @@ _QUICK_SETTINGS: dict[str, Any] = {
 }
 # Mehrotra's steps save a third of the iterations. They have no line search, so they may fail.
 _CONVEX_SETTINGS: dict[str, Any] = {"mehrotra_algorithm": "yes", "max_iter": 80}
+_CONVEX_SETTINGS |= {"bound_push": 0.2, "bound_mult_init_val": 1.0}  # its own 10 is for large data
 # Ipopt would otherwise push a start well into the interior, and lose it.
 _NEAR_START_SETTINGS: dict[str, Any] = {
     **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-11),

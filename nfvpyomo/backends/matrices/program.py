@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from functools import cached_property
 from operator import mul
 from typing import TYPE_CHECKING, Any
 
@@ -64,7 +65,7 @@ class Program:
     nonlinear: Nonlinear | None = None
     start: Array | None = None  # a hint, which a solver is free to ignore
 
-    @property
+    @cached_property
     def kind(self) -> str:
         whole = bool(self.integer.any())
         if self.nonlinear is None:
@@ -174,7 +175,8 @@ def ranges(matrix: csr_array, lower: Array, upper: Array) -> tuple[Array, Array]
 
 def sparse(shape: tuple[int, int], numbers: Array, rows: Array, columns: Array) -> csr_array:
     """From entries in any order. For a small matrix, scipy's own way takes twice as long."""
-    order, starts = rows.argsort(kind="stable"), np.zeros(shape[0] + 1, dtype=np.int32)
+    order = rows.astype(np.min_scalar_type(shape[0])).argsort(kind="stable")  # by radix, if small
+    starts = np.zeros(shape[0] + 1, dtype=np.int32)
     np.bincount(rows, minlength=shape[0]).cumsum(out=starts[1:])
     matrix = csr_array((numbers[order], columns[order].astype(np.int32), starts), shape)
     matrix.sum_duplicates()
