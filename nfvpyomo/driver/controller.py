@@ -85,7 +85,9 @@ class Controller:
         """
         context, given = self._context, (rates, run_costs, delay_weights, settings, tables)
         read = context.formulation.tables_read
-        seen = checked_observation(context.scenario, self.slot + 1, *given, read)
+        return self._step(checked_observation(context.scenario, self.slot + 1, *given, read))
+
+    def _step(self, seen: Observation) -> Decision:
         with self._working():
             self._timeline.append(seen)
             return self._carry_out(seen.slot)

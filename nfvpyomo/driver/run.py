@@ -158,8 +158,8 @@ class Run:
 
     def _step_through(self, controller: Controller, checkpoint: Checkpoint | None) -> None:
         scenario = self.context.scenario
-        for rates in scenario.traffic[controller.slot :].tolist():
-            decision = controller.step(dict(zip(scenario.flow_names, rates, strict=True)))
+        for slot in range(controller.slot + 1, scenario.slots + 1):
+            decision = controller._step(scenario.observe(slot))
             self.decisions.append(decision)
             if checkpoint is not None:
                 with timed("output"):

@@ -143,8 +143,8 @@ class RowReader:
 def evaluate(node: Any) -> float:
     """Pyomo's `value`, several times faster for the sums and products that make up a model."""
     kind = node.__class__
-    if kind is ParamData or (kind is VarData and node.value is not None):
-        return node.value
+    if (kind is ParamData or kind is VarData) and node._value.__class__ in native_numeric_types:
+        return node._value
     if isinstance(node, ParamData):
         return node()
     if kind in native_numeric_types:
