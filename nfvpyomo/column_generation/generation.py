@@ -96,9 +96,7 @@ class ColumnGeneration:
                     on_bound(bound)
                 wanted = objective - bound > tolerance and perf_counter() < deadline
                 wanted &= not (routed and before - objective < least_gain * abs(objective))
-                if (
-                    wanted and objective < before - tolerance
-                ):  # or routes could come and go for ever
+                if wanted and objective < before - tolerance:  # or routes could come and go
                     self._trim(program, solution)
                 before = objective
                 if wanted and self._grow(certificate, tolerance, per_stage):

@@ -79,7 +79,8 @@ class RouteMemory:
                 more = certificate.cheapest.below(every, MORE_ROUTES_PER_STAGE)
                 spares = spares.joined(*more)
                 count = _NONLINEAR_SPARES[optimum.compact.edits.on_routes]
-            spares = spares.best(certificate.prices, count)
+            if len(spares.keys) > count * len(used.commodities):
+                spares = spares.best(certificate.prices, count)
             parts.append((spares.commodity, np.full(len(spares.paths), KEPT_SLOTS), spares.paths))
         commodity, age, paths = map(np.concatenate, zip(*parts, strict=True))
         pool, origin = Pool.of(used.commodities, commodity, paths)

@@ -21,7 +21,7 @@ class ShortestPaths:
         self.commodities, self._prices = commodities, prices
         costs, slot, flow = commodities.data.route_costs, commodities.slot, commodities.flow
         is_open = np.isfinite(prices.usage).any(axis=(0, 1))
-        self._sites = sites = (is_open | ~is_open.any()).nonzero()[0]
+        self._sites = sites = np.flatnonzero(is_open | ~is_open.any())
         per_unit = np.array([prices.delay[slot, flow], prices.transfer[slot, flow]])
         per_unit[1] *= commodities.source_rate
         # A hop costs its weights [the stage it leaves, commodity, 2] times the two tables of links.
