@@ -11,6 +11,7 @@ from time import perf_counter
 from typing import Any
 
 from one_run import peak_mb
+from phases import sampled
 from speed import Measurement, alone
 
 import nfvpyomo as nfv
@@ -18,7 +19,6 @@ from nfvpyomo.cli.printing import say, show, show_table
 from nfvpyomo.display import as_text
 from nfvpyomo.files import write_json
 from nfvpyomo.rounding.clusters import cluster
-from nfvpyomo.stopwatch import SECONDS
 from nfvpyomo.studies.machine import machine
 
 ROOT = Path(__file__).parents[1]
@@ -49,15 +49,15 @@ def prepared(scenario: nfv.Scenario) -> nfv.Scenario:
 
 def measure(scenario: nfv.Scenario, algorithm: str, edit: str, seconds: float) -> Measurement:
     nfv.run(scenario, "coa", slots=1)  # pays for the imports
-    SECONDS.clear()
     limit: dict[str, Any] = {"time_limit": seconds} if algorithm.startswith("offline") else {}
     started = perf_counter()
-    summary = nfv.run(scenario, algorithm, models=EDITS[edit], **limit).summary
+    with sampled() as phases:
+        summary = nfv.run(scenario, algorithm, models=EDITS[edit], **limit).summary
     return {
         "algorithm": algorithm,
         "edit": edit,
         "seconds": perf_counter() - started,
-        "replay_seconds": SECONDS["replay"],
+        "replay_seconds": phases["replay"],
         "peak_mb": peak_mb(),
     } | {key: summary.get(key) for key in ("total_cost", "lower_bound", "violations")}
 

@@ -20,18 +20,17 @@ from time import process_time
 from typing import Any
 
 import numpy as np
-from one_run import peak_mb
+from one_run import TURN, peak_mb
+from phases import PHASES, sampled
 
 import nfvpyomo as nfv
 from nfvpyomo.cli.printing import say, show, show_table
 from nfvpyomo.files import write_json
-from nfvpyomo.stopwatch import SECONDS
 from nfvpyomo.studies.machine import machine
 
 ROOT = Path(__file__).parents[1]
 PARTS = ("direct", "growth", "given", "algorithms", "large", "edits")  # the last four: --release
 REGIMES = ("paper", "transfer", "balanced", "churn", "thin")
-PHASES = ("pyomo", "translation", "solver", "pricing", "rounding", "output")
 AGREEMENT = 1e-5
 GROWTH = (  # regime, datacenters, flows, slots
     ("paper", 50, 30, 24),
@@ -48,13 +47,13 @@ Measurement = dict[str, Any]
 def ours(scenario: nfv.Scenario, direct_slots: int, algorithm: str = "coa") -> Measurement:
     """Live use, which keeps no results, so that memory is that of the model and the solvers."""
     orfa = nfv.run(scenario, "orfa", slots=direct_slots)  # also pays for the imports
-    SECONDS.clear()
-    started, controller = process_time(), nfv.Controller(scenario, algorithm)
-    for rates in scenario.traffic:
-        controller.step(dict(zip(scenario.flow_names, rates, strict=True)))
+    with sampled() as phases:
+        started, controller = process_time(), nfv.Controller(scenario, algorithm)
+        for rates in scenario.traffic:
+            controller.step(dict(zip(scenario.flow_names, rates, strict=True)))
     return {
         "seconds": (process_time() - started) / scenario.slots,
-        "phases": {phase: SECONDS[phase] / scenario.slots for phase in PHASES},
+        "phases": {phase: phases[phase] / scenario.slots for phase in PHASES},
         "objectives": orfa.summary["orfa_objectives"],
         "peak_mb": peak_mb(),
     }
@@ -126,12 +125,10 @@ def show_side_by_side(rows: list[Measurement]) -> None:
         ],
     )
     show("\nMilliseconds in a slot of COA")
-    lines = []
-    for row in rows:
-        total, phases = row["ours"]["seconds"], row["ours"]["phases"]
-        parts = [f"{1e3 * part:.0f}" for part in (*phases.values(), total - sum(phases.values()))]
-        lines.append([row["scenario"], *parts, f"{1 - phases['solver'] / total:.0%}"])
-    show_table(["scenario", *PHASES, "other", "outside solvers"], lines)
+    show_table(
+        ["scenario", *PHASES],
+        [[x["scenario"], *(f"{1e3 * t:.0f}" for t in x["ours"]["phases"].values())] for x in rows],
+    )
 
 
 def growth() -> list[Measurement]:
@@ -156,61 +153,71 @@ def growth() -> list[Measurement]:
 
 
 def cases(parts: list[str], scenarios: list[nfv.Scenario], slots: int) -> list[tuple[Any, ...]]:
-    """A label, a scenario, an algorithm and model files for each."""
+    """A label, a scenario, algorithms and model files for each."""
     found: list[tuple[Any, ...]] = []
-    if "given" in parts:
-        for datacenters, flows in ((50, 30), (10, 10)):
-            drawn = nfv.generate(
-                regime="balanced", datacenters=datacenters, flows=flows, slots=slots
-            )
-            found += [(f"{datacenters} × {flows}", drawn, x) for x in ("given", "environment")]
+    for datacenters, flows in ((50, 30), (10, 10)) if "given" in parts else ():
+        drawn = nfv.generate(regime="balanced", datacenters=datacenters, flows=flows, slots=slots)
+        found.append((f"{datacenters} × {flows}", drawn, ["given", "environment"]))
     if "algorithms" in parts:
-        found += [(s.name, s, x) for s in scenarios for x in ("coa", "guarded", "predictive")]
+        found += [(s.name, s, ["coa", "guarded", "predictive"]) for s in scenarios]
     if "large" in parts:
-        found.append(
-            ("200 × 300", nfv.generate(regime="paper", datacenters=200, flows=300, slots=4), "coa")
-        )
+        drawn = nfv.generate(regime="paper", datacenters=200, flows=300, slots=4)
+        found.append(("200 × 300", drawn, ["coa"]))
     if "edits" in parts:
         limited = replace(scenarios[0], settings={"link_bandwidth": 600})
         links = ROOT / "tests/edits/files/apart.py", ROOT / "models/link_bandwidth.py"
-        found.append(("rerouting cost", scenarios[0], "coa", ROOT / "models/rerouting_cost.py"))
-        found.append(("link limits, stages apart", limited, "coa", *links))
+        found.append(("rerouting cost", scenarios[0], ["coa"], ROOT / "models/rerouting_cost.py"))
+        found.append(("link limits, stages apart", limited, ["coa"], *links))
     return found
 
 
-def timed_together(packages: list[Path], arguments: list[Any]) -> list[Measurement]:
-    """One process for each release, all at once, so that they meet the same machine."""
-    command = [sys.executable, ROOT / "benchmarks" / "one_run.py", *map(str, arguments)]
+def timed_in_turns(runs: list[tuple[Path, list[Any]]]) -> list[Measurement]:
+    """A process for each package and arguments. They take turns, so they meet the same machine."""
     processes = [
-        subprocess.Popen(command, stdout=subprocess.PIPE, env=os.environ | {"PYTHONPATH": str(p)})
-        for p in packages
+        subprocess.Popen(
+            [sys.executable, ROOT / "benchmarks" / "one_run.py", *map(str, arguments)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+            bufsize=1,
+            env=os.environ | {"PYTHONPATH": str(package)},
+        )
+        for package, arguments in runs
     ]
-    outputs = [process.communicate()[0] for process in processes]
-    if any(process.returncode for process in processes):
+    said = [process.stdout.readline().strip() for process in processes]
+    while TURN in said:
+        for n, process in enumerate(processes):
+            if said[n] == TURN:
+                process.stdin.write("\n")
+                said[n] = process.stdout.readline().strip()
+    if any(process.wait() for process in processes):
         sys.exit("A run failed.")
-    return [json.loads(output) for output in outputs]
+    return list(map(json.loads, said))
 
 
 def beside_release(release: Path, runs: list[tuple[Any, ...]], slots: int) -> list[Measurement]:
     rows, lines = [], []
-    for label, scenario, algorithm, *models in runs:
+    for label, scenario, algorithms, *models in runs:
+        # These two are measured against the run in the row above them.
+        earlier = [name for name in algorithms if name not in ("environment", "predictive")]
+        entrants = [(ROOT, name) for name in algorithms] + [(release, name) for name in earlier]
         with TemporaryDirectory() as folder:
-            nfv.write_scenario(scenario, Path(folder) / "scenario")
-            arguments = [Path(folder) / "scenario", algorithm, min(slots, scenario.slots), *models]
-            # The environment is measured against the run on given counts, in the row above.
-            now, *then = timed_together(
-                [ROOT, release][: 2 - (algorithm == "environment")], arguments
-            )
-        rows.append({"case": label, "algorithm": algorithm, "now": now, "release": then})
-        line = [label, algorithm, f"{1e3 * now['seconds']:.1f}", f"{now['peak_mb']:.0f}"]
-        for earlier in then:
-            line += [
-                f"{1e3 * earlier['seconds']:.1f}",
-                f"{earlier['seconds'] / now['seconds']:.2f}",
-            ]
-            line.append(f"{now['cost'] / earlier['cost'] - 1:+.3%}")
-        say("  ".join(line))
-        lines.append(line + [""] * 3 * (not then))
+            nfv.write_scenario(scenario, path := Path(folder) / "scenario")
+            rest = min(slots, scenario.slots), *models
+            found = timed_in_turns([(package, [path, x, *rest]) for package, x in entrants])
+        released = dict(zip(earlier, found[len(algorithms) :], strict=True))
+        for name, now in zip(algorithms, found, strict=False):
+            then = released.get(name)
+            rows.append({"case": label, "algorithm": name, "now": now, "release": then})
+            line = [label, name, f"{1e3 * now['seconds']:.1f}", f"{now['peak_mb']:.0f}", "", "", ""]
+            if then is not None:
+                line[4:6] = (
+                    f"{1e3 * then['seconds']:.1f}",
+                    f"{then['seconds'] / now['seconds']:.2f}",
+                )
+                line[6] = f"{now['cost'] / then['cost'] - 1:+.3%}"
+            say("  ".join(line))
+            lines.append(line)
     header = ["case", "algorithm", "ms a slot", "peak MB", "the release's ms", "times as fast"]
     show_table([*header, "dearer by"], lines, left=2)
     return rows

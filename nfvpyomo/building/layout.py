@@ -50,7 +50,7 @@ class Layout:
         self.rows = {name: slice(first, end) for (name, edited), first, end in spans if not edited}
         self.edited_rows = np.repeat([edited for _, edited in self.constraints], np.diff(ends)) > 0
         self.route_numbers = _route_numbers(instance, problem, full, parts + objective + costs)
-        self.idle = [
+        self.idle: list[str] = [
             name
             for name in ("launches", "moved", "strayed")
             if name in instance.columns and not edits.changes(name)

@@ -19,7 +19,6 @@ from nfvpyomo.column_generation.runner import OutOfTime, Runner, deadline_of
 from nfvpyomo.column_generation.smoothing import is_worth_smoothing, smooth
 from nfvpyomo.errors import InfeasibleError
 from nfvpyomo.scenario.data import Array
-from nfvpyomo.stopwatch import timed
 
 ROUTES_PER_STAGE = 4
 # More are worth their cost where each round starts afresh, as in an interior-point solver, and
@@ -43,8 +42,7 @@ class ColumnGeneration:
         self.certificate: Certificate | None = None  # the last one
         master.load(pool)
         if is_worth_smoothing(master):
-            with timed("pricing"):
-                smooth(master, closed)
+            smooth(master, closed)
 
     def solve(
         self,
@@ -88,8 +86,7 @@ class ColumnGeneration:
                 money = master.scales.objective
                 objective = solution.objective * money
                 tolerance = limits.gap * abs(objective) + _NOISE * money
-                with timed("pricing"):
-                    certificate = certify(master, program, solution.values, solution.duals, closed)
+                certificate = certify(master, program, solution.values, solution.duals, closed)
                 self.certificate = certificate
                 bound = max(bound, min(objective, solution.bound * money) - certificate.gap)
                 if on_bound is not None:
@@ -134,14 +131,13 @@ class ColumnGeneration:
         self._closed = self._closed_by(master.upper)
         pool = master.pool.only(~master.pool.passing(self._closed))
         if per_stage:
-            with timed("pricing"):
-                if self.certificate is not None:
-                    prices = self.certificate.prices
-                else:
-                    prices = master.with_own_tolls(commodities.prices())
-                prices = replace(prices, usage=np.where(self._closed, np.inf, prices.usage))
-                cheapest = ShortestPaths(commodities, prices)
-                pool = pool.joined(*cheapest.below(cheapest.cost + margin, per_stage))
+            if self.certificate is not None:
+                prices = self.certificate.prices
+            else:
+                prices = master.with_own_tolls(commodities.prices())
+            prices = replace(prices, usage=np.where(self._closed, np.inf, prices.usage))
+            cheapest = ShortestPaths(commodities, prices)
+            pool = pool.joined(*cheapest.below(cheapest.cost + margin, per_stage))
         master.load(pool)
 
     def _trim(self, program: Program, solution: Solution) -> None:
@@ -156,9 +152,8 @@ class ColumnGeneration:
             master.load(pool.only(in_use | pool.cheapest(reduced, kept[pool.commodity])))
 
     def _grow(self, certificate: Certificate, tolerance: float, per_stage: int) -> bool:
-        with timed("pricing"):
-            found = certificate.cheapest.below(certificate.ceiling(tolerance), per_stage)
-            routes = Pool.of(self.master.commodities, *found)[0]
+        found = certificate.cheapest.below(certificate.ceiling(tolerance), per_stage)
+        routes = Pool.of(self.master.commodities, *found)[0]
         return self.master.extend(routes)
 
     def _closed_by(self, upper: Array) -> Array:
@@ -207,10 +202,7 @@ class ColumnGeneration:
                 raise OutOfTime
             if solution.objective <= FEASIBLE:
                 return grew
-            with timed("pricing"):
-                certificate = certify(
-                    master, relaxed, solution.values, solution.duals, closed, False
-                )
+            certificate = certify(master, relaxed, solution.values, solution.duals, closed, False)
             if not self._grow(certificate, FEASIBLE * master.scales.objective, 2):
                 blame(solution, slack_rows, master.scales, master.row_name)
                 return grew

@@ -13,7 +13,6 @@ from nfvpyomo.column_generation.presolve import Substitution, with_interior
 from nfvpyomo.column_generation.reformulation import Reformulation
 from nfvpyomo.column_generation.tolls import Tolls
 from nfvpyomo.scenario.data import Array
-from nfvpyomo.stopwatch import timed
 
 _ARTIFICIAL_IDS = 2**39  # above any id of the instance's own
 _ARTIFICIAL_PENALTY = 3.0  # times what a route could well cost
@@ -31,7 +30,6 @@ class RestrictedMaster:
 
     pool: Pool
 
-    @timed("translation")
     def __init__(
         self, compact: Compact, with_bans: bool = True, form: Reformulation | None = None
     ) -> None:
@@ -70,7 +68,6 @@ class RestrictedMaster:
         first = int(self.form.position[where.start])
         return slice(first, first + where.stop - where.start)
 
-    @timed("translation")
     def load(self, pool: Pool, kept_rows: Array | slice = np.s_[:0]) -> None:
         """Start again from these routes. `kept_rows` of `base` stay, though they can't bind."""
         commodities, lean = self.commodities, self.lean
@@ -88,7 +85,6 @@ class RestrictedMaster:
         )
         self._add(pool, sums, needed)
 
-    @timed("translation")
     def extend(self, routes: Pool) -> bool:
         """Add those that are new, and say whether any are."""
         new = routes.without(self.pool)

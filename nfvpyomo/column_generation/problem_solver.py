@@ -28,7 +28,6 @@ from nfvpyomo.errors import InfeasibleError
 from nfvpyomo.model.problems import QUICK_REPAIR, Problem
 from nfvpyomo.results.decision import Decision
 from nfvpyomo.scenario.data import Array
-from nfvpyomo.stopwatch import timed
 
 GAP = 1e-7  # of the objective
 _ROUND_OFF = 1e-9  # of the objective
@@ -70,8 +69,7 @@ class ProblemSolver:
         ):
             sizes.check_full_model(instance.graph.full_size)
             formulation.note(estimate(instance.graph.full_size))
-        with timed("translation"):
-            self.compact = compact = Compact(instance, self.problem, full or method.full)
+        self.compact = compact = Compact(instance, self.problem, full or method.full)
         self._generation: ColumnGeneration | None = None
         self._scaled: Program | None = None
         self._closed = np.zeros(compact.data.run_costs.shape, dtype=bool)
@@ -94,8 +92,7 @@ class ProblemSolver:
         return self._generation
 
     def _over(self, master: RestrictedMaster) -> ColumnGeneration:
-        with timed("pricing"):
-            pool = self._memory.first_pool(master, self._given, self._closed)
+        pool = self._memory.first_pool(master, self._given, self._closed)
         return ColumnGeneration(master, pool, self._runner, self._closed)
 
     def solve(
@@ -187,8 +184,7 @@ class ProblemSolver:
         return found if found.objective + _ROUND_OFF * abs(found.objective) < below else None
 
     def remember(self, optimum: Optimum) -> None:
-        with timed("pricing"):
-            self._memory = self._memory.after(optimum, self.generation.certificate)
+        self._memory = self._memory.after(optimum, self.generation.certificate)
 
     def solve_as_written(
         self,
@@ -231,8 +227,7 @@ class ProblemSolver:
     def _bounded(self, box: Box, whole: int = 0) -> Program:
         compact, data = self.compact, self.compact.data
         if self._scaled is None:
-            with timed("translation"):
-                self._scaled, self._scales = scale(compact.program, compact.units)
+            self._scaled, self._scales = scale(compact.program, compact.units)
         program, units = self._scaled, self._scales.columns
         lower, upper = compact.program.lower.copy(), compact.program.upper.copy()
         lower[box.columns] = np.maximum(lower[box.columns], box.lower)
@@ -265,8 +260,7 @@ class ProblemSolver:
 
     def plan(self, optimum: Optimum, counts: Array | None = None) -> list[Decision]:
         """The optimum as decisions, with `counts` if they are known exactly."""
-        with timed("output"):
-            return read_plan(optimum, counts, self._runner)
+        return read_plan(optimum, counts, self._runner)
 
 
 def _values_of(compact: Compact, plan: list[Decision]) -> Array:

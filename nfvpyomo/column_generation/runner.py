@@ -14,7 +14,6 @@ from nfvpyomo.backends.solver import Solver
 from nfvpyomo.building.edits.record import Edits
 from nfvpyomo.building.formulation import Formulation
 from nfvpyomo.errors import InputError, SolverError
-from nfvpyomo.stopwatch import SECONDS, timed
 
 _UNBOUNDED = re.compile("unbounded|diverg", re.IGNORECASE)
 
@@ -50,16 +49,13 @@ class Runner:
         solver = self._solver_for(program)
         seconds = None if np.isinf(deadline) else max(deadline - perf_counter(), 0.0)
         limits = limits if seconds == limits.seconds else replace(limits, seconds=seconds)
-        with timed("translation"):
-            solution = solver.solve(program, limits, duals)
-            if _deserves_another_method(solver, program, solution):
-                solver.retries.append(
-                    f"{solver.label}: {solution.message}, so outer approximation on "
-                    f"{self._lp_solver.label} took over for one solve"
-                )
-                solution = outer_approximation(self._lp_solver).solve(program, limits, duals)
-        SECONDS["translation"] -= solution.seconds
-        SECONDS["solver"] += solution.seconds
+        solution = solver.solve(program, limits, duals)
+        if _deserves_another_method(solver, program, solution):
+            solver.retries.append(
+                f"{solver.label}: {solution.message}, so outer approximation on "
+                f"{self._lp_solver.label} took over for one solve"
+            )
+            solution = outer_approximation(self._lp_solver).solve(program, limits, duals)
         settled = solution.outcome in (Outcome.OPTIMAL, Outcome.INFEASIBLE)
         if solution.outcome is Outcome.FAILED or (seconds is None and not settled):
             raise self.failure(program, solution.message)
