@@ -13,10 +13,10 @@ from nfvpyomo.cli.study import show_study
 from nfvpyomo.driver.sources import Sources
 from nfvpyomo.errors import InputError, NfvError
 from nfvpyomo.files import claim_folder, write_csv, write_json
+from nfvpyomo.studies.grid import Scenarios
 from nfvpyomo.studies.report import style, write_report
 from nfvpyomo.studies.sweep import Study, Sweep, read_study
-from nfvpyomo.studies.sweep.grid import Scenarios
-from nfvpyomo.studies.sweep.workers import warning_once
+from nfvpyomo.studies.workers import warning_once
 
 STUDIES = Path(__file__).parent / "paper"
 FIGURES = ("3", "4", "5", "6", "7", "8")

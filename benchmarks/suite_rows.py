@@ -22,8 +22,7 @@ from nfvpyomo.files import write_atomically
 from nfvpyomo.online.naming import split_names
 from nfvpyomo.scenario.suites import FOLDER
 from nfvpyomo.studies.suite import Suite, shipped_rows
-from nfvpyomo.studies.sweep.runs import RESULT_KEYS
-from nfvpyomo.studies.sweep.tasks import Task
+from nfvpyomo.studies.tasks import RESULT_KEYS, Task
 
 KEPT = (*RESULT_KEYS, "whole_counts", "sees_future", "gap", "forecast_error")
 

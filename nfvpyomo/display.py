@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from math import isfinite
+from operator import itemgetter
 from typing import Any
 
 Record = Mapping[str, Any]
@@ -72,6 +73,14 @@ class Table:
 
 def cell(record: Record, source: Source, form: str = "") -> str:
     return as_text(source(record) if callable(source) else record.get(source), form)
+
+
+def grouped(records: Iterable[Record], *keys: str) -> dict[Any, list[Record]]:
+    """By the value of one key, or the tuple of several."""
+    groups: dict[Any, list[Record]] = {}
+    for record in records:
+        groups.setdefault(itemgetter(*keys)(record), []).append(record)
+    return groups
 
 
 def as_text(value: Any, form: str = "") -> str:

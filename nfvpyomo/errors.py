@@ -1,6 +1,7 @@
 """The errors that users meet. Each has the exit status that the command line gives it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from typing import Any
 
@@ -31,6 +32,15 @@ class InfeasibleError(NfvError):
     """No plan satisfies the constraints."""
 
     exit_status = 3
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Start the message of any InputError with where it arose."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from error
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -85,9 +85,8 @@ def bench(
         say(f"No scenario given: running the first {slots} slots of the built-in '{scenarios[0]}'.")
     from nfvpyomo.scenario import read_scenario
     from nfvpyomo.studies.bench import Bench
-    from nfvpyomo.studies.comparison.comparing import JOURNAL, Comparison, Journal, Rules
-    from nfvpyomo.studies.comparison.entrants import entrants
-    from nfvpyomo.studies.comparison.sets import quick_set, read_set
+    from nfvpyomo.studies.comparison.comparing import JOURNAL, Comparison, Journal, Rules, entrants
+    from nfvpyomo.studies.comparison.instances import quick_set, read_set
 
     repeat, permutations = (1 if count is None else count for count in (repeat, permutations))
     rules = Rules(solve_limit, repeat, permutations, options.gap)

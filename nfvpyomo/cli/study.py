@@ -69,7 +69,7 @@ def _finish(sweep: "Sweep", jobs: int | None, scheduler: str | None, force: bool
 
 def show_study(tables: "Tables") -> None:
     from nfvpyomo.studies.ratios import interval_text
-    from nfvpyomo.studies.sweep.tables import reasons
+    from nfvpyomo.studies.sweep import reasons
 
     def estimate(heading: str, measure: str, form: str = "") -> list[Column]:
         return [(heading, f"{measure}_mean", form), ("±", f"{measure}_ci95", form)]

@@ -23,11 +23,9 @@ from nfvpyomo.scenario.writing import refuse_scenario_as_input
 from nfvpyomo.sizes import SMALL, WORTH_A_PROCESS
 from nfvpyomo.studies.machine import machine
 from nfvpyomo.studies.ratios import Yardstick, gives_bound, interval_text
-from nfvpyomo.studies.sweep.runs import Done, measured
-from nfvpyomo.studies.sweep.sweeping import stored
-from nfvpyomo.studies.sweep.tables import cost_names, parameter_cells, run_cells
-from nfvpyomo.studies.sweep.tasks import Planner, Progress, Task
-from nfvpyomo.studies.sweep.workers import do_tasks
+from nfvpyomo.studies.sweep import cost_names, parameter_cells, run_cells, stored
+from nfvpyomo.studies.tasks import Done, Planner, Progress, Task, measured
+from nfvpyomo.studies.workers import do_tasks
 
 _NAMING = ("scenario", "slots", "algorithm", "label", "status", "whole_counts")
 _FIRST_COLUMNS = (

@@ -18,8 +18,8 @@ from nfvpyomo.scenario import read_scenario
 from nfvpyomo.schema import check_shape
 from nfvpyomo.studies.bench import Bench
 from nfvpyomo.studies.sweep import Study, Sweep
-from nfvpyomo.studies.sweep.tasks import Planner, Progress
-from nfvpyomo.studies.sweep.workers import do_tasks
+from nfvpyomo.studies.tasks import Planner, Progress
+from nfvpyomo.studies.workers import do_tasks
 
 logger = logging.getLogger("nfvpyomo")
 _OF_A_RUN = {"algorithms": list[str] | None, "options": dict}

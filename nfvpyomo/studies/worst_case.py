@@ -23,8 +23,8 @@ from nfvpyomo.results.result import FORMAT, Result, is_comparable
 from nfvpyomo.scenario import Scenario, write_scenario
 from nfvpyomo.scenario.data import Array
 from nfvpyomo.studies.ratios import mean_and_half_width
-from nfvpyomo.studies.sweep.tasks import Progress
-from nfvpyomo.studies.sweep.workers import warning_once
+from nfvpyomo.studies.tasks import Progress
+from nfvpyomo.studies.workers import warning_once
 
 Range = tuple[float, float]
 SEARCH_SEEDS, FRESH_SEEDS = 3, 20  # for an algorithm that draws random numbers

@@ -9,11 +9,10 @@ from scipy import stats
 import nfvpyomo as nfv
 from nfvpyomo.cli import main
 from nfvpyomo.scenario.suites import FOLDER, suite_scenarios
-from nfvpyomo.studies import suite
+from nfvpyomo.studies import grid, suite
 from nfvpyomo.studies.ratios import Yardstick
 from nfvpyomo.studies.report.suite import suite_report
 from nfvpyomo.studies.suite import Suite, shipped_rows
-from nfvpyomo.studies.sweep import grid
 
 # Where solvers break a tie in another way, a rounding may differ, and with it the later slots.
 ROUNDED, CONTINUOUS = 0.02, 1e-4

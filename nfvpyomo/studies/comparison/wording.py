@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from nfvpyomo.display import Record, Table
-from nfvpyomo.studies.comparison.scoring import grouped, hardness, label, permutation_spreads
+from nfvpyomo.display import Record, Table, grouped
+from nfvpyomo.studies.comparison.scoring import hardness, label, permutation_spreads
 from nfvpyomo.studies.ratios import CONFIDENCE
 
 _MOST_NAMED = 3  # solves that reached the limit, for each solver; any more are counted

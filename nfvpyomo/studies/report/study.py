@@ -11,17 +11,17 @@ import numpy as np
 from nfvpyomo.display import Column, Record, Table, as_number, as_text
 from nfvpyomo.drawing.algorithms import Frame, Series, draw_series
 from nfvpyomo.drawing.style import Chart
-from nfvpyomo.errors import InputError, suggestion
+from nfvpyomo.errors import InputError, located, suggestion
 from nfvpyomo.files import read_json
 from nfvpyomo.online.registry import ALGORITHMS
 from nfvpyomo.results.result import FORMAT
 from nfvpyomo.results.service import METRICS
 from nfvpyomo.scenario.data import Array
 from nfvpyomo.schema import check_shape, keywords
+from nfvpyomo.studies.grid import AVERAGED, Figure
 from nfvpyomo.studies.ratios import interval_text
 from nfvpyomo.studies.report.parts import Report, Section, full_label, provenance, read_rows
-from nfvpyomo.studies.sweep.grid import AVERAGED, Figure, located
-from nfvpyomo.studies.sweep.tables import reasons
+from nfvpyomo.studies.sweep import reasons
 
 _SHAPE = {"name": str, "axes": [str], "figure?": dict, "labels?": {...: str}, "baseline?": str}
 _PARAMETER = "parameters."

@@ -13,7 +13,7 @@ from nfvpyomo.results.result import FORMAT
 from nfvpyomo.schema import check_shape
 from nfvpyomo.studies.ratios import mean_and_half_width
 from nfvpyomo.studies.report.parts import Report, Section, provenance
-from nfvpyomo.studies.sweep.tables import reasons
+from nfvpyomo.studies.sweep import reasons
 
 _TIE = 1e-7  # mean ratios that are closer than the solvers' tolerance share a rank
 _FACETS = ("regime", "traffic", "prices")

@@ -8,10 +8,8 @@ from unreliable import open_unreliable
 
 from nfvpyomo.backends.probes import PROBES
 from nfvpyomo.options import Options
-from nfvpyomo.studies.comparison.cases import Case, Step
-from nfvpyomo.studies.comparison.comparing import Comparison
-from nfvpyomo.studies.comparison.entrants import Entrant
-from nfvpyomo.studies.comparison.sets import InstanceSet
+from nfvpyomo.studies.comparison.comparing import Comparison, Entrant
+from nfvpyomo.studies.comparison.instances import Case, InstanceSet, Step
 
 NO_HURRY = 100_000  # seconds, so that no answer depends on the machine's speed
 

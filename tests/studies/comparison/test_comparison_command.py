@@ -10,10 +10,9 @@ from nfvpyomo.backends import registry
 from nfvpyomo.backends.base import Limits, SolverOptions
 from nfvpyomo.cli import main
 from nfvpyomo.options import Options
-from nfvpyomo.studies.comparison import sets
-from nfvpyomo.studies.comparison.comparing import Comparison, Rules
-from nfvpyomo.studies.comparison.entrants import entrants
-from nfvpyomo.studies.comparison.sets import quick_set
+from nfvpyomo.studies.comparison import instances
+from nfvpyomo.studies.comparison.comparing import Comparison, Rules, entrants
+from nfvpyomo.studies.comparison.instances import quick_set
 
 BENCH = ["bench", "tiny", "--slots", "2", "--algorithm", "orfa,offline,offline-lp"]
 
@@ -99,7 +98,7 @@ def test_bad_usage_exits_with_2_before_any_work(arguments, message, tmp_path, ca
 def test_a_working_set_is_labelled_and_can_only_cost_more(monkeypatch):
     def offline_cases():
         scenario = nfv.read_scenario("tiny").first(1)
-        cases = sets.record_quick(scenario, Options(), lambda share, text: None)
+        cases = instances.record_quick(scenario, Options(), lambda share, text: None)
         return [case for case in cases if case.problem in ("P", "P_f")]
 
     def optimum(case):
@@ -107,7 +106,7 @@ def test_a_working_set_is_labelled_and_can_only_cost_more(monkeypatch):
         return solver.solve(case.last.program, Limits(gap=0)).objective * case.last.money
 
     in_full = offline_cases()
-    monkeypatch.setattr(sets.sizes, "SMALL", 0)
+    monkeypatch.setattr(instances.sizes, "SMALL", 0)
     assert len(in_full) == 2
     for full, working in zip(in_full, offline_cases(), strict=True):
         assert full.full and not working.full

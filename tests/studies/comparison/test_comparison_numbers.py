@@ -9,15 +9,18 @@ from scipy.sparse import csr_array
 
 from nfvpyomo.backends.base import Limits
 from nfvpyomo.backends.matrices.program import Outcome, Solution
-from nfvpyomo.studies.comparison.cases import Step
-from nfvpyomo.studies.comparison.judging import Answer, Trial, judge, verdicts
+from nfvpyomo.studies.comparison.instances import Step
 from nfvpyomo.studies.comparison.scoring import (
+    Answer,
+    Trial,
     hardness,
+    judge,
     performance_ratios,
     scores,
     shifted_geometric_mean,
+    verdicts,
 )
-from nfvpyomo.studies.report.solvers import draw_profile
+from nfvpyomo.studies.report.bench import draw_profile
 
 BEST, DEARER = (1.75, 0.75), (1.0, 1.5)  # of the LP, at 5.75 and 6.5
 

@@ -8,8 +8,7 @@ from comparison_samples import NO_HURRY, case, compared, entrant, sequence
 from unreliable import TROUBLE
 
 from nfvpyomo.backends.base import Limits
-from nfvpyomo.studies.comparison.comparing import JOURNAL, Journal, Rules
-from nfvpyomo.studies.comparison.entrants import Entrant, answers_of
+from nfvpyomo.studies.comparison.comparing import JOURNAL, Entrant, Journal, Rules, answers_of
 
 
 def solved_by(solver, rules):

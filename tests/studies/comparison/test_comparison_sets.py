@@ -19,8 +19,7 @@ from nfvpyomo.backends.probes import PROBES
 from nfvpyomo.backends.registry import open_any
 from nfvpyomo.cli import main
 from nfvpyomo.errors import InputError
-from nfvpyomo.studies.comparison.cases import PROBLEMS, Step
-from nfvpyomo.studies.comparison.sets import read_set
+from nfvpyomo.studies.comparison.instances import PROBLEMS, Step, read_set
 from nfvpyomo.studies.report import write_report
 
 DRAWN = {"regime": "churn", "datacenters": 3, "flows": 2, "slots": 2, "seed": 1}
@@ -32,7 +31,7 @@ ENTRY = ", ".join(f"{key} = {value!r}" for key, value in DRAWN.items())
 @pytest.fixture
 def no_figures(monkeypatch):
     """They take most of a report's time, and the test of the command draws them."""
-    monkeypatch.setattr("nfvpyomo.studies.report.solvers._charts", lambda comparison: [])
+    monkeypatch.setattr("nfvpyomo.studies.report.bench._charts", lambda comparison: [])
 
 
 def set_of(folder, *entries):

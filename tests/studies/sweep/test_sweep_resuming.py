@@ -10,8 +10,9 @@ from sweep_helpers import COMMAND, TAX, saved, sweep_of, table, without_times, w
 
 import nfvpyomo as nfv
 from nfvpyomo.backends import registry
+from nfvpyomo.studies import tasks
 from nfvpyomo.studies.report import write_report
-from nfvpyomo.studies.sweep import Sweep, read_study, tasks
+from nfvpyomo.studies.sweep import Sweep, read_study
 
 FIXTURE = Path(__file__).parents[2] / "fixtures" / "format1" / "study"
 STUDY = """

@@ -3,7 +3,6 @@
 import inspect
 import re
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, replace
 from functools import reduce
 from itertools import product
@@ -12,7 +11,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
 from nfvpyomo.driver.sources import Sources
-from nfvpyomo.errors import InputError, suggestion
+from nfvpyomo.errors import InputError, located, suggestion
 from nfvpyomo.generation import FILE_ARGUMENTS, generate
 from nfvpyomo.online.naming import expanded, parse
 from nfvpyomo.online.registry import BY_DEFAULT, Algorithm
@@ -20,11 +19,10 @@ from nfvpyomo.options import Options
 from nfvpyomo.results.result import FORMAT
 from nfvpyomo.results.service import METRICS
 from nfvpyomo.scenario import Scenario, read_scenario
-from nfvpyomo.scenario.reading.sources import parse_toml
 from nfvpyomo.scenario.suites import built_in, is_built_in
 from nfvpyomo.schema import Must, Natural, checked, keywords, whole
 from nfvpyomo.studies.ratios import gives_bound
-from nfvpyomo.studies.sweep.tasks import Planner, Progress, Task
+from nfvpyomo.studies.tasks import Planner, Progress, Task
 
 MOST_RUNS = 1_000_000
 AVERAGED = ("total_cost", "ratio_to_bound", "ratio_low", "ratio_high", "seconds", "forecast_error")
@@ -216,20 +214,6 @@ def rows_of(study: Study, scenarios: Scenarios, progress: Progress) -> Iterator[
             if (total := study.size) >= _MANY:
                 progress(f"planning {study.name}", done / total, f"{done}/{total} scenarios")
     planner.refuse_unread_settings()
-
-
-def read_study(file: str | Path) -> Study:
-    """Read a study's TOML file, to hand to `Sweep`."""
-    return Study(parse_toml(Path(file)), Path(file))
-
-
-@contextmanager
-def located(place: object) -> Iterator[None]:
-    """Start the message of any InputError with where it arose."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from error
 
 
 def as_cell(value: Any) -> Any:

@@ -15,9 +15,8 @@ from uuid import uuid4
 
 from nfvpyomo.errors import InputError, NfvError
 from nfvpyomo.scenario.notes import INPUTS
-from nfvpyomo.studies.processes import Worker
-from nfvpyomo.studies.sweep.runs import Done, carry_out, record_of
-from nfvpyomo.studies.sweep.tasks import Progress, Task
+from nfvpyomo.studies.machine import Worker
+from nfvpyomo.studies.tasks import Done, Progress, Task, carry_out, record_of
 
 Batch = list[Task]  # that share their work
 
