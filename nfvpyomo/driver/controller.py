@@ -11,7 +11,7 @@ from typing import Any
 from pyomo.common.gc_manager import PauseGC
 
 from nfvpyomo.building.edits.record import Edits
-from nfvpyomo.building.window import Past
+from nfvpyomo.building.window import Past, Window
 from nfvpyomo.driver.migration import migrated
 from nfvpyomo.driver.provenance import context_for, inputs_of, refuse_other_inputs
 from nfvpyomo.errors import InfeasibleError, InputError, SolverError
@@ -128,9 +128,9 @@ class Controller:
         self._seconds += context.clock() - started
 
     def _carry_out(self, slot: int) -> Decision:
-        decision, seen = self._player.plan(slot)._details.decision, self._timeline.true(slot)
+        decision, seen = self._player.plan(slot)._decision, self._timeline.true(slot)
         if not self._timeline.shows_truth:
-            decision = self._router.serve(seen, self._past, decision)
+            decision = self._router.serve(Window((seen,), self._past), decision)
         # The caller gets counts of its own, which it may change.
         own = replace(decision, scenario=self._context.scenario, counts=decision.counts.copy())
         with timed("output"):
@@ -207,14 +207,14 @@ class Controller:
         return {
             "player": self._player.state(),
             "timeline": self._timeline.state(),
-            "redirect": self._router.redirect.state(),
+            "redirect": self._router.solver.state(),
         }
 
     def _recall(self, memory: dict[str, Any]) -> None:
         self._timeline.restore(memory["timeline"])
         self._player.restore(memory["player"])
         if "redirect" in memory:
-            self._router.redirect.restore(memory["redirect"])
+            self._router.solver.restore(memory["redirect"])
 
     def _state(self) -> dict[str, Any]:
         context, formulation = self._context, self._context.formulation

@@ -110,7 +110,7 @@ class Run:
         context.formulation.check.start_again()
         context.plans.clear()
         if context.shared is not None:
-            context.shared.forget()
+            context.shared.players.clear()
         if checkpoint is not None:
             checkpoint.clear()
         self.controller = self.controller and self.controller._afresh()

@@ -65,14 +65,14 @@ def plan_by_slot(search: Search, whole: bool, prices: Array | None = None) -> li
         if not whole:
             return solver.plan(solver.solve(None, search.limits(gap=ROUGH.gap), explain=False))[0]
         counts, routes = Diver(solver, hurried=late).whole_counts()
-        return router.redirect.route_or_repair(seen, past, counts, routes)
+        return router.route_or_repair(Window((seen,), past), counts, routes)
 
     def as_before(seen: Observation) -> Decision | None:
         """The last slot's routes, with any instances that they now lack, if the model allows it."""
         shares = {(seen.slot, *route): share for route, share in plan[-1].shares.items()}
         load = load_of(search.context.formulation.data(Window((seen,), past)), shares)[0]
         counts = np.maximum(plan[-1].counts, rounded_up(load) if whole else load)
-        kept = router.along(seen, past, counts, plan[-1].shares)._details.decision
+        kept = router.along(Window((seen,), past), counts, plan[-1].shares)
         return replace(kept, scenario=search.scenario) if kept.feasible else None
 
     # An edit that the whole horizon can meet may still lead a single slot into a dead end.

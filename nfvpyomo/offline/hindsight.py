@@ -15,10 +15,10 @@ from nfvpyomo.building.window import Past, Window
 from nfvpyomo.column_generation.pool import Commodities, Pool, Prices
 from nfvpyomo.model.problems import TIGHTENED
 from nfvpyomo.offline.search import Search
-from nfvpyomo.results.decision import Decision
+from nfvpyomo.online.router import Router
+from nfvpyomo.results.decision import Decision, routes_of
 from nfvpyomo.scenario.data import Array
 from nfvpyomo.solving.diving import Diver
-from nfvpyomo.solving.redirect import Redirect, routes_of
 
 _ROUND_OFF = 1e-8  # of a load, which must not cost a whole instance
 _LEAST_GAIN = 1e-4  # of the cost, for another sweep to be worth its time
@@ -107,7 +107,7 @@ def improve(search: Search, share: float) -> None:
 def _swept(search: Search, share: float) -> list[Decision]:
     """Each slot is decided again, knowing the counts on both sides. The cheaper decision stays."""
     plan = list(search.plan)
-    solver, redirect = search.context.problem_solver(TIGHTENED), Redirect(search.context)
+    solver, router = search.context.problem_solver(TIGHTENED), Router(search.context)
     for t, seen in enumerate(search.slots("hindsight", share)):
         before = plan[t - 1].counts if t else search.data.initial
         window, after = [seen], None
@@ -116,7 +116,7 @@ def _swept(search: Search, share: float) -> list[Decision]:
             window.append(replace(seen, slot=seen.slot + 1, rates=0 * seen.rates))
             after = plan[t + 1].counts
         solver.pose(Window(tuple(window), Past(before)), routes_of(plan[t]))
-        decision = redirect.route(seen, Past(before), *Diver(solver, after).whole_counts())
+        decision = router.route(Window((seen,), Past(before)), *Diver(solver, after).whole_counts())
         data = replace(search.data, initial=before)
         if _cost(data, decision, after) < _cost(data, plan[t], after):
             plan[t] = decision

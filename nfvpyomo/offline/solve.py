@@ -21,8 +21,7 @@ from nfvpyomo.offline.hindsight import improve, offer_retimed, offer_routing
 from nfvpyomo.offline.pdhg import Pdhg, one_route_each
 from nfvpyomo.offline.search import Search
 from nfvpyomo.online.player import Player
-from nfvpyomo.results.decision import Decision
-from nfvpyomo.solving.redirect import routes_of
+from nfvpyomo.results.decision import Decision, routes_of
 
 # What PDHG's last rounds must add to the bound, as a share of it: for a first, good or last bound.
 _ROUGH_GAIN, _GOOD_GAIN, _LAST_GAIN = 1e-3, 5e-4, 1e-7

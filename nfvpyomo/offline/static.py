@@ -25,9 +25,9 @@ from nfvpyomo.errors import InfeasibleError
 from nfvpyomo.model.problems import OFFLINE
 from nfvpyomo.offline.search import Search
 from nfvpyomo.offline.steps import offer_by_slot, offer_counts
-from nfvpyomo.results.decision import Decision
+from nfvpyomo.online.router import Router
+from nfvpyomo.results.decision import Decision, routes_of
 from nfvpyomo.scenario.data import Array
-from nfvpyomo.solving.redirect import Redirect, routes_of
 
 _SAMPLE = 8  # slots
 _PROPOSALS = 3
@@ -110,13 +110,13 @@ def _propose(search: Search, solver: ProblemSolver, sample: list[int]) -> None:
 
 def _routed(search: Search, counts: Array) -> list[Decision]:
     """Up to the first slot that these counts can't carry."""
-    redirect, past, plan = Redirect(search.context), Past(), list[Decision]()
+    router, past, plan = Router(search.context), Past(), list[Decision]()
     with suppress(InfeasibleError):
         for seen in search.window.observations:
             if search.left < 0:
                 raise OutOfTime
             routes = [(seen.slot, *route[1:]) for route in routes_of(*plan[-1:])]
-            plan.append(redirect.route(seen, past, counts, routes, explain=False))
+            plan.append(router.route(Window((seen,), past), counts, routes, explain=False))
             past = past.then(plan[-1])
             search.report(f"routing, slot {seen.slot}")
     return plan

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from time import perf_counter
 from typing import Any, Literal
 
@@ -16,12 +16,20 @@ from nfvpyomo.building.user_code import UserCode
 from nfvpyomo.column_generation.problem_solver import ProblemSolver
 from nfvpyomo.model.problems import Problem
 from nfvpyomo.online.forecasts.own import OwnForecast
-from nfvpyomo.online.sharing import SharedWork
 from nfvpyomo.options import FORECASTS, Options
 from nfvpyomo.results.decision import Decision
 from nfvpyomo.rounding.clusters import cluster
 from nfvpyomo.scenario import Scenario, scenario_hash, validate
 from nfvpyomo.scenario.validation import refuse_huge_counts
+
+
+@dataclass
+class SharedWork:
+    """What several runs on one scenario do only once, such as the ORFA pass."""
+
+    # By algorithm: a `Player`, and by slot its plan and the seconds that it took.
+    players: dict[Any, tuple[Any, dict[int, tuple[Any, float]]]] = field(default_factory=dict)
+    seconds_saved: float = 0.0
 
 
 class Context:
@@ -36,19 +44,17 @@ class Context:
         self.formulation, self.own_forecast = self._formulation(), self._own_forecast()
         common = SolverOptions(options.threads, options.solver_seed, options.verbose)
         self.solver = open_solver(options.solver, replace(common, native=options.solver_options))
-        self.nlp_solver = open_nlp_solver(
-            options.nlp_solver, replace(common, native=options.nlp_solver_options)
-        )
+        nonlinear = replace(common, native=options.nlp_solver_options)
+        self.nlp_solver = open_nlp_solver(options.nlp_solver, nonlinear)
         self.shared = SharedWork() if sharing else None
         self._run_notes: set[str] = set()
         self._clusters: list[list[int]] = []
         self.plans: list[list[Decision]] = []  # the cheapest with whole counts, once there is one
 
     def _formulation(self) -> Formulation:
-        options, full = self.options, self.options.formulation == "full"
-        return Formulation(
-            self.scenario, options.models, options.epsilon, full, options.check_all_slots
-        )
+        options = self.options
+        full, check_all = options.formulation == "full", options.check_all_slots
+        return Formulation(self.scenario, options.models, options.epsilon, full, check_all)
 
     def _own_forecast(self) -> OwnForecast | None:
         given = self.options.forecast
@@ -96,7 +102,8 @@ class Context:
         return self._clusters
 
     def clock(self) -> float:
-        return perf_counter() if self.shared is None else self.shared.clock()
+        """Seconds, counting shared work as if each run had done it."""
+        return perf_counter() + (self.shared.seconds_saved if self.shared else 0.0)
 
 
 def _without_slots(scenario: Scenario) -> Scenario:
@@ -115,6 +122,5 @@ def with_settings(scenario: Scenario, options: Options) -> Scenario:
     if not options.settings:
         return scenario
     by_slot = {k: row for k, row in scenario.slot_settings.items() if k not in options.settings}
-    return replace(
-        scenario, settings={**scenario.settings, **options.settings}, slot_settings=by_slot
-    )
+    settings = {**scenario.settings, **options.settings}
+    return replace(scenario, settings=settings, slot_settings=by_slot)

@@ -1,19 +1,27 @@
 """A plan for one slot, as algorithms see it."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from nfvpyomo.building.window import Past
-from nfvpyomo.results.decision import Decision, Shares
+from nfvpyomo.building.window import Past, Window
+from nfvpyomo.errors import InputError
+from nfvpyomo.results.decision import Decision, Shares, routes_of
 from nfvpyomo.scenario.data import Array, Scenario
 
 Offer = tuple[str, str]  # (vnf, datacenter)
 Counts = dict[Offer, Any]  # whole or fractional
 Tables = dict[str, dict[Any, float]]  # by a component's name, and its index
+
+_FRACTIONAL = (
+    " Solve with whole=True, or give the parameter rounding=dependent, or set fractional = True on "
+    "the class."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,20 +34,10 @@ class Details:
     later: tuple["Plan", ...] = ()
 
 
-@dataclass(frozen=True, eq=False)
-class Origin:
-    """What a plan was made from."""
-
-    past: Past = field(default_factory=Past)
-    # The slot's rates, if its costs are those of the run's own model. Otherwise it must be priced.
-    rates: Array | None = None
-    routes: Any = ()  # those of its whole window, for a similar problem to start from
-    exact: bool = False
-    free_launches: bool = False  # whether they were left out of the objective
-
-
 class Plan(Mapping[Offer, Any]):
     """Counts and routes for one slot. It can be returned, or read as a dict of its counts."""
+
+    exact: bool  #: whether it is the problem's optimum. A dive's plan need not be
 
     def __init__(
         self,
@@ -47,19 +45,34 @@ class Plan(Mapping[Offer, Any]):
         number: int,
         counts: Array,
         details: Callable[[], Details],
-        origin: Origin,
+        routes: Any,  # those of its whole window, for a similar problem to start from
+        past: Past,
+        rates: Array | None = None,  # the slot's, if its costs are those of the run's own model
+        exact: bool = False,
+        free_launches: bool = False,  # whether they were left out of the objective
     ) -> None:
         self._scenario, self._number, self._counts = scenario, number, counts
-        self._read, self._origin = details, origin
+        self._read, self._routes, self._past, self._rates = details, routes, past, rates
+        self.exact, self._free_launches = exact, free_launches
 
     @classmethod
-    def of(cls, details: Details, origin: Origin) -> "Plan":
-        decision = details.decision
-        return cls(decision.scenario, decision.slot, decision.counts, lambda: details, origin)
+    def of(cls, details: Details, *origin: Any) -> "Plan":
+        """For details that are at hand. `origin` are the arguments from `past` on."""
+        d = details.decision
+        return cls(d.scenario, d.slot, d.counts, lambda: details, routes_of(d), *origin)
 
     @cached_property
     def _details(self) -> Details:
         return self._read()
+
+    @property
+    def _decision(self) -> Decision:
+        return self._details.decision
+
+    def _is_priced_for(self, window: Window) -> bool:
+        rates = window.observations[0].rates
+        same = self._rates is not None and np.array_equal(self._rates, rates)
+        return same and self._past.same_as(window.past)
 
     @cached_property
     def _by_offer(self) -> Counts:
@@ -77,12 +90,12 @@ class Plan(Mapping[Offer, Any]):
     @property
     def routes(self) -> Shares:
         """Each route's share of its flow, by the flow and the datacenter of each stage."""
-        return dict(self._details.decision.shares)
+        return dict(self._decision.shares)
 
     @property
     def usage(self) -> dict[Offer, float]:
         """By (vnf, datacenter): the rate that is processed there."""
-        decision, usage = self._details.decision, dict.fromkeys(self._by_offer, 0.0)
+        decision, usage = self._decision, dict.fromkeys(self._by_offer, 0.0)
         flows = {flow.name: flow for flow in self._scenario.flows}
         for _, flow, stage, _, site, rate in decision.rows["routing"]:
             if stage <= len(chain := flows[flow].chain):
@@ -92,13 +105,12 @@ class Plan(Mapping[Offer, Any]):
     @property
     def feasible(self) -> bool:
         """Whether the counts can carry the traffic."""
-        return self._details.decision.feasible
+        return self._decision.feasible
 
     @property
     def costs(self) -> dict[str, float] | None:
         """This slot's, by name, in the problem that was solved. None if it is not feasible."""
-        costs = self._details.decision.costs
-        return None if costs is None else dict(costs)
+        return copy(self._decision.costs)
 
     @property
     def objective(self) -> float | None:
@@ -115,17 +127,12 @@ class Plan(Mapping[Offer, Any]):
         return max(objective - bound, 0.0) / max(abs(objective), abs(bound), np.finfo(float).tiny)
 
     @property
-    def exact(self) -> bool:
-        """Whether it is the problem's optimum. A dive's plan need not be."""
-        return self._origin.exact
-
-    @property
     def duals(self) -> Tables:
         """By constraint and index: the change in `objective` if the row is loosened by one unit.
 
         It has `capacity`, and those of model files and of the edit. Whole counts are held fixed.
         """
-        decision, found = self._details.decision, dict[str, Any]()
+        decision, found = self._decision, dict[str, Any]()
         if decision.capacity_prices is not None:
             prices = by_offer(self._scenario, decision.capacity_prices).items()
             found["capacity"] = Table({(self._number, *x): 0.0 - price for x, price in prices})
@@ -138,7 +145,7 @@ class Plan(Mapping[Offer, Any]):
     @property
     def variables(self) -> Tables:
         """Those of model files and of the edit, by name and index. A missing member is 0."""
-        decision = self._details.decision
+        decision = self._decision
         return {name: Table(decision.values.get(name, {})) for name in decision.headers}
 
     @property
@@ -164,7 +171,7 @@ class Plan(Mapping[Offer, Any]):
 
     def to_json(self) -> dict[str, Any]:
         details = self._details
-        stored = {"decision": details.decision.to_json(), "past": self._origin.past.to_json()}
+        stored = {"decision": details.decision.to_json(), "past": self._past.to_json()}
         later = [plan.to_json() for plan in details.later]
         return stored | {"objective": details.objective, "bound": details.bound, "later": later}
 
@@ -173,7 +180,7 @@ class Plan(Mapping[Offer, Any]):
         later = tuple(cls.from_json(scenario, plan) for plan in stored["later"])
         decision = Decision.from_json(scenario, stored["decision"])
         details = Details(decision, stored["objective"], stored["bound"], later)
-        return cls.of(details, Origin(Past.from_json(stored["past"])))
+        return cls.of(details, Past.from_json(stored["past"]))
 
 
 class Table(dict[Any, float]):
@@ -188,10 +195,32 @@ class Table(dict[Any, float]):
 
 def by_offer(scenario: Scenario, numbers: Array, whole: bool = False) -> Counts:
     """From [vnf, datacenter] to a dict."""
-    listed = numbers[scenario.offered]
-    return dict(
-        zip(scenario.offers, (listed.astype(int) if whole else listed).tolist(), strict=True)
-    )
+    listed = numbers[scenario.offered].astype(int) if whole else numbers[scenario.offered]
+    return dict(zip(scenario.offers, listed.tolist(), strict=True))
+
+
+def as_array(
+    scenario: Scenario, counts: Any, has: str, whole: bool = False, otherwise: float = 0.0
+) -> Array:
+    """From counts by offer to [vnf, datacenter]. `has` begins the message about a bad one."""
+    if isinstance(counts, Plan) and counts._is_changed:
+        counts = counts.counts
+    elif isinstance(counts, Plan) and not (whole and (counts._counts % 1).any()):
+        return counts._counts
+    if not isinstance(counts, Mapping):
+        kind = type(counts).__name__
+        raise InputError(f"{has} a {kind}, and not a dict of counts by (vnf, datacenter).")
+    array, places = np.where(scenario.offered, otherwise, 0.0), places_of(scenario)
+    for offer, count in counts.items():
+        if (place := places.get(offer)) is None:
+            raise InputError(f"{has} a count for {offer!r}, which is not on offer.")
+        number = float(count) if isinstance(count, int | float | Real) else -1.0
+        if not (0 <= number < np.inf or number == otherwise) or (whole and number % 1):
+            kind = "whole" if whole else "finite"
+            hint = _FRACTIONAL if whole and number > 0 and has == "returned" else ""
+            raise InputError(f"{has} {count!r} for {offer!r}: counts are {kind}, 0 or more.{hint}")
+        array[place] = number
+    return array
 
 
 def places_of(scenario: Scenario) -> dict[Offer, tuple[int, ...]]:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from numbers import Real
 from types import CellType
 from typing import Any
 
@@ -15,27 +16,26 @@ from nfvpyomo.building.compact import Bounds
 from nfvpyomo.building.edits.record import Edits
 from nfvpyomo.building.routes import full_size
 from nfvpyomo.building.user_code import UserCode, names_in
-from nfvpyomo.building.window import Window
+from nfvpyomo.building.window import Past, Window
 from nfvpyomo.column_generation.plan import Optimum
 from nfvpyomo.column_generation.problem_solver import ROUGH, ProblemSolver
 from nfvpyomo.errors import InfeasibleError, InputError, SolverError, suggestion
 from nfvpyomo.model.problems import OFFLINE, OFFLINE_LP, REGULARIZED, TIGHTENED, Problem
 from nfvpyomo.online.context import Context
-from nfvpyomo.online.plan import Details, Origin, Plan
+from nfvpyomo.online.plan import Details, Plan
 from nfvpyomo.online.state import encoded
 from nfvpyomo.scenario.data import Array
 from nfvpyomo.solving.diving import Diver
-from nfvpyomo.solving.redirect import routes_of
 
 Edit = Callable[[Any], None]
 
-_EXACT = Limits(gap=1e-6)
+_EXACT = Limits(gap=1e-6)  # the audit's tolerance, below which costs count as equal
 _MOST_KEPT_EDITS = 8  # an algorithm that makes a new function in each slot must not fill the memory
 
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """The arguments of `Slot.solve`, once they are checked."""
+    """The arguments of `Slot.solve` that say which problem is meant."""
 
     edit: Edit | None
     built_once: bool
@@ -43,6 +43,15 @@ class Request:
     whole: bool | str
     ahead: int
     bounds: Bounds | None  # on the first slot's counts
+
+    def __post_init__(self) -> None:
+        if self.edit is not None and not callable(self.edit):
+            raise InputError(f"the edit must be a function of the model, not {self.edit!r}.")
+        if self.whole not in (False, True, "dive"):
+            raise InputError(f"whole must be False, True or 'dive', not {self.whole!r}.")
+        for name, weight in self.weights.items():
+            if not (isinstance(weight, Real) and 0 <= float(weight) < np.inf):
+                raise InputError(f"the weight of {name} must be 0 or more, not {weight!r}.")
 
 
 class Planner:
@@ -80,25 +89,27 @@ class Planner:
             if len(slots) == 1:
                 raise
             plan = self._plan(request, replace(window, observations=slots[:1]), hint)
-            failed = not isinstance(error, InfeasibleError)
-            cause = f"failed: {error}" if failed else "had no feasible plan"
+            cause = f"failed: {error}" if isinstance(error, SolverError) else "had no feasible plan"
             self._run.note(
                 f"Some slots were planned without the forecast, since their window {cause}."
             )
             return plan
 
     def _plan(self, request: Request, window: Window, hint: Any) -> Plan:
-        context = self._context(request)
+        context, (seen, *later) = self._context(request), window.observations
         edits = context.formulation.instance(window).edits
-        exact = request.whole is True and self._can_branch(request, edits)
+        exact = request.whole not in (False, "dive") and self._can_branch(request, edits)
         problem = _problem(request, edits, exact)
         solver = self._solver(request, context, problem)
-        posed = _Posed(context, problem, window, _for_all_slots(request.bounds, window))
-        own = context is self._run and len(window.observations) == 1
+        posed = _Posed(context, problem, window, _for_all_slots(request.bounds, len(later)))
+        rates = seen.rates if context is self._run and not later else None
         free = not problem.objective.get("deployment_cost")
-        origin = Origin(window.past, window.observations[0].rates if own else None, (), True, free)
-        if "regularizer" in problem.objective and free:
-            _note_idle_edit(context, edits)
+        regularized = free and "regularizer" in problem.objective
+        if regularized and not (edits.changes("regularizer") or edits.keeps_deployment):
+            context.formulation.note(
+                "The regularized problem has the regularizer in place of the edited deployment "
+                "cost. The edit is charged, but does not steer ORFA."
+            )
         if not request.whole:
             solver.pose(window, () if request.ahead else hint)
             details = posed.details(solver, solver.solve(posed.bounds))
@@ -108,32 +119,27 @@ class Planner:
                     "An edit can't be proven convex, so its optima may be only local."
                 )
                 details, exact = replace(details, bound=None), False
-            return Plan.of(
-                details, replace(origin, routes=routes_of(details.decision), exact=exact)
-            )
+            return Plan.of(details, window.past, rates, exact, free)
 
-        number, (earlier, routes) = window.slots[0], self._window_routes
-        routes = routes if request.ahead and earlier == number - 1 else []
+        earlier, routes = self._window_routes
+        routes = routes if request.ahead and earlier == seen.slot - 1 else []
         # What was planned for a slot may also suit the one after it.
         solver.pose(window, [(t + n, *route) for t, *route in routes for n in (0, 1)], full=exact)
         if exact:
             optimum = solver.solve_as_written(posed.bounds, _EXACT)
-            counts, routes, bound = (
-                np.rint(optimum.counts) + 0.0,
-                list(optimum.routes()),
-                optimum.bound,
-            )
+            counts, routes = np.rint(optimum.counts) + 0.0, list(optimum.routes())
+            first, bound = counts[0], optimum.bound
         else:
             diver = Diver(solver, hurried=self.hurried, within=request.bounds)
             first, routes = diver.whole_counts()
             counts, bound = first[None], diver.bound
         if request.ahead:
-            self._window_routes = number, list(routes)
-        origin = replace(origin, routes=routes, exact=exact)
-        read = partial(posed.over_counts, counts, routes, bound, exact)
+            self._window_routes = seen.slot, list(routes)
+        read: Callable[[], Details] = partial(posed.over_counts, counts, routes, bound, exact)
         if context is not self._run and not exact and set(edits.verbs.values()) - {"dropped"}:
-            return Plan.of(read(), origin)  # a dive's counts may not keep a private rule yet
-        return Plan(context.blind, number, counts[0], read, origin)
+            details = read()  # a dive's counts may not keep a private rule yet
+            first, read = details.decision.counts, lambda: details
+        return Plan(context.blind, seen.slot, first, read, routes, window.past, rates, exact, free)
 
     def _context(self, request: Request) -> Context:
         if (edit := request.edit) is None:
@@ -155,9 +161,8 @@ class Planner:
         return options.formulation == "full" or (small and linear)
 
     def _solver(self, request: Request, context: Context, problem: Problem) -> ProblemSolver:
-        kind = (
-            f"{'whole' if request.whole else 'fractional'} {'window' if request.ahead else 'slot'}"
-        )
+        kind = "whole" if request.whole else "fractional"
+        kind += " window" if request.ahead else " slot"
         solver = self._solvers.get(kind)
         if solver is None or solver.formulation is not context.formulation:
             state = self._stored.pop(kind, None) if solver is None else solver.state()
@@ -197,15 +202,12 @@ class _Posed:
         every = np.concatenate([counts, optimum.counts[len(counts) :].clip(0)])
         return replace(self.details(solver, optimum, every), bound=bound)
 
-    def details(
-        self, solver: ProblemSolver, optimum: Optimum, counts: Array | None = None
-    ) -> Details:
-        first, *others = (
-            replace(d, scenario=self.context.blind) for d in solver.plan(optimum, counts)
-        )
+    def details(self, solver: ProblemSolver, optimum: Optimum, counts: Any = None) -> Details:
+        blind = self.context.blind
+        first, *others = (replace(d, scenario=blind) for d in solver.plan(optimum, counts))
         if "regularizer" in self.problem.objective:
             first = replace(first, objective=optimum.objective)
-        later = tuple(Plan.of(Details(d), Origin(routes=routes_of(d))) for d in others)
+        later = tuple(Plan.of(Details(d), Past()) for d in others)
         return Details(first, optimum.objective, optimum.bound, later)
 
 
@@ -250,16 +252,9 @@ def _plain_values_read(edit: Any) -> list[Any]:
     return values
 
 
-def _note_idle_edit(context: Context, edits: Edits) -> None:
-    if not edits.changes("regularizer") and not edits.keeps_deployment:
-        context.formulation.note(
-            "The regularized problem has the regularizer in place of the edited deployment "
-            "cost. The edit is charged, but does not steer ORFA."
-        )
-
-
-def _for_all_slots(first: Bounds | None, window: Window) -> Bounds | None:
+def _for_all_slots(first: Bounds | None, later: int) -> Bounds | None:
+    """With no limits in so many later slots."""
     if first is None:
         return None
-    later = [np.zeros(first[0].shape)] * (len(window.observations) - 1)
-    return np.array([first[0], *later]), np.array([first[1], *(x + np.inf for x in later)])
+    zeros = np.zeros((later, *first[0].shape))
+    return np.array([first[0], *zeros]), np.array([first[1], *(zeros + np.inf)])

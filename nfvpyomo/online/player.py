@@ -12,19 +12,17 @@ import numpy as np
 from nfvpyomo.building.user_code import blaming
 from nfvpyomo.building.window import Past
 from nfvpyomo.errors import InputError
-from nfvpyomo.online.context import Context
+from nfvpyomo.online.context import Context, SharedWork
 from nfvpyomo.online.naming import written
-from nfvpyomo.online.plan import Details, Origin, Plan
+from nfvpyomo.online.plan import Plan, as_array
 from nfvpyomo.online.planner import Planner
 from nfvpyomo.online.registry import FORECAST_OPTIONS, LEAD_OPTIONS, Algorithm, declares
 from nfvpyomo.online.router import Router
-from nfvpyomo.online.sharing import Shared
 from nfvpyomo.online.slot import Slot
 from nfvpyomo.online.state import Beginning, decoded, encoded
 from nfvpyomo.online.timeline import Timeline
 from nfvpyomo.results.decision import Decision
 from nfvpyomo.scenario.data import Array, Observation
-from nfvpyomo.solving.redirect import routes_of
 
 State = dict[str, Any]
 
@@ -69,7 +67,7 @@ class Player:
 
     def step(self, seen: Observation) -> Decision:
         self.timeline.append(seen)
-        return replace(self.plan(seen.slot)._details.decision, scenario=self.context.scenario)
+        return replace(self.plan(seen.slot)._decision, scenario=self.context.scenario)
 
     def plan(self, slot: int) -> Plan:
         """Its plan for that slot, after any earlier ones that it has not yet decided."""
@@ -93,15 +91,16 @@ class Player:
                     "must return a plan, or a dict of counts by (vnf, datacenter), not "
                     f"{type(answer).__name__}."
                 )
-            counts = slot._array(answer, "returned", self.whole)
-        given = answer if isinstance(answer, Plan) and not answer._is_changed else counts
-        decision = self.router.carry_out(slot._seen, self.past, given, slot._routes, self.whole)
-        decision = replace(decision, scenario=self.context.blind, records=dict(slot._records))
+            counts = as_array(self.context.blind, answer, "returned", self.whole)
+        if isinstance(answer, Plan) and answer._number == slot.number and not answer._is_changed:
+            decision = self.router.carry_out(slot._window, answer, self.whole)
+        else:
+            decision = self.router.carry_out_counts(slot._window, counts, slot._routes, self.whole)
+        plan = slot._plan(decision, records=dict(slot._records))
         if not self._is_restored:
             self._compare(decision)
-        origin = Origin(self.past, slot._seen.rates, routes_of(decision))
-        self._plan = Plan.of(Details(decision), origin)
-        self.slot, self.past, self.last = slot.number, self.past.then(decision), decision
+        self._plan, self.last = plan, plan._decision
+        self.slot, self.past = slot.number, self.past.then(decision)
 
     def _compare(self, decision: Decision) -> None:
         now = [fingerprint(decision.counts), decision.total_cost or 0.0]
@@ -165,7 +164,7 @@ class Player:
             "own": own,
             "remarks": dict(self.remarks),
             "planner": self.planner.state(),
-            "redirect": self.router.redirect.state(),
+            "redirect": self.router.solver.state(),
             "others": {key: other.state() for key, other in self._others.items()} | self._stored,
         }
 
@@ -178,7 +177,7 @@ class Player:
         self.last = Decision.from_json(self.context.blind, last) if isinstance(last, dict) else last
         self.remarks = dict(state["remarks"])
         self.planner.restore(state["planner"])
-        self.router.redirect.restore(state["redirect"])
+        self.router.solver.restore(state["redirect"])
         self._stored = self._firsts | state["others"]
         if self._keeper is not None:
             with self._blaming():
@@ -191,6 +190,41 @@ class Player:
         return blaming(code.files, f"{code.file}, {name} in slot {self.slot + 1}")
 
 
+class Shared:
+    """Stands in for a `Player` that several runs have, and repeats the plans that it has made."""
+
+    def __init__(self, work: SharedWork, key: Any, timeline: Timeline) -> None:
+        self._work, (self._player, self._made) = work, work.players[key]
+        self.timeline, self._counted = timeline, 0  # the slots whose time this run has had
+
+    def plan(self, slot: int) -> Plan:
+        for number in range(self._counted + 1, slot + 1):
+            if number in self._made:
+                self._work.seconds_saved += self._made[number][1]
+            else:
+                self._make(number)
+            self._counted = number
+        return self._made[slot][0]
+
+    def _make(self, slot: int) -> None:
+        started, snapshot = self._player.context.clock(), self._player.state()
+        self._player.timeline = self.timeline
+        try:
+            self._made[slot] = self._player.plan(slot), self._player.context.clock() - started
+        except BaseException:
+            self._player.restore(snapshot)  # the next run will ask for this slot again
+            raise
+
+    def all_remarks(self) -> dict[str, Any]:
+        return self._player.all_remarks()
+
+    def state(self) -> State:
+        return {}
+
+    def restore(self, state: State) -> None:
+        """The plans that were made hold for every run."""
+
+
 def start(context: Context, algorithm: Algorithm, timeline: Timeline) -> Player | Shared:
     """Runs over one scenario do their common work once, if their context shares it."""
     plain = algorithm.code is None and not algorithm.models and not algorithm.overrides
@@ -198,17 +232,18 @@ def start(context: Context, algorithm: Algorithm, timeline: Timeline) -> Player 
     if context.shared is None or not (plain and common):
         return Player(context, algorithm, timeline)
     key = algorithm.key, context.options.seed * (algorithm.rounding == "dependent")
-    return context.shared.of(key, lambda: Player(context, algorithm, timeline), timeline)
+    if key not in context.shared.players:
+        context.shared.players[key] = Player(context, algorithm, timeline), {}
+    return Shared(context.shared, key, timeline)
 
 
 def _start(context: Context, algorithm: Algorithm) -> Any:
     """Its outermost wrapper, or else the method itself."""
+    inner = algorithm.inner
     if algorithm.guard != "none":
-        return resolve_name("nfvpyomo.algorithms.guarded:Guarded")(algorithm.inner, algorithm.label)
+        return resolve_name("nfvpyomo.algorithms.guarded:Guarded")(inner, algorithm.label)
     if algorithm.rounding != "none":
-        return resolve_name("nfvpyomo.algorithms.rounded:Rounded")(
-            algorithm.inner, algorithm.rounding
-        )
+        return resolve_name("nfvpyomo.algorithms.rounded:Rounded")(inner, algorithm.rounding)
     return algorithm.start(context.options)
 
 

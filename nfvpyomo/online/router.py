@@ -1,128 +1,172 @@
-"""From what an algorithm returns to a decision, checked and priced in the run's own model."""
+"""From counts or a plan to a slot's decision: routed, repaired, and priced in the run's model."""
 
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from nfvpyomo import sizes
+from nfvpyomo.backends.base import Limits
 from nfvpyomo.building.compact import Compact
 from nfvpyomo.building.recording import own_variables
-from nfvpyomo.building.window import Past, Window
+from nfvpyomo.building.routes import Route
+from nfvpyomo.building.window import Window
+from nfvpyomo.column_generation.generation import NotInPool
 from nfvpyomo.column_generation.plan import unrouted
+from nfvpyomo.column_generation.pool import Pool
+from nfvpyomo.column_generation.problem_solver import ROUGH
 from nfvpyomo.errors import InfeasibleError, InputError, suggestion
-from nfvpyomo.model.problems import INEQUALITIES, REDIRECT_AND_LAUNCH, REPAIR
+from nfvpyomo.model import problems
+from nfvpyomo.model.problems import REDIRECT, REDIRECT_AND_LAUNCH, REPAIR
 from nfvpyomo.online.context import Context
-from nfvpyomo.online.plan import Details, Origin, Plan, places_of
-from nfvpyomo.results.decision import Decision, Shares
-from nfvpyomo.rounding.rules import topped_up
-from nfvpyomo.scenario.data import Array, Observation, Scenario
-from nfvpyomo.solving.redirect import Redirect, routes_of
+from nfvpyomo.online.plan import Plan, places_of
+from nfvpyomo.results.decision import Decision, Shares, routes_of
+from nfvpyomo.scenario.data import Array, Scenario
 from nfvpyomo.solving.replay import priced
 
+Routes = Sequence[Route]
+
 _ROUND_OFF = 1e-7  # of a fractional count that is just enough for its traffic
-_SAME_COST = 1e-9
+_SAME_COST = 1e-9  # relative, between two ways to add up the same launches
 _WHOLE_FLOW = 1e-6  # how far from 1 a flow's shares may add up
-_FRACTIONAL_REPAIR = replace(REPAIR, whole=False, adds=REPAIR.adds - INEQUALITIES)
+_NO_GAP = Limits(gap=1e-7)  # or a solver would break ties its own way
+_FRACTIONAL_REPAIR = replace(REPAIR, whole=False, adds=REPAIR.adds - problems.INEQUALITIES)
 
 
 class Router:
+    """A `window` is one slot and its past. `routes` are those of a similar plan, to start from."""
+
     def __init__(self, context: Context) -> None:
-        self._context, self.redirect = context, Redirect(context)
+        self._context, self._instance = context, context.formulation.instance
+        self.solver = context.problem_solver(REDIRECT, nonlinear=True)
 
-    def route(self, seen: Observation, past: Past, counts: Array, routes: Any) -> Plan:
-        return self._plan(seen, past, self._over(seen, past, counts, routes))
-
-    def _over(self, seen: Observation, past: Past, counts: Array, routes: Any) -> Decision:
-        decision = self.redirect.route_if_possible(seen, past, counts, routes, repair=False)
-        if not decision.feasible and (counts % 1).any():
-            more = counts * (1 + _ROUND_OFF)
-            retried = self.redirect.route_if_possible(seen, past, more, routes, repair=False)
-            return retried if retried.feasible else decision
-        return decision
-
-    def repair(
-        self, seen: Observation, past: Past, counts: Array, routes: Any, near: Array | None
-    ) -> Plan:
-        instance = self._context.formulation.instance(Window((seen,), past))
-        enough = topped_up(counts, instance.data, instance.edits.keeps_capacity)
-        decision = self.redirect.route_or_repair(seen, past, enough, routes, near)
-        repaired = decision.repaired or not np.array_equal(enough, counts)
-        return self._plan(seen, past, replace(decision, repaired=repaired))
-
-    def along(
-        self, seen: Observation, past: Past, counts: Array, routes: Mapping[Any, Any]
-    ) -> Plan:
-        scenario = self._context.blind
-        given = Decision(scenario, seen.slot, seen.rates, counts, _shares(scenario, routes), {})
-        decision = self._priced(seen, past, given)
-        if decision is None:
-            decision = unrouted(self._context.formulation.instance(Window((seen,), past)), counts)
-        return self._plan(seen, past, decision)
-
-    def carry_out(
-        self, seen: Observation, past: Past, answer: Plan | Array, routes: Any, whole: bool
+    def route(
+        self, window: Window, counts: Array, routes: Routes, explain: bool = True
     ) -> Decision:
-        """A plan that breaks the model is taken as its counts, and the slot counts as repaired."""
-        if not isinstance(answer, Plan):
-            return self._with_counts(seen, past, answer, routes, whole)
-        origin, decision = answer._origin, answer._details.decision
-        if decision.slot != seen.slot:
-            return self._with_counts(seen, past, decision.counts, routes, whole)
-        known = origin.rates is not None and np.array_equal(origin.rates, seen.rates)
-        if known and origin.past.same_as(past):
-            if not (origin.free_launches and self._launches_are_loose(seen, past, decision)):
-                return decision
-            routed = self.redirect.route(seen, past, decision.counts, routes_of(decision))
-            kept = {"capacity_prices": decision.capacity_prices, "objective": decision.objective}
-            return replace(routed, **kept)  # type: ignore[arg-type]
-        if decision.feasible and (checked := self._priced(seen, past, decision)) is not None:
-            return checked
-        routed = self._with_counts(seen, past, decision.counts, routes_of(decision), whole)
-        return replace(routed, repaired=routed.feasible)
+        """(14) The cheapest routing. Raises InfeasibleError if there is none."""
+        window, solver = replace(window, given=counts[None]), self.solver
+        solver.problem = REDIRECT_AND_LAUNCH if self._instance(window).edits.any else REDIRECT
+        solver.pose(window, routes)
+        return solver.plan(solver.solve(explain=explain), window.given)[0]
 
-    def serve(self, seen: Observation, past: Past, planned: Decision) -> Decision:
-        """Route the true traffic over counts that were planned for a forecast.
+    def route_if_possible(self, window: Window, counts: Array, routes: Routes) -> Decision:
+        """Counts that can't carry the traffic make a slot without routes or costs."""
+        instance = self._instance(window)
+        known = instance.edits.keeps_capacity and instance.edits.keeps_demand
+        for tried in (counts, counts * (1 + _ROUND_OFF)) if (counts % 1).any() else (counts,):
+            if not (known and instance.data.short_of_capacity(tried).any()):
+                with suppress(InfeasibleError):
+                    return self.route(window, tried, routes, explain=False)
+        return unrouted(self._instance(window), counts)
 
-        A model file's integer variables stay as they were planned, unless they belong to a flow.
+    def route_or_repair(
+        self, window: Window, counts: Array, routes: Routes, near: Array | None = None
+    ) -> Decision:
+        """Route over the counts, or else over the nearest whole counts that allow it."""
+        instance = self._instance(window)
+        edits, small = instance.edits, instance.graph.full_size <= sizes.SMALL
+        if not edits.any:
+            return self.route(window, counts, routes)
+        if edits.integer_routes and not small:
+            with suppress(InfeasibleError):
+                return self._keeping_routes(window, counts, routes)
+        with suppress(InfeasibleError):
+            return self.route(window, counts, routes, explain=False)
+        near = counts if near is None else near
+
+        def repaired(problem: problems.Problem, explain: bool) -> Decision:
+            repair = self._context.problem_solver(problem)
+            repair.pose(replace(window, given=counts[None], fractional=near[None]), routes, small)
+            nearest = np.rint(repair.solve(limits=_NO_GAP, explain=explain).counts[0]) + 0.0
+            return replace(self.route(window, nearest, routes, explain), repaired=True)
+
+        if edits.keeps_conservation and not edits.changes("usage_definition"):
+            # The nearest counts of a relaxation, if they can be routed, are the nearest of all.
+            with suppress(InfeasibleError):
+                return repaired(problems.QUICK_REPAIR, explain=False)
+        return repaired(REPAIR, explain=True)
+
+    def _keeping_routes(self, window: Window, counts: Array, routes: Routes) -> Decision:
+        """Add the instances that these routes need.
+
+        Fitting unsplit flows into given counts is bin packing, which is too hard for every slot.
         """
-        counts, routes = planned.counts, routes_of(planned)
-        window = Window((seen,), past, counts[None])
-        instance = self._context.formulation.instance(window)
-        if not (instance.edits.integers and planned.feasible):
-            served = self._over(seen, past, counts, routes)
-        else:
-            solver = self._context.problem_solver(REDIRECT_AND_LAUNCH, nonlinear=True)
-            _fix_integers(solver.pose(window, routes), planned)
-            try:
-                (served,) = solver.plan(solver.solve(explain=False), counts[None])
-            except InfeasibleError:
-                served = unrouted(self._context.formulation.instance(window), counts)
-        return replace(served, repaired=planned.repaired, records=planned.records)
+        solver = self._context.problem_solver(problems.OFFLINE)
+        if solver.pose(window, routes).full:
+            raise NotInPool
+        at_least = counts[None], counts[None] + np.inf
+        bound, generation = solver.relax(at_least, ROUGH).bound, solver.generation
+        generation.master.load(Pool.of_routes(generation.master.commodities, routes)[0])
+        optimum = generation.solve_over_pool(solver.compact.box(at_least), ROUGH)
+        self._context.formulation.record_gap(REDIRECT.name, optimum.objective, bound)
+        whole = np.rint(optimum.counts) + 0.0
+        return replace(solver.plan(optimum, whole)[0], repaired=bool((whole != counts).any()))
 
-    def _with_counts(
-        self, seen: Observation, past: Past, counts: Array, routes: Any, whole: bool
+    def along(self, window: Window, counts: Array, routes: Mapping[Any, Any]) -> Decision:
+        """With exactly these routes, given as `Slot.route` takes them."""
+        scenario, (seen,) = self._context.blind, window.observations
+        given = Decision(scenario, seen.slot, seen.rates, counts, _shares(scenario, routes), {})
+        return self._priced(window, given) or unrouted(self._instance(window), counts)
+
+    def carry_out_counts(
+        self, window: Window, counts: Array, routes: Routes, whole: bool
     ) -> Decision:
         """Counts that are too few for the traffic are never repaired, or none need be right."""
+        instance = self._instance(window)
+        edits = instance.edits
         if whole:
-            return self.redirect.route_if_possible(seen, past, counts, routes, repair=True)
-        decision, window = self._over(seen, past, counts, routes), Window((seen,), past)
-        instance = self._context.formulation.instance(window)
-        short = instance.edits.keeps_capacity and instance.data.short_of_capacity(counts).any()
+            known = edits.keeps_capacity and edits.keeps_demand
+            if not (known and instance.data.short_of_capacity(counts).any()):
+                with nullcontext() if known else suppress(InfeasibleError):
+                    return self.route_or_repair(window, counts, routes)
+            return unrouted(self._instance(window), counts)
+        decision = self.route_if_possible(window, counts, routes)
+        short = edits.keeps_capacity and instance.data.short_of_capacity(counts).any()
         if not (decision.feasible or short):
             with suppress(InfeasibleError):
                 repair = self._context.problem_solver(_FRACTIONAL_REPAIR)
                 repair.pose(replace(window, given=counts[None], fractional=counts[None]), routes)
                 (nearest,) = repair.plan(repair.solve(explain=False))
-                decision = self._over(seen, past, nearest.counts, routes_of(nearest))
+                decision = self.route_if_possible(window, nearest.counts, routes_of(nearest))
                 return replace(decision, repaired=decision.feasible)
         return decision
 
-    def _priced(self, seen: Observation, past: Past, given: Decision) -> Decision | None:
+    def carry_out(self, window: Window, plan: Plan, whole: bool) -> Decision:
+        """A plan that breaks the model is taken as its counts, and the slot counts as repaired."""
+        decision = plan._decision
+        if plan._is_priced_for(window):
+            if not (plan._free_launches and self._launches_are_loose(window, decision)):
+                return decision
+            routed = self.route(window, decision.counts, routes_of(decision))
+            prices, objective = decision.capacity_prices, decision.objective
+            return replace(routed, capacity_prices=prices, objective=objective)
+        if decision.feasible and (checked := self._priced(window, decision)):
+            return checked
+        routed = self.carry_out_counts(window, decision.counts, routes_of(decision), whole)
+        return replace(routed, repaired=routed.feasible)
+
+    def serve(self, window: Window, planned: Decision) -> Decision:
+        """Route the true traffic over counts that were planned for a forecast.
+
+        A model file's integer variables stay as they were planned, unless they belong to a flow.
+        """
+        counts, routes = planned.counts, routes_of(planned)
+        if not (self._instance(window).edits.integers and planned.feasible):
+            served = self.route_if_possible(window, counts, routes)
+        else:
+            solver = self._context.problem_solver(REDIRECT_AND_LAUNCH, nonlinear=True)
+            _fix_integers(solver.pose(replace(window, given=counts[None]), routes), planned)
+            try:
+                (served,) = solver.plan(solver.solve(explain=False), counts[None])
+            except InfeasibleError:
+                served = unrouted(self._instance(window), counts)
+        return replace(served, repaired=planned.repaired, records=planned.records)
+
+    def _priced(self, window: Window, given: Decision) -> Decision | None:
         """None if its counts, routes and model files' variables break the model."""
-        instance = self._context.formulation.instance(Window((seen,), past))
-        shares = given.shares
+        instance, shares = self._instance(window), given.shares
         if instance.edits.keeps_demand:
             flows = instance.data.scenario.flow_names
             served = {k: 0.0 for k, rate in zip(flows, instance.data.rates[0], strict=True) if rate}
@@ -133,20 +177,14 @@ class Router:
                 return None
         return priced(self._context, replace(given, shares=shares), instance)
 
-    def _launches_are_loose(self, seen: Observation, past: Past, decision: Decision) -> bool:
+    def _launches_are_loose(self, window: Window, decision: Decision) -> bool:
         """Where they were free, and a model file bears on them, only a solver can price them."""
-        formulation = self._context.formulation
-        if decision.costs is None or not formulation.edits.any:
+        if decision.costs is None or not self._context.formulation.edits.any:
             return False
-        instance = formulation.instance(Window((seen,), past))
-        data = instance.data
-        true = (data.deploy_costs * data.launches(decision.counts[None])).sum()
+        instance = self._instance(window)
+        true = (instance.data.deploy_costs * instance.data.launches(decision.counts[None])).sum()
         loose = abs(decision.costs["deployment"] - true) > _SAME_COST * abs(true)
         return loose or not instance.edits.keeps_deployment
-
-    def _plan(self, seen: Observation, past: Past, decision: Decision) -> Plan:
-        details = Details(replace(decision, scenario=self._context.blind))
-        return Plan.of(details, Origin(past, seen.rates, routes_of(decision)))
 
 
 def _fix_integers(compact: Compact, planned: Decision) -> None:
@@ -166,10 +204,8 @@ def _shares(scenario: Scenario, routes: Mapping[Any, Any]) -> Shares:
         name, path, share = (key, given, 1.0) if isinstance(key, str) else (*key, given)
         if name not in flows:
             raise InputError(f"the routes name no flow '{name}'.{suggestion(name, flows)}")
-        vnfs = [stage.vnf for stage in flows[name].chain]
-        if len(path) != len(vnfs) or not all(
-            x in places_of(scenario) for x in zip(vnfs, path, strict=True)
-        ):
+        vnfs, offers = [stage.vnf for stage in flows[name].chain], places_of(scenario)
+        if len(path) != len(vnfs) or not all(x in offers for x in zip(vnfs, path, strict=True)):
             raise InputError(
                 f"the route {path!r} of flow '{name}' must have a datacenter that offers each of "
                 f"{', '.join(vnfs)}."

@@ -8,21 +8,18 @@ from functools import cached_property
 from math import isfinite
 from numbers import Real
 from random import Random
-from typing import Any, Literal, Protocol
+from typing import Any, Literal
 
 import numpy as np
 
 from nfvpyomo.building.coefficients import Data
 from nfvpyomo.building.window import Past, Window
 from nfvpyomo.errors import InfeasibleError, InputError
-from nfvpyomo.online.context import Context
-from nfvpyomo.online.plan import Counts, Offer, Plan, by_offer, places_of
-from nfvpyomo.online.planner import Edit, Planner, Request
-from nfvpyomo.online.router import Router
-from nfvpyomo.online.timeline import Timeline
+from nfvpyomo.online.plan import Counts, Details, Offer, Plan, as_array, by_offer
+from nfvpyomo.online.planner import Edit, Request
 from nfvpyomo.options import MOST_LOOKAHEAD
 from nfvpyomo.results.decision import Decision
-from nfvpyomo.rounding.rules import RULES, rounded
+from nfvpyomo.rounding.rules import RULES, rounded, topped_up
 from nfvpyomo.scenario.data import Array, Scenario
 from nfvpyomo.stopwatch import timed
 
@@ -30,22 +27,6 @@ _FIELDS = (
     *("number", "rates", "delay_weights", "demand", "capacity", "run_costs", "deploy_costs"),
     *("previous", "settings", "clusters", "scenario", "random", "_itself"),
 )
-
-
-class Owner(Protocol):
-    """Whoever runs the algorithm."""
-
-    context: Context
-    planner: Planner
-    router: Router
-    timeline: Timeline
-    past: Past
-    last: Decision | None
-    whole: bool
-    remarks: dict[str, Any]
-    slot: int
-
-    def beside(self, algorithm: Any, slot: int) -> Plan: ...
 
 
 class Slot:
@@ -58,16 +39,17 @@ class Slot:
     # So that `dataclasses.replace` can give another rule a slot with other data.
     __dataclass_fields__ = vars(make_dataclass("Slot", _FIELDS))["__dataclass_fields__"]
 
-    def __init__(self, owner: Owner | None = None, **replaced: Any) -> None:
-        if owner is None:
+    def __init__(self, player: Any = None, **replaced: Any) -> None:
+        if player is None:
             vars(self).update(vars(replaced.pop("_itself")()) | replaced)
             return
         # Weakly, so that a slot that an algorithm keeps does not keep the whole run.
-        self._owner = weakref.ref(owner)
-        self._read, self._cluster = owner.context.formulation.instance, owner.context.clusters
-        self._seen = owner.timeline.shown(owner.slot + 1)
-        self._past, self._last, self._whole = owner.past, owner.last, owner.whole
-        self._scenario, self._seed = owner.context.blind, owner.context.options.seed
+        self._player, context = weakref.ref(player), player.context
+        self._instance, self._cluster = context.formulation.instance, context.clusters
+        self._scenario, self._seed = context.blind, context.options.seed
+        self._seen, self._past = player.timeline.shown(player.slot + 1), player.past
+        self._window = Window((self._seen,), self._past)
+        self._last, self._whole = player.last, player.whole
         self._records: dict[str, float] = {}
         self._routes: Any = ()  # those of the latest plan, for the next problem to start from
 
@@ -76,21 +58,22 @@ class Slot:
         return lambda: self
 
     @property
-    def _run(self) -> Owner:
-        if (owner := self._owner()) is None:
+    def _run(self) -> Any:
+        """The `Player` that runs the algorithm."""
+        if (player := self._player()) is None:
             raise InputError(f"slot {self.number} belongs to a run that has ended.")
-        return owner
+        return player
 
     @property
-    def _open(self) -> Owner:
+    def _open(self) -> Any:
+        """The same, as long as it is in this slot."""
         if self._run.slot + 1 != self.number:
             raise InputError(f"slot {self.number} is over. Plans must be asked for in their slot.")
         return self._run
 
     @cached_property
     def _data(self) -> Data:
-        data = self._read(Window((self._seen,), self._past)).data
-        return replace(data, scenario=self._scenario)
+        return replace(self._instance(self._window).data, scenario=self._scenario)
 
     @cached_property
     def number(self) -> int:
@@ -145,10 +128,9 @@ class Slot:
     @property
     def other_machines(self) -> bool:
         """Whether a model file has integer variables, and changes what carries the traffic."""
-        formulation = self._run.context.formulation
-        if not formulation.may_be_edited:
+        if not self._run.context.formulation.may_be_edited:
             return False
-        edits = formulation.instance(Window((self._seen,), self._past)).edits
+        edits = self._instance(self._window).edits
         return edits.integers and not edits.keeps_capacity
 
     @cached_property
@@ -226,27 +208,16 @@ class Slot:
         "dive" by diving. `previous` is a plan, or counts, to go on from in place of the real past.
         `at_least` and `at_most` bound this slot's counts. Raises `InfeasibleError` if no plan fits.
         """
-        run, weights = self._open, dict(weights or {})
-        if edit is not None and not callable(edit):
-            raise InputError(f"the edit must be a function of the model, not {edit!r}.")
-        if whole not in (False, True, "dive"):
-            raise InputError(f"whole must be False, True or 'dive', not {whole!r}.")
-        for name, weight in weights.items():
-            if not (_is_finite(weight) and weight >= 0):
-                raise InputError(f"the weight of {name} must be 0 or more, not {weight!r}.")
-        bounds = None
+        planner, bounds = self._open.planner, None
         if at_least is not None or at_most is not None:
-            lower = self._array(at_least or {}, "at_least has")
-            upper = self._array(at_most or {}, "at_most has", otherwise=np.inf)
+            lower = as_array(self._scenario, at_least or {}, "at_least has")
+            upper = as_array(self._scenario, at_most or {}, "at_most has", otherwise=np.inf)
             bounds = (np.ceil(lower), np.floor(upper)) if whole else (lower, upper)
-        later = run.timeline.after(self.number, _number_of_slots(ahead))
-        window = Window(
-            (self._seen, *later), self._from(previous), parameters=deepcopy(parameters or {})
-        )
-        whole = whole if whole == "dive" else bool(whole)
-        request = Request(edit, parameters is not None, weights, whole, ahead, bounds)
+        request = Request(edit, parameters is not None, dict(weights or {}), whole, ahead, bounds)
+        slots = self._seen, *self._run.timeline.after(self.number, _number_of_slots(ahead))
+        window = Window(slots, self._from(previous), parameters=deepcopy(parameters or {}))
         try:
-            return self._noted(run.planner.plan(request, window, self._routes))
+            plan = planner.plan(request, window, self._routes)
         except InfeasibleError as error:
             if bounds is None:
                 raise
@@ -254,17 +225,19 @@ class Slot:
         except InputError as error:
             error.located &= ", line " in str(error)  # or else the caller's line is named
             raise
+        self._routes = plan._routes
+        return plan
 
     def _from(self, previous: Mapping[Offer, Any] | None) -> Past:
         if previous is None:
             return self._past
-        counts = self._array(previous, "previous has")
+        counts = as_array(self._scenario, previous, "previous has")
         if self.number == 1 and not np.array_equal(counts, self._data.initial):
             raise InputError("previous can't be given in slot 1, which starts as the model says.")
         if not self._past.looks_back:
             return Past(counts)
         if isinstance(previous, Plan) and previous._number == self.number - 1:
-            past = previous._origin.past.then(previous._details.decision)
+            past = previous._past.then(previous._decision)
             if past.looks_back:
                 return past
         self._run.context.note(
@@ -276,14 +249,14 @@ class Slot:
     def suggestion(self, algorithm: Any) -> Plan:
         """What another algorithm does in this slot. It runs beside this one, on its own past."""
         plan = self._open.beside(algorithm, self.number)
-        self._records = plan._details.decision.records | self._records
-        return self._noted(Plan.of(plan._details, plan._origin))  # other runs may share that one
+        self._records, self._routes = plan._decision.records | self._records, plan._routes
+        return Plan.of(plan._details, plan._past, plan._rates)  # other runs may share `plan`
 
     def round(self, counts: Mapping[Offer, Any], rule: str = "dependent") -> dict[Offer, int]:
         """Whole counts, by COA's "dependent" rounding, or "up", or to the "nearest"."""
         if rule not in RULES:
             raise InputError(f"rule must be one of {', '.join(RULES)}, not {rule!r}.")
-        fractional, data = self._array(counts, "the counts to round have"), self._data
+        fractional, data = as_array(self._scenario, counts, "the counts to round have"), self._data
         with timed("rounding"):
             whole = rounded(rule, fractional, data, self._cluster(data), self._seed)
         return by_offer(self._scenario, whole, whole=True)
@@ -293,19 +266,23 @@ class Slot:
 
         With `routes`, those are taken instead. They are like a plan's, or one path by flow.
         """
-        router, given = self._open.router, self._array(counts, "the counts to route have")
+        router = self._open.router
+        given = as_array(self._scenario, counts, "the counts to route have")
         if routes is None:
-            return router.route(self._seen, self._past, given, self._routes)
-        return router.along(self._seen, self._past, given, routes)
+            return self._plan(router.route_if_possible(self._window, given, self._routes))
+        return self._plan(router.along(self._window, given, routes))
 
     def repair(self, counts: Mapping[Offer, Any], near: Mapping[Offer, Any] | None = None) -> Plan:
         """Like `route`, but with the nearest whole counts that work, if these don't.
 
         Ties go to those nearest the fractional counts `near`. Raises `InfeasibleError` if none do.
         """
-        given = self._array(counts, "the counts to repair have", whole=True)
-        target = None if near is None else self._array(near, "near has")
-        return self._open.router.repair(self._seen, self._past, given, self._routes, target)
+        given = as_array(self._scenario, counts, "the counts to repair have", whole=True)
+        target = None if near is None else as_array(self._scenario, near, "near has")
+        router, instance = self._open.router, self._instance(self._window)
+        enough = topped_up(given, instance.data, instance.edits.keeps_capacity)
+        decision = router.route_or_repair(self._window, enough, self._routes, target)
+        return self._plan(decision, repaired=decision.repaired or not np.array_equal(enough, given))
 
     def record(self, **numbers: float) -> None:
         """Keep numbers of the algorithm's own for this slot, in the result's `records`."""
@@ -317,7 +294,7 @@ class Slot:
     def remark(self, **entries: Any) -> None:
         """Put entries in the result's summary. The last value of each stands."""
         for name, entry in entries.items():
-            if not (isinstance(entry, str | None) or _is_finite(entry)):
+            if not (isinstance(entry, str | None) or (isinstance(entry, Real) and isfinite(entry))):
                 raise InputError(f"can't remark {name}={entry!r}: give text or a finite number.")
             self._run.remarks[name] = entry.item() if isinstance(entry, np.generic) else entry
 
@@ -325,54 +302,17 @@ class Slot:
         """Tell the user something, once, in the output and in the summary's `notes`."""
         self._run.context.note(str(text))
 
-    def _noted(self, plan: Plan) -> Plan:
-        self._routes = plan._origin.routes
-        return plan
+    def _plan(self, decision: Decision, **changes: Any) -> Plan:
+        """For a decision that was priced in the run's own model."""
+        decision = replace(decision, scenario=self._scenario, **changes)
+        return Plan.of(Details(decision), self._past, self._seen.rates)
 
     def _by_flow(self, numbers: Array) -> dict[str, float]:
         return dict(zip(self._scenario.flow_names, numbers.tolist(), strict=True))
 
-    def _array(self, counts: Any, has: str, whole: bool = False, otherwise: float = 0.0) -> Array:
-        """From counts by offer to [vnf, datacenter]. `has` begins the message about a bad one."""
-        scenario, places = self._scenario, places_of(self._scenario)
-        if isinstance(counts, Plan) and counts._is_changed:
-            counts = counts.counts
-        elif isinstance(counts, Plan) and not (whole and (counts._counts % 1).any()):
-            return counts._counts
-        if not isinstance(counts, Mapping):
-            raise InputError(
-                f"{has} a {type(counts).__name__}, and not a dict of counts by (vnf, datacenter)."
-            )
-        array = np.where(scenario.offered, otherwise, 0.0)
-        for offer, count in counts.items():
-            if (place := places.get(offer)) is None:
-                raise InputError(f"{has} a count for {offer!r}, which is not on offer.")
-            number = float(count) if isinstance(count, int | float | Real) else -1.0
-            if not (0 <= number < np.inf or number == otherwise) or (whole and number % 1):
-                kind = "whole" if whole else "finite"
-                hint = _FRACTIONAL if whole and number > 0 and has == "returned" else ""
-                raise InputError(
-                    f"{has} {count!r} for {offer!r}: counts are {kind}, 0 or more.{hint}"
-                )
-            array[place] = number
-        return array
-
-
-_FRACTIONAL = (
-    " Solve with whole=True, or give the parameter rounding=dependent, or set fractional = True on "
-    "the class."
-)
-
 
 def _number_of_slots(ahead: Any) -> int:
-    if (
-        isinstance(ahead, bool)
-        or not isinstance(ahead, int | np.integer)
-        or not 0 <= ahead <= MOST_LOOKAHEAD
-    ):
+    is_whole = isinstance(ahead, int | np.integer) and not isinstance(ahead, bool)
+    if not (is_whole and 0 <= ahead <= MOST_LOOKAHEAD):
         raise InputError(f"ahead must be a whole number from 0 to {MOST_LOOKAHEAD}, not {ahead!r}.")
     return int(ahead)
-
-
-def _is_finite(number: Any) -> bool:
-    return isinstance(number, Real) and isfinite(number)

@@ -181,6 +181,10 @@ def variable_rows(name: str, decisions: list[Decision]) -> Rows:
     return [(*index, number) for index, number in table.items() if number]
 
 
+def routes_of(*decisions: Decision) -> list[tuple[int, str, tuple[str, ...]]]:
+    return [(d.slot, flow, path) for d in decisions for flow, path in d.shares]
+
+
 def total_cost(decisions: list[Decision]) -> float:
     return fsum(np.inf if d.total_cost is None else d.total_cost for d in decisions)
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import isclose
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from pyomo.core import Constraint
@@ -17,9 +17,11 @@ from nfvpyomo.backends.matrices.compaction import compacted
 from nfvpyomo.backends.matrices.linear import CONSTANT
 from nfvpyomo.backends.matrices.program import OBJECTIVE, Outcome, Program
 from nfvpyomo.backends.matrices.scaling import scale
+from nfvpyomo.backends.solver import Solver
 from nfvpyomo.building.assembly.construction import InUse
 from nfvpyomo.building.assembly.pyomo_internals import function_of
 from nfvpyomo.building.compact import TOLERANCE, Compact
+from nfvpyomo.building.formulation import Formulation
 from nfvpyomo.building.history import Family
 from nfvpyomo.building.instance import Instance
 from nfvpyomo.building.recording import on_routes, own_variables
@@ -35,9 +37,16 @@ from nfvpyomo.errors import InputError
 from nfvpyomo.model.problems import OFFLINE_LP
 from nfvpyomo.results.decision import Decision, total_cost
 from nfvpyomo.scenario.data import Array
-from nfvpyomo.solving.redirect import Solvers
 
 _ROOM = 1e-9  # in scaled units, so that a point on a row's very edge is not lost to round-off
+
+
+class Solvers(Protocol):
+    """What is needed of a run's context."""
+
+    formulation: Formulation
+    solver: Solver
+    nlp_solver: Solver
 
 
 @dataclass(frozen=True)

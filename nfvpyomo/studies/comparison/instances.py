@@ -30,9 +30,9 @@ from nfvpyomo.model.problems import OFFLINE, OFFLINE_LP, REDIRECT, REGULARIZED, 
 from nfvpyomo.online.context import Context
 from nfvpyomo.online.player import Player
 from nfvpyomo.options import Options
+from nfvpyomo.results.decision import routes_of
 from nfvpyomo.scenario import Scenario
 from nfvpyomo.schema import Must, keywords, read_toml
-from nfvpyomo.solving.redirect import routes_of
 
 ProblemName = Literal["P", "P_f", "NLP", "redirect"]
 PROBLEMS = get_args(ProblemName)
@@ -266,7 +266,7 @@ class _Recording(Context):
         player = Player.on_scenario(self, "coa" if rounded else "orfa")
         for seen in self.window(self.scenario.slots).observations:
             decision = player.step(seen)
-            relaxed = player.beside("orfa", seen.slot)._details.decision if rounded else decision
+            relaxed = player.beside("orfa", seen.slot)._decision if rounded else decision
             yield routes_of(relaxed, decision)
 
     def unsolved(
