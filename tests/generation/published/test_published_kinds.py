@@ -18,20 +18,6 @@ PLACES = {"Oslo": (59.9, 10.7), "Riga": (56.9, 24.1), "Bern": (46.9, 7.4)}
 MIDNIGHT = datetime(2025, 3, 3)
 
 
-@pytest.fixture
-def draw(tmp_path):
-    """Each file is given by its text, with | for a new line, and has a name with no ending."""
-
-    def from_texts(**options):
-        for key in {"topology", "trace", "prices"} & options.keys():
-            options[key] = save(tmp_path, options[key].replace("|", "\n"), key)
-        if "prices" in options:
-            options = {"topology": SPOT / "net.csv", "vnfs": SPOT / "vnfs.csv"} | options
-        return generate(**{"topology": NET} | options)
-
-    return from_texts
-
-
 def graphml(body, default="undirected"):
     key = '<key id="ms" for="edge" attr.name="delay"/>'
     return f'<graphml>{key}<graph edgedefault="{default}">{body}</graph></graphml>'

@@ -2,6 +2,7 @@
 
 import json
 import logging
+from functools import partial
 
 import pytest
 from published_samples import PUBLISHED, costs, save
@@ -19,13 +20,8 @@ EXPECTED = {"us-east-1": [0.03, 0.04, 0.05], "eu-west-1": [0.07] * 3}
 
 
 @pytest.fixture
-def draw(tmp_path):
-    def from_text(text, name="prices.csv", **options):
-        options = {"topology": SPOT / "net.csv", "slots": 3} | options
-        prices = tmp_path / name if text is None else save(tmp_path, text, name)
-        return generate(vnfs=SPOT / "vnfs.csv", prices=prices, **options)
-
-    return from_text
+def draw(draw):
+    return partial(draw, slots=3)
 
 
 def history(*events):
@@ -49,14 +45,14 @@ def history(*events):
 )
 def test_layouts_of_a_history(draw, header, row):
     rows = (row.format(*event, event[0][:-1]) for event in EVENTS)
-    assert costs(draw("\n".join([header, *rows]))) == EXPECTED
+    assert costs(draw(prices="\n".join([header, *rows]))) == EXPECTED
 
 
 def test_a_history_as_the_clouds_command_writes_it(draw):
     records = [dict(zip(HEADER.split(","), event, strict=True)) for event in EVENTS]
     whole = json.dumps({"SpotPriceHistory": records, "NextToken": ""}, indent=4)
-    assert costs(draw(whole, "prices.json")) == EXPECTED
-    assert costs(draw("\n".join(map(json.dumps, records)), "prices.jsonl")) == EXPECTED
+    assert costs(draw(prices=whole)) == EXPECTED
+    assert costs(draw(prices="\n".join(map(json.dumps, records)))) == EXPECTED
 
 
 @pytest.mark.parametrize(
@@ -73,23 +69,25 @@ def test_a_history_as_the_clouds_command_writes_it(draw):
 )
 def test_a_slots_price_is_the_mean_over_its_time_and_zones(draw, monkeypatch, events, expected):
     monkeypatch.setattr(published, "PART_ROWS", 2)
-    assert costs(draw(history(*events)))["us-east-1"] == expected
+    assert costs(draw(prices=history(*events)))["us-east-1"] == expected
 
 
 def test_an_instance_type_in_another_case_is_the_same(draw):
     text = history(("00:00", "a", 2), ("01:00", "a", 4)).replace("c5.large", "C5.Large", 1)
-    assert costs(draw(text))["us-east-1"] == [2, 4, 4]
+    assert costs(draw(prices=text))["us-east-1"] == [2, 4, 4]
 
 
 def test_short_slots_pay_their_share_and_a_launch_the_mean_price(draw):
-    scenario = draw(history(("00:00", "a", 4), ("01:00", "a", 10)), slot_minutes=30, regime="churn")
+    scenario = draw(
+        prices=history(("00:00", "a", 4), ("01:00", "a", 10)), slot_minutes=30, regime="churn"
+    )
     assert costs(scenario)["us-east-1"] == [2, 2, 5]
     assert (scenario.run_cost[0, 0], scenario.deploy_cost[0, 0]) == (3, 36)
 
 
 def test_a_datacenter_named_after_a_zone_pays_that_zones_price(draw, tmp_path):
     net = save(tmp_path, "from,to,ms\nus-east-1a,us-east-1c,1\n")
-    scenario = draw(history(("00:00", "a", 2), ("00:00", "b", 4)), topology=net, slots=1)
+    scenario = draw(prices=history(("00:00", "a", 2), ("00:00", "b", 4)), topology=net, slots=1)
     assert costs(scenario) == {"us-east-1a": [2], "us-east-1c": [3]}
 
 
@@ -104,31 +102,31 @@ def test_a_datacenter_named_after_a_zone_pays_that_zones_price(draw, tmp_path):
 def test_zones_map_to_their_regions(draw, tmp_path, first, second, zones):
     net = save(tmp_path, f"from,to,ms\n{first},{second},1\n")
     text = "instance_type,zone,price\nc5.large,{},1\nc5.large,{},2\n".format(*zones)
-    assert costs(draw(text, topology=net, slots=1)) == {first: [1], second: [2]}
+    assert costs(draw(prices=text, topology=net, slots=1)) == {first: [1], second: [2]}
 
 
 @pytest.mark.parametrize(("day", "expected"), [("2025-03-03", [2, 3]), ("2004-03-03", [1, 2])])
 def test_prices_follow_the_times_of_measured_traffic(draw, tmp_path, caplog, day, expected):
     trace = save(tmp_path, f"time,us-east-1->eu-west-1\n{day} 02:00,5\n{day} 03:00,5\n")
     text = history(("00:00", "a", 1), ("01:00", "a", 2), ("02:00", "a", 3))
-    scenario = draw(text, trace=trace, slots=2, timezone="Europe/Berlin")
+    scenario = draw(prices=text, trace=trace, slots=2, timezone="Europe/Berlin")
     assert costs(scenario)["us-east-1"] == expected
     assert ("does not cover the traffic's times" in caplog.text) == day.startswith("2004")
 
 
 def test_a_plain_list_keeps_all_its_rows_and_a_missing_region_is_pointed_out(draw, caplog):
     text = "instance_type,region,price,os\nc5.large,us-east-1,1,Linux\nc5.large,eu-west-2,2,BSD\n"
-    assert costs(draw(text, slots=1)) == {"us-east-1": [1], "eu-west-1": [2]}
+    assert costs(draw(prices=text, slots=1)) == {"us-east-1": [1], "eu-west-1": [2]}
     assert "no price for c5.large in eu-west-1, so that of eu-west-2 is used" in caplog.text
 
 
 def test_options_choose_a_product_and_a_column(draw):
     text = history(("00:00", "a", 2, "SUSE Linux"), ("00:00", "a", 9, "Windows"))
-    assert "'SUSE Linux', 'Windows'. Choose one with --product" in refusal(draw, text)
-    assert costs(draw(text, product="windows"))["us-east-1"] == [9] * 3
+    assert "'SUSE Linux', 'Windows'. Choose one with --product" in refusal(draw, prices=text)
+    assert costs(draw(prices=text, product="windows"))["us-east-1"] == [9] * 3
     text = "instance_type,region,spot_price,on_demand_price\nc5.large,us-east-1,1,4\n"
-    assert "Choose the price with --price-column" in refusal(draw, text)
-    assert costs(draw(text, price_column="on demand price"))["us-east-1"] == [4] * 3
+    assert "Choose the price with --price-column" in refusal(draw, prices=text)
+    assert costs(draw(prices=text, price_column="on demand price"))["us-east-1"] == [4] * 3
 
 
 @pytest.mark.parametrize(
@@ -148,12 +146,12 @@ def test_options_choose_a_product_and_a_column(draw):
     ],
 )
 def test_bad_prices(draw, text, expected):
-    assert expected in refusal(draw, text)
+    assert expected in refusal(draw, prices=text)
 
 
 def test_a_damaged_history_gives_a_scenario_or_a_clear_error(draw, tmp_path):
     path = save(tmp_path, (SPOT / "prices.csv").read_text(), "prices.csv")
-    outcomes = outcomes_of_damage([path], lambda: draw(None, flows=1), 150)
+    outcomes = outcomes_of_damage([path], lambda: draw(prices=path, flows=1), 150)
     assert {type(outcome) for outcome in outcomes} == {Scenario, InputError}
 
 

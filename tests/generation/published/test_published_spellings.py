@@ -1,22 +1,17 @@
 """Prefixes, run-together headers, loads by node, footnotes and currencies."""
 
+from functools import partial
+
 import pytest
 
 from nfvpyomo.errors import InputError
-from nfvpyomo.scenario import generate
 
 DELAYS = "node,a,b\na,0,1\nb,1,0\n"
 
 
 @pytest.fixture
-def draw(tmp_path):
-    def from_texts(**texts):
-        paths = {option: tmp_path / f"{option}.csv" for option in ("topology", *texts)}
-        for option, text in ({"topology": DELAYS} | texts).items():
-            paths[option].write_text(text, "utf-8")
-        return generate(**paths, flows=1, slots=2, shock=1)
-
-    return from_texts
+def draw(draw):
+    return partial(draw, topology=DELAYS, flows=1, slots=2, shock=1)
 
 
 def rates(header, first, second):

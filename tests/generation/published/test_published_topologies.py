@@ -1,6 +1,7 @@
 """Delays on links, SNDlib's networks, and tables of delays in every layout."""
 
 import gzip
+from functools import partial
 
 import pytest
 from published_samples import PUBLISHED, delay, save, triangle
@@ -41,11 +42,8 @@ UNNAMED = ("node1", "node2", "node3")
 
 
 @pytest.fixture
-def draw(tmp_path):
-    def from_text(text, name="net.csv", **options):
-        return generate(topology=save(tmp_path, text, name), flows=2, slots=2, **options)
-
-    return from_text
+def draw(draw):
+    return partial(draw, flows=2, slots=2)
 
 
 def graphml(*changes):
@@ -90,13 +88,13 @@ def graphml(*changes):
     ],
 )
 def test_the_delays_that_links_carry_are_used(draw, changes):
-    assert triangle(draw(graphml(*changes), "net.graphml")) == [40, 25, 65]
+    assert triangle(draw(topology=graphml(*changes))) == [40, 25, 65]
 
 
 def test_gml_links_carry_delays_too(draw):
     nodes = "".join(f'node [ id {n} label "{name}" ]' for n, name in enumerate(UNNAMED))
     links = "edge [ source 0 target 1 delay 80 ] edge [ source 1 target 2 delay 50.0 ]"
-    scenario = draw(f"graph [ {nodes} {links} ]", "net.gml", round_trip=True)
+    scenario = draw(topology=f"graph [ {nodes} {links} ]", round_trip=True)
     assert triangle(scenario, UNNAMED) == [40, 25, 65]
 
 
@@ -105,61 +103,61 @@ def test_a_default_serves_nodes_too(draw):
         ('"Latitude" attr.type="double"/>', '"Latitude"><default>56.9</default></key>'),
         ('<data key="lat">56.9</data>', ""),
     )
-    scenario = draw(text, "net.graphml", delay="distance")
+    scenario = draw(topology=text, delay="distance")
     assert scenario.coordinates[scenario.datacenters.index("Riga")].tolist() == [56.9, 24.1]
     assert delay(scenario, "Oslo", "Riga") == pytest.approx(4.25, rel=0.2)
 
 
 def test_directed_links_keep_their_own_delays(draw):
     back = '<edge source="1" target="0"><data key="ms">30</data></edge></graph>'
-    scenario = draw(graphml(("undirected", "directed"), ("</graph>", back)), "net.graphml")
+    scenario = draw(topology=graphml(("undirected", "directed"), ("</graph>", back)))
     assert (delay(scenario, "Oslo", "Bern"), delay(scenario, "Bern", "Oslo")) == (65, 55)
 
 
 def test_a_link_with_no_delay_takes_that_of_its_length(draw, caplog):
-    scenario = draw(graphml(('<data key="ms">40</data>', "")), "net.graphml")
+    scenario = draw(topology=graphml(('<data key="ms">40</data>', "")))
     assert triangle(scenario) == pytest.approx([4.24, 25, 29.24], abs=0.02)
     assert "links with no delay (1 of 2)" in caplog.text
 
 
 def test_one_of_several_link_delays_is_chosen_by_name(draw):
     text = graphml(("<graph ", '<key id="max_delay" for="edge"><default>9</default></key><graph '))
-    assert "Choose one with --delay-column" in refusal(draw, text, "net.graphml")
-    assert triangle(draw(text, "net.graphml", delay_column="max_delay")) == [9, 9, 18]
+    assert "Choose one with --delay-column" in refusal(draw, topology=text)
+    assert triangle(draw(topology=text, delay_column="max_delay")) == [9, 9, 18]
 
 
 def test_sndlibs_two_formats_give_the_same_scenario(draw, tmp_path):
     (tmp_path / "net.xml.gz").write_bytes(gzip.compress(SNDLIB.encode()))
     packed = generate(topology=tmp_path / "net.xml.gz", delay="paths", flows=2, slots=2)
-    for text, name in ((SNDLIB, "net.xml"), (NATIVE, "net.txt")):
-        scenario = draw(text, name, delay="paths")
+    for text in (SNDLIB, NATIVE):
+        scenario = draw(topology=text, delay="paths")
         assert delay(scenario, "Oslo", "Bern") == pytest.approx(12.2, abs=0.05)
         assert scenario_hash(scenario) == scenario_hash(packed)
 
 
 @pytest.mark.parametrize(
-    ("text", "name", "expected"),
+    ("text", "expected"),
     [
-        (graphml((">40<", ">-4<")), "a.graphml", "link '0' to '1', 'LinkDelay': must be a finite"),
-        (graphml((">40<", ">40 km<")), "a.graphml", "'km' is not clearly a unit of delay"),
-        (graphml((">40<", "><"), ("Latitude", "x")), "a.graphml", "has no delay, and no coord"),
-        (SNDLIB.replace("geographical", "pixel"), "a.xml", "points of a drawing"),
-        (NATIVE.replace("59.9", "599"), "a.txt", "points of a drawing"),
-        (SNDLIB.replace(">Bern<", ">Berne<"), "a.xml", "Did you mean 'Bern'?"),
-        (SNDLIB.replace('"Bern"', '"Riga"'), "a.xml", "has two nodes named 'Riga'"),
-        (NATIVE.replace("( Riga Bern )", "Riga"), "a.txt", "row 13: 'L1 Riga 0.00"),
-        (NATIVE[: NATIVE.index("  L1")], "a.txt", "its section 'LINKS' is never closed"),
-        ('<!DOCTYPE a [<!ENTITY b "c">]><graphml/>', "a.graphml", "declares XML entities"),
-        (f"<network>{'<a>' * 60}{'</a>' * 60}</network>", "a.xml", "nested deeper than the limit"),
+        (graphml((">40<", ">-4<")), "link '0' to '1', 'LinkDelay': must be a finite"),
+        (graphml((">40<", ">40 km<")), "'km' is not clearly a unit of delay"),
+        (graphml((">40<", "><"), ("Latitude", "x")), "has no delay, and no coord"),
+        (SNDLIB.replace("geographical", "pixel"), "points of a drawing"),
+        (NATIVE.replace("59.9", "599"), "points of a drawing"),
+        (SNDLIB.replace(">Bern<", ">Berne<"), "Did you mean 'Bern'?"),
+        (SNDLIB.replace('"Bern"', '"Riga"'), "has two nodes named 'Riga'"),
+        (NATIVE.replace("( Riga Bern )", "Riga"), "row 13: 'L1 Riga 0.00"),
+        (NATIVE[: NATIVE.index("  L1")], "its section 'LINKS' is never closed"),
+        ('<!DOCTYPE a [<!ENTITY b "c">]><graphml/>', "declares XML entities"),
+        (f"<network>{'<a>' * 60}{'</a>' * 60}</network>", "nested deeper than the limit"),
     ],
 )
-def test_a_bad_network(draw, text, name, expected):
-    assert expected in refusal(draw, text, name)
+def test_a_bad_network(draw, text, expected):
+    assert expected in refusal(draw, topology=text)
 
 
 def test_too_much_xml(draw, monkeypatch):
     monkeypatch.setattr(limits, "MAX_TAGS", 10)
-    assert "XML tags, and the limit is 10" in refusal(draw, SNDLIB, "net.xml")
+    assert "XML tags, and the limit is 10" in refusal(draw, topology=SNDLIB)
 
 
 @pytest.mark.parametrize(
@@ -200,7 +198,7 @@ def test_too_much_xml(draw, monkeypatch):
     ],
 )
 def test_layouts_of_a_delay_table(draw, rows):
-    assert triangle(draw(rows.replace("|", "\n"))) == [40, 25, 55]
+    assert triangle(draw(topology=rows)) == [40, 25, 55]
 
 
 @pytest.mark.parametrize(
@@ -222,27 +220,27 @@ def test_layouts_of_a_delay_table(draw, rows):
     ],
 )
 def test_delays_without_names(draw, rows, names):
-    assert triangle(draw(rows.replace("|", "\n")), names) == [40, 25, 55]
+    assert triangle(draw(topology=rows), names) == [40, 25, 55]
 
 
 def test_links_in_a_table_give_shortest_paths(draw):
     text = "from,to,ms\nOslo,Riga,40\nRiga,Bern,25\n"
     assert "between 'Oslo' and 'Bern'. If its rows are links, use --delay paths" in refusal(
-        draw, text
+        draw, topology=text
     )
-    assert triangle(draw(text, delay="paths")) == [40, 25, 65]
+    assert triangle(draw(topology=text, delay="paths")) == [40, 25, 65]
 
 
 def test_options_choose_among_the_columns_of_delays(draw, caplog):
     text = "x,y,z,rtt_min,rtt_avg\nb,a,p,1,8\na,b,q,2,6\n"
-    assert "--pair-columns" in refusal(draw, text)
+    assert "--pair-columns" in refusal(draw, topology=text)
     assert "'rtt_min', 'rtt_avg'. Choose the delay with --delay-column" in refusal(
-        draw, text, pair_columns="y,x"
+        draw, topology=text, pair_columns="y,x"
     )
     chosen = {"pair_columns": "y,x", "delay_column": "rtt_avg"}
-    assert delay(draw(text, **chosen), "a", "b") == 8
+    assert delay(draw(topology=text, **chosen), "a", "b") == 8
     assert "To halve it, use --round-trip" in caplog.text
-    assert delay(draw(text, **chosen, round_trip=True), "b", "a") == 3
+    assert delay(draw(topology=text, **chosen, round_trip=True), "b", "a") == 3
 
 
 @pytest.mark.parametrize(
@@ -253,12 +251,12 @@ def test_options_choose_among_the_columns_of_delays(draw, caplog):
     ],
 )
 def test_numbers_that_may_be_something_else_are_pointed_out(draw, caplog, rows, expected):
-    draw(rows.replace("|", "\n"))
+    draw(topology=rows)
     assert expected in caplog.text
 
 
 def test_a_stray_zero_is_kept_and_pointed_out(draw, caplog):
-    assert delay(draw("n,a,b,c\na,0,0,2\nb,1,0,3\nc,2,3,0\n"), "a", "b") == 0
+    assert delay(draw(topology="n,a,b,c\na,0,0,2\nb,1,0,3\nc,2,3,0\n"), "a", "b") == 0
     assert "the delay is 0 for 1 pair off the diagonal, such as 'a', 'b'" in caplog.text
 
 
@@ -279,7 +277,7 @@ def test_a_stray_zero_is_kept_and_pointed_out(draw, caplog):
     ],
 )
 def test_a_doubtful_delay_table(draw, rows, expected):
-    assert expected in refusal(draw, rows.replace("|", "\n"))
+    assert expected in refusal(draw, topology=rows)
 
 
 @pytest.mark.parametrize(

@@ -15,14 +15,6 @@ from nfvpyomo.scenario.tables import decoding, limits
 LONG = "time,source,destination,rate"
 
 
-@pytest.fixture
-def draw(tmp_path):
-    def from_text(text, **options):
-        return generate(topology=NET, trace=save(tmp_path, text.replace("|", "\n")), **options)
-
-    return from_text
-
-
 def long_form(header, row, factor=1):
     rows = [
         row.format(
@@ -72,12 +64,15 @@ def on_day(header, *rows, day="2025-03-03"):
     ],
 )
 def test_layouts_of_long_rates(draw, header, row, factor):
-    assert rates(draw(long_form(header, row, factor))) == RATES
+    assert rates(draw(trace=long_form(header, row, factor))) == RATES
 
 
 def test_the_order_of_long_rows_changes_nothing(draw):
     header, *rows = long_form(LONG, "{u},{a},{b},{v}").splitlines()
-    forward, backward = draw("|".join([header, *rows])), draw("|".join([header, *rows[::-1]]))
+    forward, backward = (
+        draw(trace="|".join([header, *rows])),
+        draw(trace="|".join([header, *rows[::-1]])),
+    )
     assert (rates(backward), backward.flows) == (RATES, forward.flows)
 
 
@@ -97,7 +92,7 @@ def test_the_order_of_long_rows_changes_nothing(draw):
 )
 def test_a_pair_with_no_row_has_no_traffic(draw, rows, first, second):
     rows = rows.replace("A", "Oslo,Riga").replace("B", "Riga,Bern").split("|")
-    assert rates(draw(on_day(LONG, *rows))) == {"Oslo->Riga": first, "Riga->Bern": second}
+    assert rates(draw(trace=on_day(LONG, *rows))) == {"Oslo->Riga": first, "Riga->Bern": second}
 
 
 def test_a_long_table_is_read_in_parts(tmp_path, monkeypatch):
@@ -114,10 +109,17 @@ def test_a_long_table_is_read_in_parts(tmp_path, monkeypatch):
     assert "row 62, column 'dst': 'Rigga' is not a" in refusal(generate, topology=NET, trace=path)
 
 
+def test_only_the_slots_that_are_used_must_fit_the_limit_on_cells(draw, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_CELLS", 100)
+    text = on_day("time,Oslo->Riga", "00:00,1", "01:00,2", "02:00,3")
+    assert "--start and --slots choose" in refusal(draw, trace=text, slot_minutes=1)
+    assert rates(draw(trace=text, slot_minutes=1, slots=2)) == {"Oslo->Riga": [1, 1]}
+
+
 def test_a_wide_table_is_joined_from_its_parts(draw, monkeypatch):
     monkeypatch.setattr(published, "PART_ROWS", 2)
     text = "slot;Oslo->Riga|1;1,500|2;2|3;3|4;4|5;0,5"
-    assert rates(draw(text)) == {"Oslo->Riga": [1.5, 2, 3, 4, 0.5]}
+    assert rates(draw(trace=text)) == {"Oslo->Riga": [1.5, 2, 3, 4, 0.5]}
 
 
 @pytest.mark.parametrize(
@@ -136,7 +138,7 @@ def test_a_wide_table_is_joined_from_its_parts(draw, monkeypatch):
 )
 def test_units_and_remarks_in_wide_rates(draw, header, cells):
     text = on_day(f"time,{header}", f"00:00,{cells[0]}", f"01:00,{cells[1]}")
-    assert rates(draw(text)) == {"Oslo->Riga": [400, 520]}
+    assert rates(draw(trace=text)) == {"Oslo->Riga": [400, 520]}
 
 
 @pytest.mark.parametrize(
@@ -159,7 +161,7 @@ def test_units_and_remarks_in_wide_rates(draw, header, cells):
 def test_hyphens_and_points_in_times_of_day(draw, time):
     clocks = [("11", "05"), ("11", "10"), ("11", "15")]
     rows = [f"{time.format(*clock)},{n}" for n, clock in enumerate(clocks, 1)]
-    scenario = draw("|".join(["time,Oslo->Riga", *rows]), slot_minutes=5)
+    scenario = draw(trace="|".join(["time,Oslo->Riga", *rows]), slot_minutes=5)
     assert rates(scenario) == {"Oslo->Riga": [1, 2, 3]}
     assert scenario.timestamps[0].startswith("2025-03-13T11:05:00")
 
@@ -185,18 +187,18 @@ def test_hyphens_and_points_in_times_of_day(draw, time):
 def test_a_clock_column_is_never_the_load(draw, header, row):
     load = [1] * 19 + [4] + [1] * 4
     text = "|".join([header, *(row.format(h=h, v=200 * v) for h, v in enumerate(load))])
-    assert shape(draw(text, flows=1, slots=24, shock=1)) == load
+    assert shape(draw(trace=text, flows=1, slots=24, shock=1)) == load
 
 
 def test_an_unknown_column_of_hours_is_named_by_an_option(draw):
     text = "date,period,load|2025-03-03,0,1|2025-03-03,1,3"
-    assert "--time-column" in refusal(draw, text, trace_column="load")
-    assert shape(draw(text, time_column="period", slots=2, shock=1)) == [1, 3]
+    assert "--time-column" in refusal(draw, trace=text, trace_column="load")
+    assert shape(draw(trace=text, time_column="period", slots=2, shock=1)) == [1, 3]
 
 
 def test_a_load_in_several_units(draw):
     text = on_day("time,inbound", "00:00,500 Mb/s", "01:00,2 Gb/s")
-    assert shape(draw(text, slots=2, shock=1)) == [1, 4]
+    assert shape(draw(trace=text, slots=2, shock=1)) == [1, 4]
 
 
 @pytest.mark.parametrize("header", [LONG, "time,Oslo->Riga"])
@@ -210,8 +212,8 @@ def test_a_load_in_several_units(draw):
 def test_a_change_of_daylight_saving(draw, header, day, hours, by_the_clock):
     ends = "Oslo,Riga," * (header == LONG)
     text = on_day(header, *(f"0{h}:00,{ends}{10 * n}" for n, h in enumerate(hours, 1)), day=day)
-    assert rates(draw(text)) == {"Oslo->Riga": by_the_clock}
-    in_utc = draw(text, timezone="Europe/Oslo")
+    assert rates(draw(trace=text)) == {"Oslo->Riga": by_the_clock}
+    in_utc = draw(trace=text, timezone="Europe/Oslo")
     assert rates(in_utc) == {"Oslo->Riga": [10, 20, 30, 40]}
     assert in_utc.timestamps[0].endswith("T23:00:00+00:00")
 
@@ -219,7 +221,7 @@ def test_a_change_of_daylight_saving(draw, header, day, hours, by_the_clock):
 def test_a_pair_seen_only_in_the_second_pass_of_an_hour(draw):
     rows = ("01:00,Oslo,Riga,1", "02:00,Oslo,Riga,2", "02:00,Oslo,Riga,3", "02:00,Riga,Bern,9")
     text = on_day(LONG, *rows, "03:00,Oslo,Riga,4", day="2025-10-26")
-    assert rates(draw(text, timezone="Europe/Oslo"))["Riga->Bern"] == [0, 0, 9, 0]
+    assert rates(draw(trace=text, timezone="Europe/Oslo"))["Riga->Bern"] == [0, 0, 9, 0]
 
 
 @pytest.mark.parametrize(
@@ -251,7 +253,7 @@ def test_a_pair_seen_only_in_the_second_pass_of_an_hour(draw):
     ],
 )
 def test_a_doubtful_trace(draw, text, expected):
-    assert expected in refusal(draw, text)
+    assert expected in refusal(draw, trace=text)
 
 
 def test_a_damaged_long_table_gives_a_scenario_or_a_clear_error(tmp_path):
