@@ -17,7 +17,7 @@ import numpy as np
 
 import nfvpyomo as nfv
 from nfvpyomo.generation.calibration import REGIMES, SHOCK
-from nfvpyomo.generation.streams import significant, stream
+from nfvpyomo.generation.draws import significant, stream
 
 TRAFFIC = ("regular", "bursty", "shifting", "random")
 SMALL, LARGE = (8, 6, 48), (50, 30, 200)  # datacenters, flows and slots

@@ -8,11 +8,10 @@ import numpy as np
 
 from nfvpyomo.errors import InputError as InputError
 from nfvpyomo.generation import calibration
-from nfvpyomo.generation.catalog import draw_chain, read_catalog
-from nfvpyomo.generation.network import draw_datacenters, node_weights
+from nfvpyomo.generation.catalog import hourly_prices, read_catalog
+from nfvpyomo.generation.draws import draw_chain, draw_datacenters, significant
+from nfvpyomo.generation.network import node_weights
 from nfvpyomo.generation.options import File, Minutes, Options, Topology, TwoColumns
-from nfvpyomo.generation.prices import hourly_prices
-from nfvpyomo.generation.streams import significant
 from nfvpyomo.generation.topology import read_topology
 from nfvpyomo.generation.traffic import draw_demand
 from nfvpyomo.scenario.data import Flow, Scenario
@@ -71,7 +70,7 @@ def generate(
     nodes = list(dict.fromkeys([*sites, *(node for pair in demand.ends for node in pair)]))
     check_cells("The table of delays", len(nodes) * len(sites))
 
-    catalog = read_catalog(options)
+    catalog = read_catalog(options) if vnfs else calibration.VNFS
     by_slot = hourly_prices(catalog, network, sites, demand, options)
     varies = (significant(by_slot) != significant(by_slot[0])).any()
     hourly = by_slot.mean(axis=0)
@@ -82,7 +81,7 @@ def generate(
     ]
     weight, names = float(significant(costs.delay_weight * hours)), network.names
     drawn = (
-        Flow(flow, names[start], names[end], weight, draw_chain(catalog, index, seed))
+        Flow(flow, names[start], names[end], weight, tuple(draw_chain(catalog, index, seed)))
         for (index, flow), (start, end) in zip(demand.names.items(), demand.ends, strict=True)
     )
     if name is None:

@@ -22,13 +22,23 @@ REGIMES = {
     "thin": Regime(0.0002, 0.01, 1, 100),
 }
 
-# Capacity and instance type after the middlebox data of Bari et al.; the range of β.
-VNFS = {
-    "firewall": (900, "m4.xlarge", (0.8, 1.0)),
-    "proxy": (900, "m4.xlarge", (1.0, 1.0)),
-    "nat": (900, "m4.large", (1.0, 1.0)),
-    "ids": (600, "m4.2xlarge", (0.8, 1.0)),
-}
+
+@dataclass(frozen=True)
+class Vnf:
+    name: str
+    capacity: float
+    price: str | float  # an instance type, or the price of an hour everywhere
+    ratios: tuple[float, float] = (1.0, 1.0)  # the range of β
+    deploy_cost: float | None = None  # None: the regime's
+
+
+# Capacity and instance type after the middlebox data of Bari et al.
+VNFS = (
+    Vnf("firewall", 900, "m4.xlarge", (0.8, 1.0)),
+    Vnf("proxy", 900, "m4.xlarge"),
+    Vnf("nat", 900, "m4.large"),
+    Vnf("ids", 600, "m4.2xlarge", (0.8, 1.0)),
+)
 
 # EC2 on demand, November 2017: per hour in us-east-1, and other regions as multiples of that.
 INSTANCE_PRICES = {"m4.large": 0.10, "m4.xlarge": 0.20, "m4.2xlarge": 0.40}

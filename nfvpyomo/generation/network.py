@@ -1,9 +1,10 @@
-"""The places that a scenario is drawn from: their delays, and how likely each is to be drawn."""
+"""The places that a scenario is drawn from: their names, delays and chances to be drawn."""
 
 import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +12,21 @@ import numpy as np
 
 from nfvpyomo.generation import calibration
 from nfvpyomo.generation.calibration import DELAY_FACTOR
+from nfvpyomo.generation.draws import ALL_DIGITS, significant, stream
 from nfvpyomo.generation.options import Options
 from nfvpyomo.generation.published import Published
-from nfvpyomo.generation.streams import ALL_DIGITS, significant, stream
 from nfvpyomo.scenario.data import Array
-from nfvpyomo.scenario.notes import listed, refuse, shown, warn
-from nfvpyomo.scenario.rules import snake_case
+from nfvpyomo.scenario.notes import listed, nearest, refuse, shown, warn
+from nfvpyomo.scenario.rules import composed, snake_case
 from nfvpyomo.scenario.tables.grid import open_table
 from nfvpyomo.scenario.tables.limits import check_values
 from nfvpyomo.scenario.tables.numbers import OTHER
 
+Pair = tuple[int, int]  # source and destination, as positions in the network
+
 EARTH_RADIUS_KM = 6371.0
+_ARROW = re.compile(r"->|→|=>")
+_BETWEEN_NODES = re.compile(r"\s*(?:->|→|=>|\sto\s|_to_|[-–>_:|/,;])\s*|\s+")
 _DIRECTIONS = {word[0]: word for word in ("north", "south", "east", "west", "central")}
 
 _YEAR = re.compile(r"(?<!\d)[12]\d{3}(?!\d)")
@@ -53,6 +58,43 @@ class Network:
     coordinates: Array  # [node, (latitude, longitude)]; NaN where unknown
     delays: Array | None = None  # [from, to], measured or over links; None: from distance
     links: Mapping[tuple[str, str], float] = field(default_factory=dict)  # the delay from, to
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        exact = {name: n for n, name in enumerate(self.names)}
+        return {snake_case(name): n for name, n in exact.items()} | exact
+
+    def find(self, name: str) -> int | None:
+        """A node by its name: exactly, or else in any case."""
+        return self._positions.get(composed(name), self._positions.get(snake_case(name)))
+
+    def pair(self, source: str, destination: str) -> Pair | None:
+        start, end = self.find(source), self.find(destination)
+        return None if start is None or end is None else (start, end)
+
+    def pair_name(self, pair: Pair) -> str:
+        return "->".join(self.names[node] for node in pair)
+
+    def pairs_in(self, text: str) -> set[Pair]:
+        """Every way to read a text as two nodes, whose own names may hold hyphens and spaces."""
+        marks = list(_ARROW.finditer(text)) or _BETWEEN_NODES.finditer(text)
+        pairs = (self.pair(text[: m.start()].strip(), text[m.end() :].strip()) for m in marks)
+        return set(filter(None, pairs))
+
+    def looks_like_a_pair(self, text: str) -> bool:
+        return bool(self.pairs_in(text) or _ARROW.search(text))
+
+    def node_fault(self, name: str) -> str:
+        return f"{shown(name)} is not a usable node of {self.label}.{nearest(name, self.names)}"
+
+    def pair_fault(self, text: str) -> str | None:
+        if len(fits := self.pairs_in(text)) > 1:
+            return "names a pair in two ways. Put '->' between the nodes."
+        if fits:
+            return None
+        names = (name.strip() for name in _ARROW.split(text))
+        hint = nearest(next((name for name in names if self.find(name) is None), ""), self.names)
+        return f"is not 'source->destination' with usable nodes of {self.label}.{hint}"
 
     def delay_table(self, nodes: Sequence[int], datacenters: int, seed: int) -> Array:
         """l[node, datacenter], where the first `datacenters` of the nodes are the datacenters."""
@@ -108,30 +150,6 @@ def great_circle_km(start: Array, end: Array) -> Array:
     half = np.sin((end - start) / 2) ** 2
     chord = half[..., 0] + np.cos(start[..., 0]) * np.cos(end[..., 0]) * half[..., 1]
     return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.clip(chord, 0, 1)))
-
-
-def draw_datacenters(label: str, weights: Array, count: int | None, seed: int) -> list[int]:
-    """A weighted draw without replacement. A smaller draw is the start of a larger one."""
-    candidates = np.flatnonzero(weights)
-    if count and count > len(candidates):
-        cause = f"has {len(candidates)} nodes that can be datacenters, and {count} are asked for."
-        refuse(label, f"{cause} Ask for fewer, or use a larger topology.")
-    waits = -np.log1p(-stream(seed, "datacenters").random(len(weights)))
-    order = np.argsort(waits[candidates] / weights[candidates], kind="stable")
-    return candidates[order[: count or calibration.DATACENTERS]].tolist()
-
-
-def draw_endpoints(weights: Array, flow: int, seed: int) -> tuple[int, int]:
-    """A flow's source and destination, which differ unless there is only one node to draw."""
-    first, second = stream(seed, "endpoints", flow).random(2)
-    source = _pick(weights, first)
-    others = np.where(np.arange(len(weights)) == source, 0, weights)
-    return source, _pick(others, second) if others.any() else source
-
-
-def _pick(weights: Array, draw: float) -> int:
-    totals = np.cumsum(weights)
-    return int(np.searchsorted(totals, draw * totals[-1], side="right"))
 
 
 def node_weights(network: Network, options: Options) -> Array:

@@ -30,11 +30,6 @@ _ENDS = {
 _PREFIXES = {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 
 
-def only_one(where: object, found: Sequence[str], things: str, remedy: str) -> None:
-    if len(found) > 1:
-        refuse(where, f"has several {things}: {listed(found)}. {remedy}")
-
-
 def cell_means(cells: Array, values: Array, size: int) -> Array:
     """The mean of the values that fall in each of `size` cells. NaN is no value, and no mean."""
     if not (known := ~np.isnan(values)).all():
@@ -96,6 +91,11 @@ class Published(Table):
         self.roles[role] = column
         self.text_columns.add(column)
 
+    def only_one(self, columns: Sequence[int], things: str, remedy: str) -> None:
+        if len(columns) > 1:
+            headers = listed(self.header[column] for column in columns)
+            refuse(self.where, f"has several columns of {things}: {headers}. {remedy}")
+
     def headed(self, pattern: str) -> list[int]:
         """The other columns whose whole header fits, in lower case and without its spaces."""
         fits = re.compile(pattern).fullmatch
@@ -123,8 +123,7 @@ class Published(Table):
         found = found or list(filter(self.holds_numbers, self.others))
         if not found:
             self.refuse_header(f"has no column of numbers for the {role}. Name it with {option}.")
-        remedy = f"Choose the {role} with {option}.{advice}"
-        only_one(self.where, [self.header[c] for c in found], "columns of numbers", remedy)
+        self.only_one(found, "numbers", f"Choose the {role} with {option}.{advice}")
         self.roles[role] = found[0]
         return found[0]
 
@@ -175,8 +174,7 @@ class Published(Table):
         filled = (c for c in self.others if any(self.columns[c]))
         by_cells = (c for c in filled if all(map(numbers.is_unit, filter(None, self.columns[c]))))
         if found := self.headed("units?|uom") or list(by_cells):
-            remedy = "Keep only the one that applies."
-            only_one(self.where, [self.header[c] for c in found], "columns of units", remedy)
+            self.only_one(found, "units", "Keep only the one that applies.")
             self.roles["unit"] = found[0]
 
     def quantities(self, stated: Mapping[int, Unit | None], kind: str) -> Array:

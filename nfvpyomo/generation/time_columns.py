@@ -3,14 +3,13 @@
 import re
 from collections.abc import Mapping, Sequence
 from datetime import UTC
-from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from nfvpyomo.errors import InputError
 from nfvpyomo.generation.options import Options
-from nfvpyomo.generation.published import Distinct, Published, only_one
+from nfvpyomo.generation.published import Distinct, Published
 from nfvpyomo.scenario.notes import refuse, shown, warn
 from nfvpyomo.scenario.rules import FINITE
 from nfvpyomo.scenario.tables import dates
@@ -94,38 +93,32 @@ def _counts(table: Published, column: int) -> bool:
 
 
 def find_times(table: Published, chosen: list[int]) -> TimeColumns | None:
-    """`chosen` holds the column that the user named, if any."""
-    if date := _date_columns(table, chosen):
-        return TimeColumns(table, *_time_of_day(table, date, chosen))
-    counts = _elapsed(table, chosen)
-    return TimeColumns(table, [], [], counts) if counts else None
-
-
-def _time_of_day(table: Published, date: list[int], chosen: list[int]) -> tuple[Any, Any, Any]:
-    """The date, and the clock or the counts of hours and minutes that go with it."""
+    """A date and what gives its time of day, or else counts. `chosen` is the user's column."""
+    if not (date := _date_columns(table, chosen)):
+        counts = _elapsed(table, chosen)
+        return TimeColumns(table, [], [], counts) if counts else None
     if len(date) == 1 and any(map(dates.has_time_of_day, dict.fromkeys(table.columns[date[0]]))):
-        return date, [], {}
+        return TimeColumns(table, date, [], {})
     headers = ((c, unit) for name, unit in _COUNTS.items() for c in table.headed(name)[:1])
     counts = {c: unit for c, unit in headers if _counts(table, c) and not _holds_clocks(table, c)}
     if {*chosen} - {*date, *counts}:
-        return date, chosen, {}
+        return TimeColumns(table, date, chosen, {})
     clocks = [c for c in table.others if c not in date and _holds_clocks(table, c)]
     named = [c for c in table.headed(_START) if c not in date]
     if whole := [c for c in named if c not in clocks and dates.holds_times(table, c)]:
-        return whole[:1], [], {}
-    hours = [column for column in counts if counts[column] == 3600]
-    if hours and not clocks:
+        return TimeColumns(table, whole[:1], [], {})
+    if (hours := [column for column in counts if counts[column] == 3600]) and not clocks:
         cells = table.columns[hours[0]]
-        is_clock = max(map(len, cells)) == 4 and all(map(str.isdigit, cells))  # 0000, 0100, ...
-        return (date, hours, {}) if is_clock else (date, [], counts)
+        if max(map(len, cells)) == 4 and all(map(str.isdigit, cells)):  # 0000, 0100, ...
+            return TimeColumns(table, date, hours, {})
+        return TimeColumns(table, date, [], counts)
     if counts and not clocks and not named and all(table.header[c][-1] not in "sS" for c in counts):
-        return date, [], counts  # under 'minute', as 'minutes' would be a duration
+        return TimeColumns(table, date, [], counts)  # 'minutes' would be a duration
     # Under such a header one clock is enough, so that empty cells can't hide the column.
     likely = [c for c in named if _counts(table, c) or any(map(_CLOCK.fullmatch, table.columns[c]))]
     clocks = [c for c in clocks if c in named] or clocks or likely
-    remedy = "Choose one with --time-column."
-    only_one(table.where, [table.header[c] for c in clocks], "columns of times of day", remedy)
-    return date, clocks, {}
+    table.only_one(clocks, "times of day", "Choose one with --time-column.")
+    return TimeColumns(table, date, clocks, {})
 
 
 def _date_columns(table: Published, chosen: list[int]) -> list[int]:

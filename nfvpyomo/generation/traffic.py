@@ -7,11 +7,11 @@ import numpy as np
 
 from nfvpyomo.generation import calibration
 from nfvpyomo.generation.calibration import MINUTES_A_DAY
-from nfvpyomo.generation.network import Network, draw_endpoints
+from nfvpyomo.generation.draws import ALL_DIGITS, draw_endpoints, significant, stream
+from nfvpyomo.generation.measurements import Measurements, in_slots
+from nfvpyomo.generation.network import Network, Pair
 from nfvpyomo.generation.options import Options
-from nfvpyomo.generation.streams import ALL_DIGITS, significant, stream
 from nfvpyomo.generation.traces import read_trace
-from nfvpyomo.generation.traces.measurements import Measurements
 from nfvpyomo.scenario.data import Array
 from nfvpyomo.scenario.notes import refuse, took, warn
 from nfvpyomo.scenario.tables.limits import check_cells
@@ -20,14 +20,14 @@ from nfvpyomo.scenario.tables.limits import check_cells
 @dataclass(frozen=True)
 class Demand:
     names: dict[int, str]  # by the index of the flow's random streams
-    ends: list[tuple[int, int]]  # source and destination, as positions in the network
+    ends: list[Pair]
     rates: Array  # [slot - 1, flow]
     start: datetime | None  # of the first slot, if the rates or the user say so
     timestamps: tuple[str, ...] | None = None
 
 
 def draw_demand(network: Network, weights: Array, options: Options) -> Demand:
-    trace = None if options.trace is None else read_trace(network, options)
+    trace = in_slots(read_trace(network, options), options) if options.trace else None
     if trace and trace.pairs:
         return _measured(trace, network, options)
     flows, slots = options.flows or calibration.FLOWS, options.slots or calibration.SLOTS
@@ -110,8 +110,8 @@ def _measured(trace: Measurements, network: Network, options: Options) -> Demand
         rates = rates * (options.mean_rate / rates.mean())
     shocked = [with_flash_crowds(row, options.shock or 1, options.slot_minutes) for row in rates.T]
     ends = [trace.pairs[column] for column in kept]
-    names = ["->".join(network.names[node] for node in pair) for pair in ends]
+    names = {column: network.pair_name(trace.pairs[column]) for column in kept}
     start, times = trace.times.origin, range(0, slots * options.slot_seconds, options.slot_seconds)
     timestamps = tuple(trace.times.at(seconds).isoformat() for seconds in times) if start else None
     rates = significant(np.column_stack(shocked)[:slots], ALL_DIGITS)
-    return Demand(dict(zip(kept, names, strict=True)), ends, rates, start, timestamps)
+    return Demand(names, ends, rates, start, timestamps)

@@ -15,7 +15,7 @@ from nfvpyomo.driver.provenance import context_for
 from nfvpyomo.driver.run import Run
 from nfvpyomo.errors import InfeasibleError, InputError, NfvError, suggestion
 from nfvpyomo.files import write_json
-from nfvpyomo.generation.streams import significant, stream
+from nfvpyomo.generation.draws import significant, stream
 from nfvpyomo.online.context import Context
 from nfvpyomo.online.registry import Algorithm
 from nfvpyomo.options import Options

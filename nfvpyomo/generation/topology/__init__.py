@@ -4,11 +4,9 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import combinations
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from nfvpyomo.errors import InputError
 from nfvpyomo.generation.calibration import KM_PER_MS, TOPOLOGY
 from nfvpyomo.generation.network import Network, great_circle_km, report_left_out, shortest_paths
 from nfvpyomo.generation.options import Options
@@ -20,11 +18,7 @@ from nfvpyomo.scenario.rules import EVERYWHERE
 from nfvpyomo.scenario.tables.grid import read_grid
 from nfvpyomo.scenario.tables.unpacking import read_bytes
 
-
-class _Link(NamedTuple):
-    ends: tuple[int, int]  # positions among the graph's nodes
-    km: float | None = None
-    one_way: bool = False
+Ends = tuple[int, int]  # of a link, as positions among the graph's nodes
 
 
 def read_topology(options: Options) -> Network:
@@ -41,36 +35,37 @@ def read_topology(options: Options) -> Network:
 def _network(graph: Graph, options: Options) -> Network:
     from scipy.sparse import csr_matrix
 
-    label, nodes, links = graph.label, graph.nodes, _numbered_links(graph)
+    label, nodes, (stated, unknown) = graph.label, graph.nodes, _numbered_links(graph)
     if not graph.measured and (options.round_trip or options.delay_column):
         option = "round_trip" if options.round_trip else "delay_column"
         cause = "is not a delay matrix, and no delay of its links is used"
         refuse(label, f"{cause}, so {option} does not apply.")
     if graph.planar and options.delay == "distance":
         refuse(label, "has no latitudes and longitudes. Use the delay 'paths'.")
-    timed = {n for link in links if graph.measured and link.km is not None for n in link.ends}
+    timed = {n for ends in stated for n in ends if graph.measured}
     reasons = {n: node.unusable for n, node in enumerate(nodes) if node.unusable and n not in timed}
-    if untimed := [link.ends for link in links if graph.measured and link.km is None]:
-        for ends in (e for e in untimed if any(n in timed and not nodes[n].place for n in e)):
+    if graph.measured and unknown:
+        for ends in (e for e in unknown if any(n in timed and not nodes[n].place for n in e)):
             start, end = (nodes[n].description for n in ends)
-            raise InputError(
-                f"{label}: the link from {start} to {end} has no delay, and no coordinates at both "
-                "ends to work one out from. Give it a delay, or give its key a default."
-            )
-        share = f"{len(untimed)} of {len(links)}"
+            cause = "has no delay, and no coordinates at both ends to work one out from."
+            remedy = "Give it a delay, or give its key a default."
+            refuse(label, f"the link from {start} to {end} {cause} {remedy}")
+        share = f"{len(unknown)} of {len(graph.links)}"
         warn(label, f"links with no delay ({share}) take that of their great-circle length.")
     if not (usable := [n for n in range(len(nodes)) if n not in reasons]):
         cause = f"none of its {len(nodes)} nodes has coordinates, so no delay can be worked out."
         remedy = "Give the nodes a Latitude and a Longitude, or use a delay matrix in CSV."
         refuse(label, f"{cause} {remedy}")
     places = np.array([node.place or (np.nan, np.nan) for node in nodes])
-    kept, delays, lengths = usable, None, _lengths(graph, links, places)
+    # A stated delay wins over a parallel link's estimate, and serves a way back that has none.
+    lengths = _estimates(unknown, places) | {(b, a): km for (a, b), km in stated.items()} | stated
+    kept, delays = usable, None
     if options.delay == "paths" or graph.planar or graph.measured:
         if not lengths:
             refuse(label, "has no links, so no paths. Use the delay 'distance'.")
         matrix = csr_matrix((list(lengths.values()), np.array(list(lengths)).T), (len(nodes),) * 2)
         kept, km = shortest_paths(label, matrix, usable)
-        if not (graph.measured and any(link.one_way for link in links)):
+        if not (graph.measured and any(link.one_way for link in graph.links)):
             km = np.minimum(km, km.T)  # the two directions differ by round-off
         delays = np.round(km / KM_PER_MS, 9 if graph.measured else 3)
         reasons |= dict.fromkeys(sorted({*usable} - {*kept}), "no link to the main network")
@@ -89,36 +84,36 @@ def _network(graph: Graph, options: Options) -> Network:
     return Network(label, names, countries, places[kept], delays, physical)
 
 
-def _numbered_links(graph: Graph) -> list[_Link]:
+def _numbered_links(graph: Graph) -> tuple[dict[Ends, float], list[Ends]]:
+    """The least km that links state from node to node, and the links that state none."""
     position: dict[str, int] = {}
     for n, node in enumerate(graph.nodes):
         if position.setdefault(node.identifier, n) != n:
             refuse(graph.label, f"has two nodes named {shown(node.identifier)}.")
-    for name in (name for x in graph.links for name in (x.start, x.end) if name not in position):
-        hint = nearest(name, position)
-        refuse(graph.label, f"a link ends at {shown(name)}, which is not a node.{hint}")
-    return [_Link((position[x.start], position[x.end]), x.km, x.one_way) for x in graph.links]
+    stated, unknown = dict[Ends, float](), []
+    for link in graph.links:
+        for name in (name for name in (link.start, link.end) if name not in position):
+            hint = nearest(name, position)
+            refuse(graph.label, f"a link ends at {shown(name)}, which is not a node.{hint}")
+        start, end = position[link.start], position[link.end]
+        if link.km is None:
+            unknown.append((start, end))
+            continue
+        for ends in [(start, end)] if link.one_way else [(start, end), (end, start)]:
+            stated[ends] = min(link.km, stated.get(ends, link.km))
+    return stated, unknown
 
 
-def _lengths(graph: Graph, links: list[_Link], places: Array) -> dict[tuple[int, int], float]:
-    """Km from node to node. Nodes with no place join their neighbours in a straight line."""
+def _estimates(links: list[Ends], places: Array) -> dict[Ends, float]:
+    """Great-circle km, both ways. Nodes with no place join their neighbours in a straight line."""
     import networkx
 
-    placed = {n for n, node in enumerate(graph.nodes) if node.place or graph.planar}
-    unknown = networkx.Graph(link.ends for link in links if link.km is None)
-    links = [link for link in links if link.km is not None or placed >= {*link.ends}]
-    for junction in networkx.connected_components(unknown.subgraph(set(unknown) - placed)):
-        neighbours = sorted(networkx.node_boundary(unknown, junction))
-        links += map(_Link, combinations(neighbours, 2))
-    stated: dict[tuple[int, int], float] = {}
-    estimated: dict[tuple[int, int], float] = {}
-    for (start, end), km, one_way in links:
-        lengths = estimated if km is None else stated
-        length = float(great_circle_km(places[start], places[end])) if km is None else km
-        for pair in [(start, end), (end, start)][: 1 if km is not None and one_way else 2]:
-            lengths[pair] = min(length, lengths.get(pair, length))
-    # A stated delay wins over a parallel link's estimate, and serves a way back that has none.
-    return estimated | {(end, start): km for (start, end), km in stated.items()} | stated
+    graph, placed = networkx.Graph(links), {*np.flatnonzero(~np.isnan(places[:, 0])).tolist()}
+    straight = [ends for ends in links if placed >= {*ends}]
+    for junction in networkx.connected_components(graph.subgraph(set(graph) - placed)):
+        straight += combinations(sorted(networkx.node_boundary(graph, junction)), 2)
+    both_ways = (ends for start, end in straight for ends in ((start, end), (end, start)))
+    return {(a, b): float(great_circle_km(places[a], places[b])) for a, b in both_ways}
 
 
 def _unique_names(labels: Sequence[str]) -> tuple[str, ...]:

@@ -10,10 +10,10 @@ import numpy as np
 
 from nfvpyomo.errors import InputError
 from nfvpyomo.generation.calibration import REGION_COORDINATES
+from nfvpyomo.generation.draws import ALL_DIGITS, significant
 from nfvpyomo.generation.network import Network, region_of, report_left_out, shortest_paths
 from nfvpyomo.generation.options import Options
 from nfvpyomo.generation.published import Published, cell_means
-from nfvpyomo.generation.streams import ALL_DIGITS, significant
 from nfvpyomo.generation.time_columns import set_clocks_aside
 from nfvpyomo.scenario.data import Array
 from nfvpyomo.scenario.notes import counted, listed, refuse, shown, took, warn

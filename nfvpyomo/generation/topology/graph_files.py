@@ -14,7 +14,7 @@ import numpy as np
 
 from nfvpyomo.generation.calibration import KM_PER_MS
 from nfvpyomo.generation.options import Options
-from nfvpyomo.generation.published import PLACE, Published, only_one
+from nfvpyomo.generation.published import PLACE, Published
 from nfvpyomo.generation.sndlib import parse_sndlib
 from nfvpyomo.scenario.notes import counted, listed, nearest, refuse, shown, took, warn
 from nfvpyomo.scenario.rules import AXES, NON_NEGATIVE, Range, composed
@@ -198,7 +198,9 @@ def _read_delays(graph: Graph, options: Options) -> str:
     elif not (found := [name for name in names if name.lower() == chosen.lower()]):
         hint = nearest(chosen, names)
         refuse(label, f"its links have no {shown(chosen)} for --delay-column.{hint}")
-    only_one(label, found, "delays on its links", "Choose one with --delay-column.")
+    if len(found) > 1:
+        remedy = "Choose one with --delay-column."
+        refuse(label, f"has several delays on its links: {listed(found)}. {remedy}")
     spare = [name for name in names if name not in (*found, "id", "key")]
     if any(_delay_unit(link.attributes) for link in graph.links):
         spare = [name for name in spare if not _UNIT_ATTRIBUTE.fullmatch(name)]

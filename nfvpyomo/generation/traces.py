@@ -1,4 +1,4 @@
-"""A trace in a table: rates by row or by column, a load curve, or a log of events."""
+"""Reading a trace: rates by row or by column, a load curve, a log of events, or SNDlib's files."""
 
 import re
 from collections.abc import Sequence
@@ -6,16 +6,20 @@ from pathlib import Path
 
 import numpy as np
 
+from nfvpyomo.generation.measurements import Measurements
+from nfvpyomo.generation.network import Network, Pair
 from nfvpyomo.generation.options import Options
 from nfvpyomo.generation.published import Distinct, Published, open_timed
+from nfvpyomo.generation.sndlib import read_matrices
 from nfvpyomo.generation.time_columns import TimeColumns, require_times, set_clocks_aside
-from nfvpyomo.generation.traces.measurements import Measurements, Nodes, Pair
 from nfvpyomo.scenario.data import Array
 from nfvpyomo.scenario.notes import counted, listed, refuse, shown, warn
 from nfvpyomo.scenario.tables import dates, numbers
 from nfvpyomo.scenario.tables.dates import Codes, Times
+from nfvpyomo.scenario.tables.decoding import SNDLIB, format_of
 from nfvpyomo.scenario.tables.numbers import OTHER, RATE, Unit
 from nfvpyomo.scenario.tables.table import Table, as_name
+from nfvpyomo.scenario.tables.unpacking import holds_files, read_start
 
 _RATE_NAMES = ("rate", "traffic", "demand", "demand value", "throughput", "bitrate", "load", "")
 _OF_A_LOAD = re.compile(r"\b(load|\w*rate|traffic|demand|throughput|util\w*)\b|[rqb]ps\b|/s\b|%")
@@ -30,12 +34,13 @@ _DOUBT_OF_EVENTS = (
 )
 
 
-def read_trace_table(path: Path, nodes: Nodes, options: Options) -> Measurements:
+def read_trace(network: Network, options: Options) -> Measurements:
+    if holds_files(path := Path(options.trace)) or format_of(read_start(path)) in SNDLIB:
+        return read_matrices(path, network, options)
     when = require_times(table := open_timed(path, options))
     set_clocks_aside(table, but=options.trace_column)
-    ends = _pair_columns(table, nodes)
-    if ends:
-        return _by_row(table, when, Distinct(table, ends), nodes)
+    if ends := _pair_columns(table, network):
+        return _by_row(table, when, Distinct(table, ends), network)
     when.add(table := table.joined())
     times = when.read()
     only_days = when.columns == when.date and not (times.seconds % dates.DAY).any()
@@ -43,18 +48,18 @@ def read_trace_table(path: Path, nodes: Nodes, options: Options) -> Measurements
         remedy = "Name the column of hours with --time-column."
         refuse(table.where, f"has several rows a day and no time of day. {remedy}")
     table.find_unit_column()
-    headers = {column: _without_unit(table.header[column], nodes) for column in table.others}
-    has_pairs = any(nodes.looks_like_a_pair(text) for text, _ in headers.values())
+    headers = {column: _without_unit(table.header[column], network) for column in table.others}
+    has_pairs = any(network.looks_like_a_pair(text) for text, _ in headers.values())
     if options.trace_column is not None or not has_pairs:
         return _load_curve(table, times)
     if options.events:
         refuse(table.where, "has a column for each pair, so its rows are no events.")
     columns: dict[Pair, int] = {}
     for column, (text, _) in headers.items():
-        if not (fault := nodes.pair_fault(text)):
-            if columns.setdefault(min(nodes.pairs_in(text)), column) != column:
+        if not (fault := network.pair_fault(text)):
+            if columns.setdefault(min(network.pairs_in(text)), column) != column:
                 table.complain(None, column, "is a second column for its pair.")
-        elif nodes.looks_like_a_pair(text) or table.holds_numbers(column):
+        elif network.looks_like_a_pair(text) or table.holds_numbers(column):
             table.complain(None, column, fault)
         else:
             table.ignore(column)
@@ -66,9 +71,9 @@ def read_trace_table(path: Path, nodes: Nodes, options: Options) -> Measurements
     return Measurements(table.where, times, values, names, list(columns), table.units)
 
 
-def _without_unit(header: str, nodes: Nodes) -> tuple[str, Unit | None]:
+def _without_unit(header: str, network: Network) -> tuple[str, Unit | None]:
     """'a->b (Gb/s)' as the pair and its unit."""
-    if not nodes.pairs_in(header):
+    if not network.pairs_in(header):
         for mark in re.finditer(r"[\s_(\[,]+", header[:200]):
             rest, unit = numbers.split_header(header[mark.end() :], RATE)
             if unit and rest in ("", "in", "rate"):
@@ -76,17 +81,17 @@ def _without_unit(header: str, nodes: Nodes) -> tuple[str, Unit | None]:
     return header, None
 
 
-def _pair_columns(table: Published, nodes: Nodes) -> list[int]:
+def _pair_columns(table: Published, network: Network) -> list[int]:
     """The two columns of nodes, or the one of pairs. There are none in a table of another form."""
     text = [column for column in table.others if not table.holds_numbers(column)]
     samples = {c: set(map(as_name, set(table.columns[c][:1000]))) for c in table.others}
     likely = (column for column in table.others if column in text or len(table.header[column]) < 3)
-    found = {column: [nodes.find(name) for name in samples[column]] for column in likely}
+    found = {column: [network.find(name) for name in samples[column]] for column in likely}
     holding = [column for column in found if 2 * found[column].count(None) < len(found[column])]
     if ends := table.find_ends(holding, guess_among=text):
         return ends
     for column in (column for column in text if not table.holds_remarks(column)):
-        pairs = sum(map(nodes.looks_like_a_pair, sample := samples[column]))
+        pairs = sum(map(network.looks_like_a_pair, sample := samples[column]))
         # In a full column one pair is enough, so that the others' unknown nodes are reported.
         if pairs > (len(sample) / 2 if "" in sample else 0):
             table.take_text("pair", column)
@@ -94,7 +99,7 @@ def _pair_columns(table: Published, nodes: Nodes) -> list[int]:
     return []
 
 
-def _by_row(table: Published, when: TimeColumns, ends: Distinct, nodes: Nodes) -> Measurements:
+def _by_row(table: Published, when: TimeColumns, ends: Distinct, network: Network) -> Measurements:
     table.find_unit_column()
     column = table.choose_quantity(RATE, "--trace-column", _RATE_NAMES)
     table.text_columns.update(set(range(len(table.header))) - {column, *when.counts})
@@ -105,7 +110,7 @@ def _by_row(table: Published, when: TimeColumns, ends: Distinct, nodes: Nodes) -
         rates.append(part.quantities(stated, RATE))
         table.problems.raise_if_any()
     written, codes = ends.table()
-    named = _read_pairs(written, ends.columns, nodes)
+    named = _read_pairs(written, ends.columns, network)
     pairs = {pair: index for index, pair in enumerate(sorted(set(named)))}
     series, times = np.array([pairs[pair] for pair in named], np.int32)[codes], when.read()
     units = numbers.unit_note(table.units, RATE)
@@ -113,26 +118,26 @@ def _by_row(table: Published, when: TimeColumns, ends: Distinct, nodes: Nodes) -
     events = table.options.events
     if events is None and _looks_like_events(times.seconds, series, table.header[column]):
         refuse(table.where, _DOUBT_OF_EVENTS)
-    names, values = list(map(nodes.name, pairs)), np.vstack(rates)
+    names, values = list(map(network.pair_name, pairs)), np.vstack(rates)
     trace = Measurements(table.where, times, values, names, [*pairs], table.units, series, events)
     if events and not trace.are_amounts:
         refuse(table.where, "events between pairs need a column of sizes, such as bytes.")
     return trace
 
 
-def _read_pairs(table: Table, ends: Sequence[int], nodes: Nodes) -> list[Pair]:
+def _read_pairs(table: Table, ends: Sequence[int], network: Network) -> list[Pair]:
     pairs: list[Pair] = []
     for row, names in enumerate(zip(*map(table.names, ends), strict=True)):
         if table.problems.full:
             break
         if len(names) == 1:
-            if fault := nodes.pair_fault(names[0]):
+            if fault := network.pair_fault(names[0]):
                 table.complain(row, ends[0], fault)
-            pairs += nodes.pairs_in(names[0])
-        elif pair := nodes.pair(*names):
+            pairs += network.pairs_in(names[0])
+        elif pair := network.pair(*names):
             pairs.append(pair)
-        elif names[end := 0 if nodes.find(names[0]) is None else 1]:
-            table.complain(row, ends[end], nodes.unknown(names[end]))
+        elif names[end := 0 if network.find(names[0]) is None else 1]:
+            table.complain(row, ends[end], network.node_fault(names[end]))
     table.problems.raise_if_any()
     return pairs
 
