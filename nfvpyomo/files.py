@@ -174,8 +174,7 @@ def writing(
     """
     with ExitStack() as stack:
         if folder is not None:
-            paths = [Path(given) for given in inputs if isinstance(given, str | Path)]
-            paths = list(filter(_identity, paths))
+            paths = [Path(x) for x in inputs if isinstance(x, str | Path) and _identity(Path(x))]
             paths += [file for path in paths for file in path.glob("*") if file.is_symlink()]
             stack.callback(_inputs.reset, _inputs.set(_inputs.get() | set(map(_identity, paths))))
             with as_input_error(folder := Path(folder), "can't be used as a folder"):

@@ -7,16 +7,7 @@ from os import PathLike
 from typing import Annotated, Any, Literal
 
 from nfvpyomo.errors import InputError, suggestion
-from nfvpyomo.schema import (
-    Count,
-    Must,
-    Natural,
-    NonNegative,
-    Positive,
-    between,
-    check_fields,
-    whole,
-)
+from nfvpyomo.schema import Count, Must, Natural, NonNegative, Positive, between, keywords, whole
 
 FORECASTS = ("seasonal", "yesterday", "perfect")
 # Past these, the regularizer's logarithms lose most of their digits.
@@ -24,13 +15,14 @@ LEAST_EPSILON, MOST_EPSILON = 1e-12, 1e9
 MOST_LOOKAHEAD = 1_000  # each slot solves a problem over that many
 MOST_NOISE = 1_000  # nearly every forecast is then 0
 MOST_HEADROOM = 100
+_TABLES = ("settings", "solver_options", "nlp_solver_options")
 _NEWER = ("lead", "headroom", "check_all_slots")
 
 _Models = Annotated[
     Sequence[str | PathLike | Callable[[Any], None]], Must("a list of files or functions")
 ]
 _Solver = Annotated[str, Must("a name or a file")]
-_Table = Annotated[Mapping[Any, Any], Must("a dict")]
+_Table = Annotated[dict, Must("a dict")]
 
 
 @dataclass(frozen=True)
@@ -77,7 +69,9 @@ class Options:
         for name in ("solver", "nlp_solver"):
             if isinstance(given[name], PathLike):
                 given[name] = str(given[name])
-        check_fields(self)
+        # Copies, which their giver can't change.
+        given |= {n: dict(given[n]) for n in _TABLES if isinstance(given[n], Mapping)}
+        given |= keywords(Options, given)
         if self.forecast_noise and not self.sees_future:
             raise InputError(
                 "forecast_noise blurs the true future, so it needs --forecast perfect."

@@ -9,7 +9,7 @@ import json
 import tomllib
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from inspect import Parameter, signature
 from math import inf, isfinite
 from numbers import Integral, Real
@@ -90,9 +90,8 @@ def examine(
     for name, value in given.items():
         if name in known:
             kind, default = known[name].annotation, known[name].default
-            untyped = kind is Parameter.empty or isinstance(kind, str)
+            as_given = value is default or kind is Parameter.empty or isinstance(kind, str)
             try:
-                as_given = untyped or _is_default(value, default)
                 good[name] = value if as_given else checked(name, value, kind)
             except InputError as error:
                 faults.append(str(error))
@@ -127,18 +126,6 @@ def read_toml(file: Path, what: str) -> dict[str, Any]:
         raise InputError(f"can't read this {what}: {error.strerror}.") from error
     except (ValueError, RecursionError) as error:
         raise InputError(f"not TOML in UTF-8: {error}.") from error
-
-
-def check_fields(record: Any) -> None:
-    """Check and convert a frozen dataclass's fields, from its `__post_init__`."""
-    for field in fields(record):
-        value = getattr(record, field.name)
-        if field.default_factory is dict and isinstance(value, Mapping):
-            value = dict(value)  # a copy, which its giver can't change
-        default = field.default_factory() if callable(field.default_factory) else field.default
-        if not _is_default(value, default):
-            value = checked(field.name, value, field.type)
-        object.__setattr__(record, field.name, value)
 
 
 def check_shape(place: str | Path, content: Any, shape: Any) -> None:
@@ -186,11 +173,6 @@ def parameters_of(schema: Callable[..., Any]) -> tuple[dict[str, Parameter], boo
         parameters = signature(schema).parameters.values()
     named = {p.name: p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
     return named, any(p.kind is p.VAR_KEYWORD for p in parameters)
-
-
-def _is_default(value: Any, default: Any) -> bool:
-    simple = type(value) is type(default) and isinstance(value, str | int | float | dict)
-    return value is default or (simple and value == default)
 
 
 def _adapter(kind: Any) -> Any:

@@ -9,7 +9,7 @@ from typing import Any
 from nfvpyomo.files import read_json
 from nfvpyomo.results.audit import TOLERANCE
 from nfvpyomo.results.result import FORMAT
-from nfvpyomo.scenario.records import read_csv
+from nfvpyomo.scenario.tables.grid import read_csv
 
 _NOISE = 1e-9  # in a number that should be 0
 _MOST_NAMING = 5  # cells, to say which row is meant

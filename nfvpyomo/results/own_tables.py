@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 from nfvpyomo.errors import InputError
 from nfvpyomo.results.decision import Decision, Table, variable_rows
-from nfvpyomo.scenario.records import read_csv
+from nfvpyomo.scenario.tables.grid import read_csv
 
 _KINDS = ("variables", "duals", "expressions")
 _NUMBERS = ("slot", "stage", "value", "dual", "slack")

@@ -7,8 +7,8 @@ from nfvpyomo.scenario.data import Flow, Observation, Scenario, Stage
 from nfvpyomo.scenario.hashing import scenario_hash
 from nfvpyomo.scenario.observation import checked_observation
 from nfvpyomo.scenario.reading import read_scenario
-from nfvpyomo.scenario.records import read_records
 from nfvpyomo.scenario.suites import BUILT_IN
+from nfvpyomo.scenario.tables.grid import read_records
 from nfvpyomo.scenario.validation import validate
 from nfvpyomo.scenario.writing import write_scenario
 

@@ -14,6 +14,7 @@ from nfvpyomo.display import html_table, some_of
 from nfvpyomo.errors import InputError
 
 Array = NDArray[Any]
+_BY_SLOT = ("traffic", "slot_run_costs", "slot_delay_weights", "timestamps")
 
 
 @dataclass(frozen=True)
@@ -107,7 +108,7 @@ class Scenario:
 
     @cached_property
     def derived(self) -> dict[Any, Any]:
-        return {}  # what has been read or worked out from `tables`
+        return {}  # what other modules have read or worked out, and keep for the next time
 
     @cached_property
     def chain_vnfs(self) -> Array:
@@ -119,14 +120,13 @@ class Scenario:
 
     @cached_property
     def end_nodes(self) -> Array:
-        # [flow, (source, destination)]: their positions in `nodes`
-        return np.array(
-            [list(map(self.nodes.index, (f.source, f.destination))) for f in self.flows]
-        )
+        """[flow, (source, destination)]: their positions in `nodes`."""
+        position = self.nodes.index
+        return np.array([(position(f.source), position(f.destination)) for f in self.flows])
 
     @cached_property
     def pairs(self) -> list[tuple[str, str]]:
-        # each two different nodes between which a route may send traffic
+        """Each two different nodes between which a route may send traffic."""
         sites, sends = len(self.datacenters), np.zeros((len(self.nodes),) * 2, dtype=bool)
         sends[:sites, :sites] = sends[self.end_nodes[:, 0], :sites] = True
         sends[:sites, self.end_nodes[:, 1]] = True
@@ -170,33 +170,17 @@ class Scenario:
 
     def _repr_html_(self) -> str:
         load = self.traffic.sum(axis=1) if self.slots else np.zeros(1)
-        return html_table(
-            f"Scenario {self.name}",
-            [
-                ("datacenters", some_of(self.datacenters)),
-                ("VNFs", some_of(self.vnfs)),
-                ("flows", some_of(self.flow_names)),
-                ("slots", self.slots),
-                ("total rate", f"{load.min():.6g} to {load.max():.6g}"),
-            ],
-        )
+        names = {"datacenters": self.datacenters, "VNFs": self.vnfs, "flows": self.flow_names}
+        facts: list[tuple[str, Any]] = [(kind, some_of(names[kind])) for kind in names]
+        facts += [("slots", self.slots), ("total rate", f"{load.min():.6g} to {load.max():.6g}")]
+        return html_table(f"Scenario {self.name}", facts)
 
     def first(self, slots: int) -> "Scenario":
         """The same scenario, cut after its first `slots` slots."""
         if not 1 <= slots <= self.slots:
-            raise InputError(
-                f"slots must be from 1 to {self.slots}, the length of scenario '{self.name}', "
-                f"not {slots}."
-            )
-
-        def cut(series: Any) -> Any:
-            return None if series is None else series[:slots]
-
-        return replace(
-            self,
-            traffic=self.traffic[:slots],
-            slot_run_costs=cut(self.slot_run_costs),
-            slot_delay_weights=cut(self.slot_delay_weights),
-            timestamps=cut(self.timestamps),
-            slot_settings={name: cut(row) for name, row in self.slot_settings.items()},
-        )
+            most = f"{self.slots}, the length of scenario '{self.name}'"
+            raise InputError(f"slots must be from 1 to {most}, not {slots}.")
+        series = {name: getattr(self, name) for name in _BY_SLOT}
+        cut = {name: values[:slots] for name, values in series.items() if values is not None}
+        settings = {name: row[:slots] for name, row in self.slot_settings.items()}
+        return replace(self, **cut, slot_settings=settings)

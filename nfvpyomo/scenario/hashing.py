@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from nfvpyomo.files import digest
 from nfvpyomo.scenario.data import Array, Scenario
 from nfvpyomo.scenario.reading.extra import ExtraTable
 from nfvpyomo.scenario.rules import composed
@@ -20,15 +21,12 @@ def scenario_hash(scenario: Scenario) -> str:
     The order of datacenters, VNFs and flows counts, because it breaks ties.
     """
     usual_weights = np.array([flow.delay_weight for flow in scenario.flows], dtype=float)
-    offered = scenario.offered
-    slot_costs = scenario.slot_run_costs
+    flows, offered, slot_costs = scenario.flows, scenario.offered, scenario.slot_run_costs
+    times = map(datetime.fromisoformat, scenario.timestamps or ())
     content = [
         scenario.datacenters,
         scenario.vnfs,
-        [
-            [flow.name, flow.source, flow.destination, [[s.vnf, s.ratio] for s in flow.chain]]
-            for flow in scenario.flows
-        ],
+        [[f.name, f.source, f.destination, [[s.vnf, s.ratio] for s in f.chain]] for f in flows],
         usual_weights,
         scenario.transfer_in,
         scenario.transfer_out,
@@ -41,7 +39,7 @@ def scenario_hash(scenario: Scenario) -> str:
         scenario.charge_removal,
         None if slot_costs is None else _unless(slot_costs[:, offered], scenario.run_cost[offered]),
         _unless(scenario.slot_delay_weights, usual_weights),
-        [_instant(text) for text in scenario.timestamps or ()],
+        [(time.astimezone(UTC) if time.tzinfo else time).isoformat() for time in times],
         _unless(scenario.coordinates, np.nan),
         {
             (table, column): cells
@@ -52,17 +50,13 @@ def scenario_hash(scenario: Scenario) -> str:
         scenario.settings,
         scenario.slot_settings,
     ]
-    return _hash(content)
+    return digest(_canonical(content))
 
 
 def table_hashes(tables: Mapping[str, ExtraTable]) -> dict[str, dict[str, str]]:
     """An entry for a summary, if any extra table was read. They are no part of `scenario_hash`."""
-    hashes = {name: _hash([x.index, list(x.columns.values())]) for name, x in tables.items()}
+    hashes = {n: digest(_canonical([x.index, [*x.columns.values()]])) for n, x in tables.items()}
     return {"table_hashes": hashes} if hashes else {}
-
-
-def _hash(content: Any) -> str:
-    return hashlib.sha256(json.dumps(_canonical(content)).encode()).hexdigest()
 
 
 def _unless(values: Array | None, usual: Any) -> Array | None:
@@ -71,11 +65,6 @@ def _unless(values: Array | None, usual: Any) -> Array | None:
         return None
     same = np.array_equal(values, np.broadcast_to(usual, values.shape), equal_nan=True)
     return None if same else values
-
-
-def _instant(text: str) -> str:
-    time = datetime.fromisoformat(text)
-    return (time.astimezone(UTC) if time.tzinfo else time).isoformat()
 
 
 def _canonical(value: Any) -> Any:

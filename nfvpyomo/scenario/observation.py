@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
+from itertools import compress
 from numbers import Real
 from typing import Any
 
@@ -31,9 +32,8 @@ def checked_observation(
     seen = given.array("rates", rates, np.full(len(scenario.flows), np.nan), flows)
     if rates is None:
         given.add("rates: must be a dict or a pandas Series, not None.")
-    for k in np.flatnonzero(np.isnan(seen) & hasattr(rates, "items")):
-        name = shown(scenario.flow_names[k])
-        given.add(f"rates: flow {name} has no rate. Give 0 if it is absent.")
+    for name in compress(scenario.flow_names, np.isnan(seen) & hasattr(rates, "items")):
+        given.add(f"rates: flow {shown(name)} has no rate. Give 0 if it is absent.")
     weights = given.array("delay_weights", delay_weights, usual.delay_weights, flows)
     costs = given.array("run_costs", run_costs, usual.run_costs, offers, scenario.offered)
     chosen = {**usual.settings, **dict(given.settings(scenario, settings))}
@@ -55,6 +55,8 @@ class _Arguments(Problems):
 
     def entries(self, argument: str, mapping: Any, axes: Mapping[str, Sequence[str]]) -> Any:
         """Each known key's position on the axes, the key and its value, in either Unicode form."""
+        if mapping is None:
+            return
         known = {kind: {composed(x): n for n, x in enumerate(axes[kind])} for kind in axes}
         for key, value in self.items(argument, mapping):
             names, index = key if len(axes) > 1 else (key,), []
@@ -71,15 +73,15 @@ class _Arguments(Problems):
 
     def array(self, what: str, mapping: Any, usual: Array, axes: Any, offered: Any = None) -> Array:
         values, seen = np.array(usual, dtype=float), set()
+        place = f"{what}, flow" if offered is None else f"{what},"
         for index, key, value in self.entries(what, mapping, axes):
-            place = f"{what}, flow {shown(key)}" if offered is None else f"{what}, {shown(key)}"
             value = float(value) if isinstance(value, Decimal) and value.is_finite() else value
             if index in seen:
-                self.add(f"{place}: is given twice.")
+                self.add(f"{place} {shown(key)}: is given twice.")
             if offered is not None and not offered[index]:
                 self.add(f"{what}: VNF {shown(key[0])} is not on offer in {shown(key[1])}.")
             if not (is_valid := NON_NEGATIVE.accepts(value)):
-                self.add(f"{place}: {NON_NEGATIVE.fault(value)}")
+                self.add(f"{place} {shown(key)}: {NON_NEGATIVE.fault(value)}")
             values[index] = value if is_valid else 0
             seen.add(index)
         return values

@@ -42,11 +42,11 @@ class Range:
     def holds(self, values: Any) -> Any:
         return np.isfinite(values) & (values >= self.low) & (values <= self.high)
 
-    def accepts(self, value: object) -> bool:
-        if isinstance(value, bool) or not isinstance(value, Real):
-            return False
+    def accepts(self, value: Any) -> bool:
+        """One value from Python. It runs for each flow in each slot, so it leaves numpy out."""
+        is_number = isinstance(value, (float, int, Real)) and not isinstance(value, bool)
         try:
-            return bool(self.holds(float(value)))
+            return is_number and math.isfinite(value) and self.low <= float(value) <= self.high
         except OverflowError:
             return False
 

@@ -57,9 +57,20 @@ def built_in(name: str) -> Scenario:
 def _tiny() -> Scenario:
     """Small enough to solve exactly at once, with all four costs of a similar size."""
     datacenters = ("London", "Frankfurt", "Madrid", "Stockholm")
-    run_cost = np.array(
-        [[0.23, 0.24, 0.22, 0.21], [0.12, 0.12, 0.11, 0.10], [0.46, 0.48, 0.44, 0.42]]
-    )
+    run_cost = np.array([[23, 24, 22, 21], [12, 12, 11, 10], [46, 48, 44, 42]]) / 100  # from cents
+    delays = [
+        [0.0, 3.2, 6.3, 7.2],
+        [3.2, 0.0, 7.2, 5.9],
+        [6.3, 7.2, 0.0, 13.0],
+        [7.2, 5.9, 13.0, 0.0],
+        [2.3, 5.4, 7.3, 8.1],
+        [1.7, 2.4, 5.3, 7.7],
+    ]
+    rates_by_flow = [
+        [620.0, 840.0, 2100.0, 950.0, 700.0, 520.0],
+        [480.0, 560.0, 610.0, 1500.0, 640.0, 430.0],
+        [350.0, 410.0, 520.0, 700.0, 1300.0, 460.0],
+    ]
     firewall, nat, ids = Stage("firewall", 0.9), Stage("nat", 1.0), Stage("ids", 0.8)
     return Scenario(
         name="tiny",
@@ -76,25 +87,7 @@ def _tiny() -> Scenario:
         capacity=np.array([[900.0] * 4, [900.0] * 4, [600.0] * 4]),
         run_cost=run_cost,
         deploy_cost=2 * run_cost,
-        delays=np.array(
-            [
-                [0.0, 3.2, 6.3, 7.2],
-                [3.2, 0.0, 7.2, 5.9],
-                [6.3, 7.2, 0.0, 13.0],
-                [7.2, 5.9, 13.0, 0.0],
-                [2.3, 5.4, 7.3, 8.1],
-                [1.7, 2.4, 5.3, 7.7],
-            ]
-        ),
-        traffic=np.array(
-            [
-                [620.0, 480.0, 350.0],
-                [840.0, 560.0, 410.0],
-                [2100.0, 610.0, 520.0],
-                [950.0, 1500.0, 700.0],
-                [700.0, 640.0, 1300.0],
-                [520.0, 430.0, 460.0],
-            ]
-        ),
+        delays=np.array(delays),
+        traffic=np.column_stack(rates_by_flow),
         coordinates=np.array([[51.51, -0.13], [50.11, 8.68], [40.42, -3.70], [59.33, 18.07]]),
     )

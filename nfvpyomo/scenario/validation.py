@@ -90,7 +90,7 @@ def _check_flows(scenario: Scenario) -> Iterator[str]:
             if not POSITIVE.accepts(stage.ratio):
                 yield f"{place}, stage {number}: ratio {POSITIVE.fault(stage.ratio)}"
         ratios_valid = all(POSITIVE.accepts(stage.ratio) for stage in flow.chain)
-        if ratios_valid and not POSITIVE.holds(np.array(flow.gains, dtype=float)).all():
+        if ratios_valid and not all(map(POSITIVE.accepts, flow.gains)):
             yield f"{place}: the product of its ratios is too large or small to compute with."
 
 
@@ -166,9 +166,8 @@ def _check_columns(scenario: Scenario) -> Iterator[str]:
         rows = set(keys[table])
         for header, cells in columns.items():
             place = f"columns[{shown(table)}][{shown(header)}]"
-            if rules.snake_case(str(header)) in rules.COLUMNS[table] or not isinstance(
-                cells, Mapping
-            ):
+            is_taken = rules.snake_case(str(header)) in rules.COLUMNS[table]
+            if is_taken or not isinstance(cells, Mapping):
                 yield f"{place}: must be a dict, under a name that the table does not use."
                 continue
             for key, value in cells.items():

@@ -32,7 +32,11 @@ def write_scenario(scenario: Scenario, folder: str | Path, force: bool = False) 
     validate(scenario)
     folder = Path(folder)
     _settings_file(scenario, [])  # a setting that TOML can't hold is refused before any change
-    tables = _fixed_tables(scenario) | _slot_tables(scenario) | _extra_tables(scenario)
+    tables = _fixed_tables(scenario) | _slot_tables(scenario)
+    for name, given in scenario.tables.items():
+        # A file that only lay in the scenario's folder may be anything, and is then left out.
+        with suppress(InputError) if isinstance(given, Unread) else nullcontext():
+            tables[name] = extra_table(scenario, name).content()
     files = {name: folder / f"{name}.csv" for name in tables}
     with writing(folder, join=True):
         claim_folder(folder, force)
@@ -112,15 +116,6 @@ def _slot_tables(scenario: Scenario) -> dict[str, Content]:
         vnfs, sites = scenario.vnfs, scenario.datacenters
         rows = [[slots[t], vnfs[m], sites[i], float(costs[t, m, i])] for t, m, i in changes]
         tables["run_costs"] = rules.COLUMNS["run_costs"], rows
-    return tables
-
-
-def _extra_tables(scenario: Scenario) -> dict[str, Content]:
-    """A file that only lay in the scenario's folder may be anything, and is then left out."""
-    tables: dict[str, Content] = {}
-    for name, given in scenario.tables.items():
-        with suppress(InputError) if isinstance(given, Unread) else nullcontext():
-            tables[name] = extra_table(scenario, name).content()
     return tables
 
 

@@ -68,7 +68,7 @@ def test_an_observation_overrides_only_what_it_names():
         ({"rates": [1, 2]}, "rates: must be a dict or a pandas Series, not list"),
         *(
             ({"rates": RATES | {"Café": bad}}, "rates, flow 'Café': must be a finite number")
-            for bad in (-1, np.nan, np.inf, "1", None, True, 10**400)
+            for bad in (-1, np.nan, np.inf, np.float32("inf"), "1", None, True, 10**400)
         ),
         ({"run_costs": {"firewall": 1}}, "must be a pair (vnf, datacenter)"),
         ({"run_costs": {("None", "Zürich"): 1}}, "VNF 'None' is not on offer in 'Zürich'"),

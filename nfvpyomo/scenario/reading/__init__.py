@@ -9,20 +9,12 @@ from typing import Any
 import numpy as np
 
 from nfvpyomo.errors import InputError
+from nfvpyomo.scenario import rules
 from nfvpyomo.scenario.data import Array, Flow, Scenario, Stage
-from nfvpyomo.scenario.notes import Problems, listed, nearest, refuse, shown, warn
+from nfvpyomo.scenario.notes import listed, nearest, refuse, shown, warn
 from nfvpyomo.scenario.reading.slots import Horizon, read_horizon, row_of_each_slot, slot_numbers
 from nfvpyomo.scenario.reading.sources import open_scenario
-from nfvpyomo.scenario.rules import (
-    AXES,
-    COLUMNS,
-    EVERYWHERE,
-    FINITE,
-    NON_NEGATIVE,
-    POSITIVE,
-    SETTINGS_FILE,
-    snake_case,
-)
+from nfvpyomo.scenario.rules import EVERYWHERE, FINITE, NON_NEGATIVE, OPTIONAL_TABLES, POSITIVE
 from nfvpyomo.scenario.suites import BUILT_IN, built_in, is_built_in
 from nfvpyomo.scenario.tables import limits
 from nfvpyomo.scenario.tables.decoding import Spelling
@@ -32,6 +24,8 @@ from nfvpyomo.scenario.tables.table import Table, as_name
 from nfvpyomo.scenario.validation import validate
 
 _OF_DATACENTERS, _OF_FLOWS = "the datacenters table", "the flows table"
+# A table comes after those that define its names. `_Draft` has a method `read_NAME` for each.
+_READING_ORDER = ("datacenters", "vnfs", "delays", "flows", "chains", "traffic", *OPTIONAL_TABLES)
 
 
 def read_scenario(source: str | Path) -> Scenario:
@@ -52,17 +46,20 @@ def read_scenario(source: str | Path) -> Scenario:
         hint = nearest(str(path), BUILT_IN) or nearest(str(path), beside)
         cause = "there is no such folder, workbook or built-in scenario."
         refuse(path, f"{cause}{hint} The built-in ones are {', '.join(BUILT_IN)}.")
-    path = path.parent if path.name == SETTINGS_FILE else path
-    draft = _Draft(*open_scenario(path, problems := Problems(str(path))))
-    draft.read_tables()
+    fields, tables, problems = open_scenario(path)
+    draft = _Draft(fields, tables)
+    for name in sorted(tables, key=_READING_ORDER.index):
+        getattr(draft, f"read_{name}")(tables[name])
+    for unread in fields["tables"].values():
+        unread.horizon = draft.horizon
     problems.raise_if_any()
-    validate(scenario := Scenario(**draft.fields))
+    validate(scenario := Scenario(**fields))
     return scenario
 
 
 def read_rates(source: Path | Grid, scenario: Scenario) -> Array:
     """[slot, flow], from a table in the form of traffic.csv."""
-    table = open_table(source, Spelling(names=set(scenario.flow_names)), None, COLUMNS["traffic"])
+    table = open_table(source, Spelling(names=set(scenario.flow_names)), None, ["slot"])
     table.require_rows()
     draft = _Draft({}, {}, flows=scenario.flow_names)
     draft.read_traffic(table)
@@ -84,24 +81,6 @@ class _Draft:
     aliases: dict[str, str] = field(default_factory=dict)  # other spellings of VNFs
     horizon: Horizon | None = None
 
-    def read_tables(self) -> None:
-        readers = {
-            "datacenters": self.read_datacenters,
-            "vnfs": self.read_vnfs,
-            "delays": self.read_delays,
-            "flows": self.read_flows,
-            "chains": self.read_chains,
-            "traffic": self.read_traffic,
-            "run_costs": self.read_run_costs,
-            "delay_weights": self.read_delay_weights,
-            "settings": self.read_settings,
-        }
-        for name, read in readers.items():
-            if name in self.tables:
-                read(self.tables[name])
-        for unread in self.fields["tables"].values():
-            unread.horizon = self.horizon
-
     def read_datacenters(self, table: Table) -> None:
         rows = table.rows_by(table.names("datacenter"), "datacenter")
         if EVERYWHERE in rows:
@@ -111,7 +90,7 @@ class _Draft:
         for column in ("transfer_in", "transfer_out"):
             self.fields[column] = table.numbers(column)
         others = table.named_others()
-        axes = {others.pop(name): allowed for name, allowed in AXES.items() if name in others}
+        axes = {others.pop(name): valid for name, valid in rules.AXES.items() if name in others}
         if len(axes) == 1:
             table.complain(None, None, "needs both latitude and longitude columns, or neither.")
         elif axes:
@@ -190,7 +169,7 @@ class _Draft:
 
     def read_traffic(self, table: Table) -> None:
         self.horizon = read_horizon(table)
-        if self.flows is None:
+        if self.flows is None:  # its numbers can still be checked
             table.ignore_remarks((), by_header_only=True)
             for column in table.others:
                 table.numbers(column)
@@ -212,7 +191,7 @@ class _Draft:
     def read_settings(self, table: Table) -> None:
         rows = row_of_each_slot(table, self.horizon)
         # A column overrides the setting of the same name, in whatever case it is typed.
-        declared = {snake_case(name): name for name in self.fields["settings"]}
+        declared = {rules.snake_case(name): name for name in self.fields["settings"]}
         table.ignore_remarks(declared)
         self.fields["slot_settings"] = {
             declared.get(header, header): table.numbers(column, FINITE)[rows]

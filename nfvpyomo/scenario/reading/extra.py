@@ -99,8 +99,7 @@ def _link_columns(table: Table) -> tuple[dict[str, int], dict[str, int]]:
 
 def _columns(table: Table, scenario: Scenario) -> tuple[dict[str, int], dict[str, int]]:
     """The position of each column of the index, and of the value."""
-    for column in filter(table.holds_remarks, table.others):
-        table.ignore(column)
+    table.ignore_remarks((), by_header_only=True)
     known = {grid.position_in(table.header, kind): kind for kind in _INDEX_COLUMNS}
     named = [(known.get(column, x), column) for x, column in table.named_others().items()]
     names = {*scenario.datacenters, *scenario.vnfs, *scenario.flow_names}

@@ -31,7 +31,7 @@ class Horizon:
     """The slots of the traffic table, to which the other tables refer."""
 
     rows: list[int]  # of each slot, in that table
-    first_number: int = 1
+    numbers: range  # from 1, or from 0
     times: Sequence[datetime] = ()
     zone: str | None = None  # whose change of the clocks the written times follow
 
@@ -46,7 +46,7 @@ def read_horizon(table: Table) -> Horizon | None:
     rows = sorted(range(len(table)), key=labels.__getitem__)
     steps = Counter(labels[b] - labels[a] for a, b in pairwise(rows) if labels[a] != labels[b])
     step = min(steps, key=lambda step: (-steps[step], step)) if timed and steps else 1
-    if not timed and (first := labels[rows[0]]) > 1:
+    if (first := 1 if timed else min(labels)) > 1:
         cause = f"the first slot is {first}, and slots count from 1 (or 0)."
         if first in _SPREADSHEET_DAYS:
             cause += " If these are a spreadsheet's dates, format its cells as dates."
@@ -64,7 +64,7 @@ def read_horizon(table: Table) -> Horizon | None:
         table.complain(later, "slot", cause)
     if table.problems.count > before:
         return None
-    return Horizon(rows, 1, sorted(labels), zone) if timed else Horizon(rows, min(labels))
+    return Horizon(rows, range(first, first + len(rows)), sorted(labels) if timed else (), zone)
 
 
 def slot_numbers(table: Table, horizon: Horizon | None, complete: bool = False) -> list[int]:
@@ -74,16 +74,13 @@ def slot_numbers(table: Table, horizon: Horizon | None, complete: bool = False) 
     """
     if (labels := _labels(table)) is None or horizon is None:
         return [0] * len(table)
-    first, count = horizon.first_number, len(horizon.rows)
-    known: Sequence[Any]
+    known: Sequence[Any] = horizon.numbers
     if isinstance(labels[0], datetime):
         labels, known = _nearest_slots(table, labels, horizon), horizon.times
-    else:
-        if complete and len(table) == count:
-            first = min(*labels, 1)
-        elif first == 0 and min(labels) > 0:
-            warn(table.where, "its slots are counted from 0, as the traffic table's are.")
-        known = range(first, first + count)
+    elif complete and len(table) == len(known):
+        known = range(len(table)) if 0 in labels else range(1, len(table) + 1)
+    elif 0 in known and 0 not in labels:
+        warn(table.where, "its slots are counted from 0, as the traffic table's are.")
     slots = {label: slot for slot, label in enumerate(known, 1)}
     span = f"{known[0]} to {known[-1]}" if known else "numbers"
     for row in (row for row, label in enumerate(labels) if label not in slots):
@@ -96,8 +93,7 @@ def row_of_each_slot(table: Table, horizon: Horizon | None) -> list[int]:
     """In a table that must have a row for each."""
     rows = table.rows_by(slots := slot_numbers(table, horizon, complete=True), "slot")
     if horizon and all(slots):
-        first, count = horizon.first_number, len(horizon.rows)
-        labels = map(str, horizon.times) if horizon.times else range(first, first + count)
+        labels = map(str, horizon.times) if horizon.times else horizon.numbers
         if missing := [label for slot, label in enumerate(labels, 1) if slot not in rows]:
             table.complain(None, None, f"has no row for slot {listed(missing)}.")
     return [rows[slot] for slot in sorted(rows)]

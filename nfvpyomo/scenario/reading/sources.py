@@ -11,16 +11,10 @@ from typing import Annotated, Any
 
 from nfvpyomo.errors import InputError
 from nfvpyomo.files import as_input_error
+from nfvpyomo.scenario import rules
 from nfvpyomo.scenario.notes import Problems, refuse, shown, warn
 from nfvpyomo.scenario.reading.extra import Unread
-from nfvpyomo.scenario.rules import (
-    COLUMNS,
-    FORMAT,
-    OPTIONAL_TABLES,
-    SETTINGS_FILE,
-    composed,
-    snake_case,
-)
+from nfvpyomo.scenario.rules import COLUMNS, FORMAT, OPTIONAL_TABLES, SETTINGS_FILE, snake_case
 from nfvpyomo.scenario.tables import decoding
 from nfvpyomo.scenario.tables.decoding import Spelling
 from nfvpyomo.scenario.tables.grid import open_table, read_sheets
@@ -48,9 +42,10 @@ class _Settings:
     day_first: bool | None = None
 
 
-def open_scenario(path: Path, problems: Problems) -> tuple[dict[str, Any], dict[str, Table]]:
-    """The Scenario's fields that need no table, and the tables that are not missing or broken."""
-    in_folder = path.is_dir()
+def open_scenario(path: Path) -> tuple[dict[str, Any], dict[str, Table], Problems]:
+    """The Scenario's fields that need no table, the tables that could be opened, and the faults."""
+    path = path.parent if path.name == SETTINGS_FILE else path
+    in_folder, problems = path.is_dir(), Problems(str(path))
     fields, spelling, sources = (_open_folder if in_folder else _open_workbook)(path, problems)
     stem = path.resolve().name if in_folder else path.stem
     fields.setdefault("name", stem.strip() or "scenario")
@@ -66,7 +61,7 @@ def open_scenario(path: Path, problems: Problems) -> tuple[dict[str, Any], dict[
                 tables[name] = table
     for table in tables.values():
         table.siblings = list(tables.values())
-    return fields, tables
+    return fields, tables, problems
 
 
 def parse_toml(path: Path) -> dict[str, Any]:
@@ -141,7 +136,7 @@ def _checked(content: Any, where: str, problems: Problems) -> tuple[Any, Spellin
     good, faults = examine(_Settings, content, "setting", advice)
     if version is None or good.pop("format", FORMAT) < 1:
         faults.insert(0, f"must say format = {FORMAT}.")
-    settings = {composed(key): value for key, value in good.get("settings", {}).items()}
+    settings = {rules.composed(key): value for key, value in good.get("settings", {}).items()}
     for key, value in settings.items():
         if key in _Settings.__annotations__ and key not in ("name", "format", "ignore"):
             faults.append(f"{key} has no effect under [settings]. Move it above that line.")

@@ -1,6 +1,5 @@
 """From a file's bytes to its text. Its format and its encoding are told by its content."""
 
-import codecs
 import json
 import re
 from collections.abc import Iterator
@@ -39,14 +38,8 @@ _BY_TEXT = {
 
 BLOCK_BYTES = 8_000_000
 
-# UTF-32 comes first, because its little-endian mark starts with UTF-16's.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
+# UTF-32 comes first, because its little-endian byte-order mark starts with UTF-16's.
+_UNICODE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
 _CODE_PAGES = [*(f"cp{number}" for number in (*range(1250, 1259), 874, 932, 949, 950)), "gbk"]
 # What other alphabets look like when they are read as Western European.
 _GARBLED = re.compile(r"[À-ÿ]{3}|[£¥¦¨¯¹¼-¾×÷ƒ†‡ˆ‰Ÿ]\w|\w[£¥¦¨¯¹¼-¾×÷ƒ†‡ˆ‰Ÿ]|[³¿][a-z]")
@@ -154,8 +147,8 @@ def decode(content: bytes, where: object, spelling: Spelling) -> str:
 
 
 def marked_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
+    for encoding in _UNICODE:
+        if content.startswith("\ufeff".encode(encoding)):
             return encoding
     # Without a mark, UTF-16 shows in the zero byte beside each digit and separator.
     start = content[:2000]

@@ -16,7 +16,9 @@ from pathlib import Path
 from typing import Any
 
 from nfvpyomo.errors import InputError
+from nfvpyomo.files import unprotect
 from nfvpyomo.scenario.notes import Problems, refuse, shown
+from nfvpyomo.scenario.rules import FINITE
 from nfvpyomo.scenario.tables import decoding, limits, unpacking
 from nfvpyomo.scenario.tables.decoding import Spelling
 from nfvpyomo.scenario.tables.numbers import Exact, is_blank, is_quantity, is_unit
@@ -301,3 +303,36 @@ def position_in(header: Sequence[str], name: str) -> int | None:
     plain = list(map(folded, header))
     spellings = (folded(name), *_ALSO_CALLED.get(name, ()))
     return next((plain.index(spelling) for spelling in spellings if spelling in plain), None)
+
+
+def read_csv(path: Path) -> tuple[list[str], list[list[str]]]:
+    """The header and the rows of one of the package's own tables, as text."""
+    text = decoding.decode(unpacking.read_bytes(path), path, Spelling())
+    (_, header), *rows = list(split_rows([text], str(path), ",")) or [(1, [])]
+    for number, row in rows:
+        if len(row) != len(header):
+            refuse(f"{path}, row {number}", f"has {len(row)} cells, not {len(header)}.")
+    return list(map(unprotect, header)), [list(map(unprotect, row)) for _, row in rows]
+
+
+def read_records(
+    path: str | Path,
+    text: Sequence[str] = (),
+    numbers: Sequence[str] = (),
+    other_numbers: bool = False,
+) -> dict[str, list[Any]]:
+    """One of the package's own tables by column, even if a spreadsheet has saved it again.
+
+    With `other_numbers`, the remaining columns are numbers too, under their headers as typed.
+    """
+    table = open_table(Path(path), Spelling(), None, (*numbers, *text), text)
+    records: dict[str, list[Any]] = {name: table.names(name) for name in text}
+    records |= {name: table.numbers(name, FINITE).tolist() for name in numbers}
+    for column in table.others:
+        header = table.header[column]
+        if header in records:
+            table.complain(None, column, "occurs twice.")
+        elif other_numbers:
+            records[header] = table.numbers(column, FINITE).tolist()
+    table.problems.raise_if_any()
+    return records

@@ -60,21 +60,19 @@ _PATTERNS = {".": _pattern(r"\.", ","), ",": _pattern(",", r"\.")}  # by decimal
 _BARE = {mark: re.compile(rf"-?\d+(?:[{mark}]\d+)?", re.ASCII) for mark in ".,"}
 
 
-@lru_cache(maxsize=4096)
-def _readings(text: str) -> dict[str, float]:
+@lru_cache(maxsize=4096, typed=True)
+def readings(cell: str) -> dict[str, float]:
+    """A cell's value under each decimal mark that fits it. Empty if it is not a number."""
+    if isinstance(cell, Exact):
+        return dict.fromkeys(".,", float(cell))
     values = {}
     for mark, pattern in _PATTERNS.items():
-        if match := pattern.fullmatch(text):
+        if match := pattern.fullmatch(cell):
             sign = "" if match["sign"] in "+" else "-"
             whole = re.sub(r"\D", "", match["whole"])
             power = int(match["power"] or 0) - (2 if match["unit"] == "%" else 0)
             values[mark] = float(f"{sign}{whole}.{match['fraction'] or 0}e{power}")
     return values
-
-
-def readings(cell: str) -> dict[str, float]:
-    """A cell's value under each decimal mark that fits it. Empty if it is not a number."""
-    return dict.fromkeys(".,", float(cell)) if isinstance(cell, Exact) else _readings(cell)
 
 
 def only_mark(cells: Sequence[str]) -> str | None:

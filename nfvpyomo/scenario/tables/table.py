@@ -82,9 +82,7 @@ class Table:
         return next(found, None)
 
     def complain(self, row: int | None, column: Column | None, cause: str) -> None:
-        place = self.where
-        if row is not None:
-            place += f", row {self.row_numbers[row]}"
+        place = self.where if row is None else f"{self.where}, row {self.row_numbers[row]}"
         if column is not None:
             place += f", {self._label(self.position(column))}"
         self.problems.add(f"{place}: {cause}")

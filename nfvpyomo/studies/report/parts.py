@@ -10,7 +10,7 @@ from nfvpyomo.display import Record, Table, as_number
 from nfvpyomo.drawing.style import Chart
 from nfvpyomo.errors import InputError
 from nfvpyomo.results.result import has_whole_counts
-from nfvpyomo.scenario.records import read_csv
+from nfvpyomo.scenario.tables.grid import read_csv
 from nfvpyomo.schema import check_shape
 
 _PROVENANCE = {
