@@ -1,8 +1,11 @@
-"""A long horizon one slot at a time, with PDHG's prices in place of the other slots."""
+"""A long horizon one slot at a time, with PDHG's prices or counts in place of the other slots."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from statistics import median
+from time import perf_counter
 
 import numpy as np
 
@@ -18,9 +21,10 @@ from nfvpyomo.results.decision import Decision
 from nfvpyomo.scenario.data import Array, Observation
 from nfvpyomo.solving.diving import Diver
 
-GRACE = 2  # slots that a plan may be late before its dives take shortcuts
+_GRACE = 2  # slots that a plan may be late before its dives take shortcuts
 # Of what an instance is worth to the next slot. At its full worth, idle ones would cost nothing.
 _CREDITED = 0.9
+_STEP = 2**-14  # of a count. PDHG's finer differences are noise, at a solver's tolerance
 _RECENT = 9  # solves
 _SHARE = 0.5  # of the time that is left, which a plan aims to take
 
@@ -46,15 +50,24 @@ def bound_by_slot(search: Search, whole: bool, prices: Array | None) -> float:
     return sum(bounds) if len(bounds) == search.scenario.slots else -np.inf
 
 
-def plan_by_slot(search: Search, whole: bool, prices: Array | None = None) -> list[Decision]:
-    """For as many slots as there is time for. Each is credited its counts' price in the next.
+def _pacer(search: Search) -> Callable[[Observation], float]:
+    """Says by how many slots a slot is late, if the plan is to take its share of the time."""
+    started, each = perf_counter(), _SHARE * search.left / search.scenario.slots
+    return lambda seen: (perf_counter() - started) / each - (seen.slot - 1)
 
-    Once it is late, its dives take shortcuts. If the solves are too slow to catch up, some slots
+
+def plan_by_slot(
+    search: Search, whole: bool, prices: Array | None = None, least: Array | None = None
+) -> list[Decision]:
+    """For as many slots as there is time for.
+
+    A slot is credited the next one's `prices`, and keeps at `least` those counts if it can.
+    Once the plan is late, its dives take shortcuts. If solves are too slow to catch up, some slots
     keep the routes of the slot before.
     """
     problem = replace(TIGHTENED if whole else OFFLINE_LP, name="single-slot")
     solver, router = search.context.problem_solver(problem), Router(search.context)
-    past, plan, lateness = Past(), list[Decision](), search.pacer(_SHARE)
+    past, plan, lateness = Past(), list[Decision](), _pacer(search)
     paces: list[float] = []  # the time of each solve, over the time that a slot may take
 
     def solved(seen: Observation, late: bool) -> Decision:
@@ -62,10 +75,15 @@ def plan_by_slot(search: Search, whole: bool, prices: Array | None = None) -> li
         if prices is not None:
             credit = _CREDITED * prices[seen.slot][search.scenario.offered]
             compact.program.cost[compact.columns["instances"]] -= credit
-        if not whole:
-            return solver.plan(solver.solve(None, search.limits(gap=ROUGH.gap), explain=False))[0]
-        counts, routes = Diver(solver, hurried=late).whole_counts()
-        return router.route_or_repair(Window((seen,), past), counts, routes)
+        if whole:
+            counts, routes = Diver(solver, hurried=late).whole_counts()
+            return router.route_or_repair(Window((seen,), past), counts, routes)
+        solve = partial(solver.solve, limits=search.limits(gap=ROUGH.gap), explain=False)
+        if least is not None:
+            counts = least[seen.slot - 1, None] // _STEP * _STEP
+            with suppress(InfeasibleError):
+                return solver.plan(solve((counts, counts + np.inf)))[0]
+        return solver.plan(solve())[0]
 
     def as_before(seen: Observation) -> Decision | None:
         """The last slot's routes, with any instances that they now lack, if the model allows it."""
@@ -78,7 +96,7 @@ def plan_by_slot(search: Search, whole: bool, prices: Array | None = None) -> li
     # An edit that the whole horizon can meet may still lead a single slot into a dead end.
     with suppress(InfeasibleError, SolverError, OutOfTime):
         for seen in search.slots("plan"):
-            late = (before := lateness(seen)) >= GRACE
+            late = (before := lateness(seen)) >= _GRACE
             # The median passes over the few slots in which the model is built afresh.
             too_slow = late and paces and median(paces[-_RECENT:]) > 1
             if not (too_slow and (decision := as_before(seen))):

@@ -78,6 +78,10 @@ class Pdhg:
         """Those that carry traffic."""
         return self.pool.only(self.shares() > _IN_USE).named()
 
+    def counts(self) -> Array:
+        """[slot, vnf, datacenter]"""
+        return self.master.compact.by_offer(self._values[self.master.counts])
+
     def launch_prices(self) -> Array:
         """μ[slot, vnf, datacenter] as the bound takes it. It is 0 in slot 1 and after the last."""
         compact, prices = self.master.compact, np.zeros(self.prices.usage.shape)

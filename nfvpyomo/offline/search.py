@@ -122,11 +122,6 @@ class Search:
             yield seen
             self.report(f"{doing}, slot {seen.slot}")
 
-    def pacer(self, share: float) -> Callable[[Observation], float]:
-        """Says by how many slots a slot is late, if all are to take this share of the time."""
-        started, each = perf_counter(), share * self.left / self.scenario.slots
-        return lambda seen: (perf_counter() - started) / each - (seen.slot - 1)
-
     def offer(self, plan: list[Decision], prefer: bool = False) -> None:
         """With `prefer`, the plan also wins a tie."""
         cost = total_cost(plan)

@@ -1,6 +1,5 @@
 """`offline-lp` and `offline`: which steps each takes, by the size of the problem and its edits."""
 
-from contextlib import suppress
 from itertools import count
 from time import perf_counter
 
@@ -13,20 +12,17 @@ from nfvpyomo.building.window import Window
 from nfvpyomo.column_generation.pool import Commodities
 from nfvpyomo.column_generation.pricing import ShortestPaths
 from nfvpyomo.column_generation.problem_solver import GAP, ProblemSolver
-from nfvpyomo.errors import InfeasibleError, SolverError
 from nfvpyomo.model.problems import OFFLINE_LP, TIGHTENED
 from nfvpyomo.offline import steps
-from nfvpyomo.offline.by_slot import GRACE, bound_by_slot, plan_by_slot
+from nfvpyomo.offline.by_slot import bound_by_slot, plan_by_slot
 from nfvpyomo.offline.hindsight import improve, offer_retimed, offer_routing
 from nfvpyomo.offline.pdhg import Pdhg, one_route_each
 from nfvpyomo.offline.search import Search
-from nfvpyomo.online.player import Player
-from nfvpyomo.results.decision import Decision, routes_of
+from nfvpyomo.results.decision import routes_of
 
-# What PDHG's last rounds must add to the bound, as a share of it: for a first, good or last bound.
-_ROUGH_GAIN, _GOOD_GAIN, _LAST_GAIN = 1e-3, 5e-4, 1e-7
+# What PDHG's last rounds must add to the bound, as a share of it: for a first or a last bound.
+_ROUGH_GAIN, _LAST_GAIN = 1e-3, 1e-7
 _PDHG_GAP = 1e-5  # from which on the solver is quicker
-_FIRST_BOUND_SECONDS = 25.0
 _TIMED_SLOTS = 8  # that are built to see how long all would take
 
 
@@ -61,7 +57,7 @@ def whole(search: Search) -> None:
         if search.left > 0 or not plain:
             steps.branch_and_bound(search)
     else:
-        pdhg = _improve_online_plan(search) if plain else _with_edits(search, whole=True)
+        pdhg = _without_edits(search) if plain else _with_edits(search, whole=True)
         building = sizes.SECONDS_PER_VARIABLE * search.size
         if not search.closed and search.size <= sizes.MEDIUM and search.left > building:
             steps.branch_and_bound(search)
@@ -87,31 +83,16 @@ def _prove_by_cheapest_routes(search: Search, data: Data) -> ShortestPaths:
     return cheapest
 
 
-def _improve_online_plan(search: Search) -> Pdhg | None:
-    # A first bound comes before the online plan, which a short limit may not leave time for.
+def _without_edits(search: Search) -> Pdhg | None:
+    """A bound, a plan of whole counts at its prices, and then a better one with hindsight."""
+    for plan in search.context.plans:
+        offer_retimed(search, plan)
     pdhg = _pdhg_if_it_fits(search, search.context.formulation, whole=True)
-    share = _FIRST_BOUND_SECONDS / max(search.left, 2 * _FIRST_BOUND_SECONDS)
-    _tighten(search, pdhg, share, _ROUGH_GAIN)
-    if not search.over:
-        for plan in search.context.plans:
-            offer_retimed(search, plan)
-        online = _online_plan(search)
-        offer_retimed(search, online + search.plan[len(online) :])
-        _tighten(search, pdhg, 0.6, _GOOD_GAIN)
-        improve(search, 0.2 if search.size <= sizes.MEDIUM else 1.0)
+    _tighten(search, pdhg, 0.3, _ROUGH_GAIN)
+    plan = plan_by_slot(search, True, pdhg and pdhg.launch_prices())
+    offer_retimed(search, plan + search.plan[len(plan) :])
+    improve(search, 0.2 if search.size <= sizes.MEDIUM else 0.7)
     return pdhg
-
-
-def _online_plan(search: Search) -> list[Decision]:
-    """With a perfect forecast, for as many slots as there is time for."""
-    context = search.context.with_options(forecast="perfect", forecast_noise=0.0, lookahead=None)
-    player = Player.on_scenario(context, "predictive[guard=none]")
-    plan, lateness = list[Decision](), search.pacer(0.7)
-    with suppress(InfeasibleError, SolverError):
-        for seen in search.slots("online plan"):
-            player.planner.hurried = lateness(seen) >= GRACE
-            plan.append(player.step(seen))
-    return plan
 
 
 def _with_edits(search: Search, whole: bool) -> Pdhg | None:
@@ -143,7 +124,9 @@ def _with_edits(search: Search, whole: bool) -> Pdhg | None:
         if search.is_local:
             search.prove(bound_by_slot(search, whole, prices))
     solvable = fits and (not (own and search.plan) or search.size <= sizes.LARGEST_MASTER)
-    if prices is not None and (whole or not solvable):
+    if own and not (whole or solvable):
+        steps.offer_by_slot(search, plan_by_slot(search, whole, least=own.counts()))
+    elif prices is not None and (whole or not solvable):
         steps.offer_by_slot(search, plan_by_slot(search, whole, prices))
     if solvable and not search.over:
         routes = routes_of(*search.plan or plan) + (own.routes() if own else [])

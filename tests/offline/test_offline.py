@@ -12,13 +12,15 @@ from nfvpyomo.building.formulation import Formulation
 from nfvpyomo.building.window import Window
 from nfvpyomo.driver.checking import check_in_model
 from nfvpyomo.model.problems import OFFLINE_LP, TIGHTENED
-from nfvpyomo.offline import solve
+from nfvpyomo.offline import by_slot, solve
 from nfvpyomo.offline.hindsight import cheapest_counts, improve, instance_costs, offer_routing
 from nfvpyomo.offline.pdhg import Pdhg
 from nfvpyomo.offline.search import Search
 from nfvpyomo.online.context import Context
 from nfvpyomo.options import Options
 from nfvpyomo.solving.replay import replay
+
+MODEL_FILES = {x.stem: x for x in ROOT.glob("models/*.py") if b"def extend" in x.read_bytes()}
 
 
 def optimum(scenario, algorithm, **options):
@@ -188,7 +190,7 @@ def test_a_plan_far_behind_the_clock_keeps_its_routes_where_it_may(algorithm, fi
     true = optimum(scenario, algorithm, models=models)
     too_large(monkeypatch)
     clock = count(10, 10)
-    monkeypatch.setattr(Search, "pacer", lambda search, share: lambda seen: next(clock))
+    monkeypatch.setattr(by_slot, "_pacer", lambda search: lambda seen: next(clock))
     result = nfv.run(scenario, algorithm, models=models)
     assert 0 < result.lower_bound <= true * (1 + 1e-7) <= result.total_cost * (1 + 1e-6)
     check_in_model(result, scenario, Options(models=models))
@@ -204,6 +206,21 @@ def test_an_unedited_horizon_too_large_to_build_gets_a_plan_and_a_bound(algorith
     monkeypatch.setattr(sizes, "MOST_ENTRIES", -1)
     result = nfv.run(scenario, algorithm)
     assert 0 < result.lower_bound <= true <= result.total_cost * (1 + 1e-6) < 1.3 * true
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("algorithm", ["offline-lp", "offline"])
+@pytest.mark.parametrize("file", sorted(MODEL_FILES))
+def test_the_large_search_gives_a_plan_and_a_bound_under_each_shipped_file(
+    algorithm, file, monkeypatch
+):
+    scenario, models = nfv.read_scenario(ROOT / "models/example").first(3), [MODEL_FILES[file]]
+    true = optimum(scenario, algorithm, models=models)
+    for name in ("SMALL", "MEDIUM", "LARGEST_MASTER"):
+        monkeypatch.setattr(sizes, name, 0)
+    result = nfv.run(scenario, algorithm, models=models, gap=0.1)
+    assert 0.7 * true < result.lower_bound <= true * (1 + 1e-7) <= result.total_cost * (1 + 1e-6)
+    check_in_model(result, scenario, Options(models=models))
 
 
 def test_a_step_that_would_not_end_in_time_is_not_begun(monkeypatch):
