@@ -29,7 +29,6 @@ from nfvpyomo.results.checkpoint import reading_state, write_state
 from nfvpyomo.results.decision import Decision, rows_by_offer
 from nfvpyomo.results.result import raise_faults
 from nfvpyomo.scenario import Observation, Scenario, checked_observation
-from nfvpyomo.stopwatch import timed
 
 
 class Controller:
@@ -133,8 +132,7 @@ class Controller:
             decision = self._router.serve(Window((seen,), self._past), decision)
         # The caller gets counts of its own, which it may change.
         own = replace(decision, scenario=self._context.scenario, counts=decision.counts.copy())
-        with timed("output"):
-            self._audit(seen, own)
+        self._audit(seen, own)
         self.slot, self._past = seen.slot, self._past.then(decision)
         return own
 

@@ -31,7 +31,6 @@ from nfvpyomo.results.result import (
 from nfvpyomo.scenario import Scenario
 from nfvpyomo.scenario.writing import refuse_scenario_as_input
 from nfvpyomo.solving.replay import needs_replay, replay
-from nfvpyomo.stopwatch import timed
 
 
 def run(
@@ -120,7 +119,7 @@ class Run:
         context, name = self.context, self.algorithm.name
         started = context.clock()
         try:
-            with timed("replay"), PauseGC():
+            with PauseGC():
                 if not needs_replay(context, self.decisions):
                     return {}
                 self.progress(1.0, "replaying the plan over the whole horizon")
@@ -162,8 +161,7 @@ class Run:
             decision = controller._step(scenario.observe(slot))
             self.decisions.append(decision)
             if checkpoint is not None:
-                with timed("output"):
-                    checkpoint.save(decision, controller._state())
+                checkpoint.save(decision, controller._state())
             self.progress(decision.slot / scenario.slots, f"slot {decision.slot}/{scenario.slots}")
 
     def _search(self) -> Result:
@@ -188,14 +186,13 @@ class Run:
             summary[self.algorithm.bound] = summary.pop("lower_bound")
         if status in ("completed", "optimal", "feasible") and not self._resumed:
             context.formulation.note_empty_rules()
-        with timed("output"):
-            summary |= provenance(context)
-            if context.formulation.may_be_edited:
-                slots = len(decisions) if self.controller else context.scenario.slots
-                summary["checked_slots"] = context.formulation.check.checked_slots(slots)
-            costs = list(context.formulation.edits.costs)
-            result = Result.of(context.scenario, summary | self._kept.entries, decisions, costs)
-            return replace(result, kept=self._kept.contents)
+        summary |= provenance(context)
+        if context.formulation.may_be_edited:
+            slots = len(decisions) if self.controller else context.scenario.slots
+            summary["checked_slots"] = context.formulation.check.checked_slots(slots)
+        costs = list(context.formulation.edits.costs)
+        result = Result.of(context.scenario, summary | self._kept.entries, decisions, costs)
+        return replace(result, kept=self._kept.contents)
 
     def finish_in(self, folder: Path, force: bool, resume: bool) -> Result:
         checkpoint = Checkpoint(folder)
@@ -216,10 +213,9 @@ class Run:
             with suppress(InputError, AttributeError):
                 error.result.write(folder, force=True, with_inputs=False)  # type: ignore[union-attr]
             raise
-        with timed("output"):
-            inputs_lost = not (folder / "inputs" / "scenario.toml").exists()
-            result.write(folder, force=True, with_inputs=inputs_lost)
-            checkpoint.clear()
+        inputs_lost = not (folder / "inputs" / "scenario.toml").exists()
+        result.write(folder, force=True, with_inputs=inputs_lost)
+        checkpoint.clear()
         return result
 
     def _start_in(self, folder: Path, force: bool, checkpoint: Checkpoint) -> None:

@@ -19,7 +19,7 @@ from nfvpyomo.online.registry import Algorithm
 from nfvpyomo.online.slot import Slot
 from nfvpyomo.options import Options
 from nfvpyomo.results.result import Result
-from nfvpyomo.rounding.stars import TOLERANCE
+from nfvpyomo.rounding.rules import TOLERANCE
 from nfvpyomo.scenario.data import Array, Scenario
 
 ID = "nfvpyomo/Scaling-v0"  # the version rises whenever observations, actions or rewards change

@@ -1,4 +1,4 @@
-"""Plans for the unedited model that use the knowledge of all slots.
+"""Making plans of the unedited model cheaper with the knowledge of all slots.
 
 For speed, the running and launch costs are worked out here, and not by the model. Tests compare.
 """

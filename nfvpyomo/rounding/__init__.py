@@ -1,1 +1,1 @@
-"""The paper's rounding, in pure Python: numbers in, numbers out."""
+"""The paper's rounding, with no Pyomo: numbers in, numbers out."""

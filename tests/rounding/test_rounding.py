@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from nfvpyomo.rounding.clusters import cluster
-from nfvpyomo.rounding.stars import cheapest_member, round_star
+from nfvpyomo.rounding.rules import cheapest_member, round_star
 
 
 def random_star(seed):
