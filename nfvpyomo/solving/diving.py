@@ -12,7 +12,8 @@ from nfvpyomo.column_generation.plan import Optimum
 from nfvpyomo.column_generation.problem_solver import ROUGH, ProblemSolver
 from nfvpyomo.scenario.data import Array
 
-_SPARE_ROUTES = 12  # through each stage, for the traffic that rounding displaces
+# Through each stage, for the traffic that rounding displaces: usually, in a long window, in a hurry.
+_SPARE_ROUTES = 20, 6, 4
 _SPARE_COST = 3  # instances' worth; a route that is dearer by more is no way to save one
 # How far above the relaxation a plan must be for each kind of move to be worth its time.
 _WORTH_REMOVING, _WORTH_RELOCATING = 2e-4, 5e-3
@@ -96,7 +97,7 @@ class Diver:
                     ones = self._first[np.abs(dive.values[self._first] - 1) <= WHOLE]
                     dive.box = dive.bounded(ones, 1, dive.box.upper[ones])
                     self._tied &= dive.best.counts < 1 - WHOLE
-                spares = _SPARE_ROUTES // (3 if self._hurried else 2 if data.slots[2:] else 1)
+                spares = _SPARE_ROUTES[2 if self._hurried else len(data.slots) > 2]
                 margin = _SPARE_COST * (data.run_costs[0] + data.deploy_costs / 2).max()
                 self._solver.generation.narrow(self._limits, self._tied, spares, margin)
 
