@@ -12,7 +12,7 @@ from nfvpyomo.column_generation.plan import Optimum
 from nfvpyomo.column_generation.problem_solver import ROUGH, ProblemSolver
 from nfvpyomo.scenario.data import Array
 
-# Through each stage, for the traffic that rounding displaces: usually, in a long window, in a hurry.
+# Through each stage, for traffic that rounding displaces: usually, in a long window, in a hurry.
 _SPARE_ROUTES = 20, 6, 4
 _SPARE_COST = 3  # instances' worth; a route that is dearer by more is no way to save one
 # How far above the relaxation a plan must be for each kind of move to be worth its time.
