@@ -75,9 +75,9 @@ def cell(record: Record, source: Source, form: str = "") -> str:
     return as_text(source(record) if callable(source) else record.get(source), form)
 
 
-def grouped(records: Iterable[Record], *keys: str) -> dict[Any, list[Record]]:
+def grouped(records: Iterable[Any], *keys: str | int) -> dict[Any, list[Any]]:
     """By the value of one key, or the tuple of several."""
-    groups: dict[Any, list[Record]] = {}
+    groups: dict[Any, list[Any]] = {}
     for record in records:
         groups.setdefault(itemgetter(*keys)(record), []).append(record)
     return groups

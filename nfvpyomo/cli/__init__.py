@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from nfvpyomo.cli import bench, export, folders, generate, run, solvers, study
+from nfvpyomo.cli import bench, generate, run, study, utilities
 from nfvpyomo.cli.printing import say, show_warnings
 from nfvpyomo.errors import NfvError
 from nfvpyomo.version import __version__
@@ -20,8 +20,8 @@ app = typer.Typer(
 )
 for command in (
     *(bench.bench, run.run, run.check, generate.generate),
-    *(study.study, study.suite, study.worst_case, folders.report, folders.reproduce),
-    *(export.export, export.new_model, solvers.solvers, folders.examples),
+    *(study.study, study.suite, study.worst_case, utilities.report, utilities.reproduce),
+    *(utilities.export, utilities.new_model, utilities.solvers, utilities.examples),
 ):
     app.command()(command)
 

@@ -37,9 +37,7 @@ def show_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int =
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
     for row in [cells[0], ["-" * width for width in widths], *cells[1:]]:
         gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
-        padded = [
-            c + g if n < left else g + c for n, (c, g) in enumerate(zip(row, gaps, strict=True))
-        ]
+        padded = [cell + gaps[n] if n < left else gaps[n] + cell for n, cell in enumerate(row)]
         show("  ".join(padded).rstrip())
 
 

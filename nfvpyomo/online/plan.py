@@ -135,18 +135,18 @@ class Plan(Mapping[Offer, Any]):
         decision, found = self._decision, dict[str, Any]()
         if decision.capacity_prices is not None:
             prices = by_offer(self._scenario, decision.capacity_prices).items()
-            found["capacity"] = Table({(self._number, *x): 0.0 - price for x, price in prices})
+            found["capacity"] = _ByIndex({(self._number, *x): 0.0 - price for x, price in prices})
         for path, (_, rows) in decision.tables.items():
             if path.startswith("duals/"):
                 duals = {row[:-2]: np.nan if row[-2] is None else row[-2] for row in rows}
-                found[path.removeprefix("duals/")] = Table(duals)
+                found[path.removeprefix("duals/")] = _ByIndex(duals)
         return found
 
     @property
     def variables(self) -> Tables:
         """Those of model files and of the edit, by name and index. A missing member is 0."""
         decision = self._decision
-        return {name: Table(decision.values.get(name, {})) for name in decision.headers}
+        return {name: _ByIndex(decision.values.get(name, {})) for name in decision.headers}
 
     @property
     def later(self) -> list["Plan"]:
@@ -183,7 +183,7 @@ class Plan(Mapping[Offer, Any]):
         return cls.of(details, Past.from_json(stored["past"]))
 
 
-class Table(dict[Any, float]):
+class _ByIndex(dict[Any, float]):
     """By a component's index as Pyomo takes it: one name needs no tuple, and a scalar has None."""
 
     def __init__(self, members: Mapping[tuple[Any, ...], float]) -> None:

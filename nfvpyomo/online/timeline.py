@@ -64,12 +64,8 @@ class Timeline:
 
     def append(self, seen: Observation) -> None:
         self.slot, usual = seen.slot, self._scenario.observe(seen.slot)
-        changes = {
-            name: stored
-            for name in (field.name for field in fields(seen))
-            if not _same(getattr(seen, name), getattr(usual, name))
-            for stored in [encoded(getattr(seen, name))]
-        }
+        given = {field.name: getattr(seen, field.name) for field in fields(seen)}
+        changes = {k: encoded(x) for k, x in given.items() if not _same(x, getattr(usual, k))}
         if changes or self._changes:
             recent = {t: x for t, x in self._changes.items() if t > seen.slot - self._kept}
             self._changes = recent | ({seen.slot: changes} if changes else {})

@@ -1,8 +1,8 @@
-"""What was decided for one slot."""
+"""What was decided for one slot, and its rows in the tables of a result."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, fields
+from functools import cached_property, partial
 from math import fsum
 from typing import Any
 
@@ -57,25 +57,22 @@ class Decision:
     @property
     def instances(self) -> Any:
         """This slot's rows of `Result.instances`."""
-        return data_frame(self.rows["instances"], COLUMNS["instances"])
+        return data_frame(COLUMNS["instances"], self.rows["instances"])
 
     @property
     def routing(self) -> Any:
         """This slot's rows of `Result.routing`."""
-        return data_frame(self.rows["routing"], COLUMNS["routing"])
+        return data_frame(COLUMNS["routing"], self.rows["routing"])
 
     @property
     def prices(self) -> Any:
         """This slot's rows of `Result.prices`."""
-        return data_frame(self.rows["prices"], COLUMNS["prices"])
+        return data_frame(COLUMNS["prices"], self.rows["prices"])
 
     @property
     def variables(self) -> dict[str, Any]:
         """A DataFrame for each variable that a model file declares."""
-        return {
-            name: data_frame(variable_rows(name, [self]), [*header, "value"])
-            for name, header in self.headers.items()
-        }
+        return frames(own_tables([self]), "variables")
 
     @property
     def duals(self) -> dict[str, Any]:
@@ -95,18 +92,11 @@ class Decision:
     @cached_property
     def rows(self) -> dict[str, Rows]:
         """This slot's part of each table."""
-        return {
-            "instances": self._where_running(self.counts),
-            "routing": self._routing_rows(),
-            "prices": self._where_running(self.capacity_prices),
-        }
+        running = partial(rows_by_offer, self.scenario, self.slot, self.counts)
+        prices = [] if self.capacity_prices is None else running(self.capacity_prices)
+        return {"instances": running(self.counts), "routing": self._routing(), "prices": prices}
 
-    def _where_running(self, numbers: Array | None) -> Rows:
-        if numbers is None:
-            return []
-        return rows_by_offer(self.scenario, self.slot, self.counts, numbers)
-
-    def _routing_rows(self) -> Rows:
+    def _routing(self) -> Rows:
         flows = {flow.name: (k, flow) for k, flow in enumerate(self.scenario.flows)}
         rates, hops = self.rates.tolist(), defaultdict[tuple[int, int, str, str], float](float)
         for (name, path), share in self.shares.items():
@@ -120,44 +110,25 @@ class Decision:
         return [(slot, names[k], s, i, j, hops[k, s, i, j]) for k, s, i, j in sorted(hops)]
 
     def to_json(self) -> dict[str, Any]:
-        prices = self.capacity_prices
-        return {
-            "slot": self.slot,
-            "rates": self.rates.tolist(),
-            "counts": self.counts.tolist(),
-            "shares": [[flow, path, share] for (flow, path), share in self.shares.items()],
-            "costs": self.costs,
-            "capacity_prices": None if prices is None else prices.tolist(),
-            "objective": self.objective,
-            "repaired": self.repaired,
-            "gains": None if self.gains is None else self.gains.tolist(),
-            "values": values_to_json(self.values),
-            "headers": self.headers,
-            "records": self.records,
-            "tables": self.tables,
-            "duals_from": self.duals_from,
-        }
+        stored = {name: getattr(self, name) for name in _STORED}
+        stored |= {name: stored[name].tolist() for name in _ARRAYS if stored[name] is not None}
+        stored["shares"] = [[flow, path, share] for (flow, path), share in self.shares.items()]
+        return stored | {"values": values_to_json(self.values)}
 
     @classmethod
     def from_json(cls, scenario: Scenario, stored: dict[str, Any]) -> "Decision":
-        prices = stored["capacity_prices"]
-        return cls(
-            scenario,
-            stored["slot"],
-            np.array(stored["rates"], dtype=float),
-            np.array(stored["counts"], dtype=float),
-            {(flow, tuple(path)): share for flow, path, share in stored["shares"]},
-            stored["costs"],
-            None if prices is None else np.array(prices, dtype=float),
-            stored["objective"],
-            stored["repaired"],
-            None if stored.get("gains") is None else np.array(stored["gains"], dtype=float),
-            values_from_json(stored.get("values", {})),
-            stored.get("headers", {}),
-            stored.get("records", {}),
-            {k: (head, list(map(tuple, x))) for k, (head, x) in stored.get("tables", {}).items()},
-            stored.get("duals_from"),
-        )
+        # Earlier releases did not store all fields.
+        given: dict[str, Any] = {name: {} for name in ("values", "headers", "records", "tables")}
+        given |= {"gains": None, "duals_from": None} | stored
+        given |= {name: np.array(given[name], float) for name in _ARRAYS if given[name] is not None}
+        given["shares"] = {(flow, tuple(path)): share for flow, path, share in given["shares"]}
+        given["values"], tables = values_from_json(given["values"]), given["tables"].items()
+        given["tables"] = {k: (head, list(map(tuple, x))) for k, (head, x) in tables}
+        return cls(scenario, *(given[name] for name in _STORED))
+
+
+_STORED = [each.name for each in fields(Decision)[1:]]
+_ARRAYS = ("rates", "counts", "capacity_prices", "gains")
 
 
 def rows_by_offer(scenario: Scenario, slot: int, counts: Array, numbers: Array) -> Rows:
@@ -175,10 +146,21 @@ def values_from_json(stored: dict[str, list[Any]]) -> Values:
     return {name: {tuple(index): x for index, x in table} for name, table in stored.items()}
 
 
-def variable_rows(name: str, decisions: list[Decision]) -> Rows:
-    """Without the members that are 0. One that several slots have is as the last left it."""
-    table = {index: x for d in decisions for index, x in d.values.get(name, {}).items()}
-    return [(*index, number) for index, number in table.items() if number]
+def own_tables(decisions: list[Decision]) -> dict[str, Table]:
+    """Those that a user's code adds to a result, each by its path, such as duals/NAME."""
+    tables: dict[str, Table] = {}
+    for name, header in {name: x for d in decisions for name, x in d.headers.items()}.items():
+        # A member that several slots have is as the last left it. Those that are 0 are left out.
+        members = {index: x for d in decisions for index, x in d.values.get(name, {}).items()}
+        rows = [(*index, number) for index, number in members.items() if number]
+        tables[f"variables/{name}"] = [*header, "value"], rows
+    for decision in decisions:
+        for path, (header, rows) in decision.tables.items():
+            tables.setdefault(path, (header, []))[1].extend(rows)
+    if names := list(dict.fromkeys(name for d in decisions for name in d.records)):
+        rows = [(d.slot, *map(d.records.get, names)) for d in decisions]
+        tables["records"] = ["slot", *names], rows
+    return tables
 
 
 def routes_of(*decisions: Decision) -> list[tuple[int, str, tuple[str, ...]]]:
@@ -192,10 +174,10 @@ def total_cost(decisions: list[Decision]) -> float:
 def frames(tables: dict[str, Table], kind: str) -> dict[str, Any]:
     """Those of some tables that are named KIND/NAME, by NAME."""
     named = ((*path.partition("/"), *table) for path, table in tables.items())
-    return {name: data_frame(rows, head) for found, _, name, head, rows in named if found == kind}
+    return {name: data_frame(head, rows) for found, _, name, head, rows in named if found == kind}
 
 
-def data_frame(rows: Rows, columns: Any) -> Any:
+def data_frame(header: Any, rows: Rows) -> Any:
     import pandas as pd  # slow to import, and the command line does without it
 
-    return pd.DataFrame(rows, columns=list(columns))
+    return pd.DataFrame(rows, columns=list(header))

@@ -1,6 +1,5 @@
 """A run's result: a summary and its tables, in memory and as a folder."""
 
-from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -8,30 +7,24 @@ from math import fsum, isclose
 from numbers import Real
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
-from nfvpyomo.display import html_table
+from nfvpyomo import files
+from nfvpyomo.display import grouped, html_table
 from nfvpyomo.errors import AuditError, InputError, suggestion
-from nfvpyomo.files import (
-    claim_folder,
-    read_json,
-    remove,
-    write_atomically,
-    write_csv,
-    write_json,
-    writing,
-)
 from nfvpyomo.results.audit import TOLERANCE, Auditor
-from nfvpyomo.results.decision import COLUMNS, Decision, Rows, Table, data_frame, frames
+from nfvpyomo.results.decision import COLUMNS, Decision, Rows, Table, data_frame, frames, own_tables
 from nfvpyomo.results.kept import kept_names, remove_report, unchanged
-from nfvpyomo.results.own_tables import file_name, listed, own_tables, paths_in, read_own_table
 from nfvpyomo.results.service import flow_delays, loads
 from nfvpyomo.scenario import Scenario, read_records, read_scenario, write_scenario
+from nfvpyomo.scenario.tables.grid import read_csv
 from nfvpyomo.schema import check_shape
 
 FORMAT = 1
 _SUMMARY = {"scenario": str, "algorithm": str, "status": str, "slots": int}
 _TOTALS = {"total_cost": Real | None, "lower_bound?": Real, "costs?": {...: Real | None}}
 _TEXT_COLUMNS = ("vnf", "datacenter", "flow", "from", "to")
+_OWN_NUMBERS = ("slot", "stage", "value", "dual", "slack")  # columns of a model file's tables
 _DERIVED = {
     "flow_delays": ("slot", "flow", "delay"),
     "utilisation": ("slot", "vnf", "datacenter", "utilisation"),
@@ -56,11 +49,8 @@ class Result:
         cls, scenario: Scenario, summary: dict, decisions: list[Decision], costs: list[str]
     ) -> "Result":
         tables = {name: [row for d in decisions for row in d.rows[name]] for name in COLUMNS}
-        tables["costs"] = [
-            (d.slot, *(d.costs.get(name, 0.0) for name in costs))
-            for d in decisions
-            if d.costs is not None
-        ]
+        priced = [(d.slot, d.costs) for d in decisions if d.costs is not None]
+        tables["costs"] = [(slot, *(x.get(name, 0.0) for name in costs)) for slot, x in priced]
         sums = {name: fsum(row[n] for row in tables["costs"]) for n, name in enumerate(costs, 1)}
         complete = len(tables["costs"]) == scenario.slots
         objectives = [d.objective for d in decisions if d.objective is not None]
@@ -78,7 +68,9 @@ class Result:
             "repaired_slots": sum(d.repaired for d in decisions),
         }
         tail: dict[str, Any] = {"orfa_objectives": objectives} if objectives else {}
-        tail |= listed(own := own_tables(decisions))
+        for path, (header, _) in (own := own_tables(decisions)).items():
+            kind, slash, name = path.partition("/")
+            tail[kind] = tail.get(kind, {}) | {name: header} if slash else header
         if "duals" in tail:
             tail["duals_from"] = sorted({d.duals_from for d in decisions if d.duals_from})
         return cls(head | summary | tail, tables, tuple(costs), scenario, own)
@@ -101,22 +93,22 @@ class Result:
     @property
     def costs(self) -> Any:
         """A DataFrame with each cost in each slot."""
-        return self._frame("costs")
+        return data_frame(*self._table("costs"))
 
     @property
     def instances(self) -> Any:
         """A DataFrame with the count of each VNF in each datacenter and slot, where it is not 0."""
-        return self._frame("instances")
+        return data_frame(*self._table("instances"))
 
     @property
     def routing(self) -> Any:
         """A DataFrame with the rate that enters each stage of each flow, from where to where."""
-        return self._frame("routing")
+        return data_frame(*self._table("routing"))
 
     @property
     def prices(self) -> Any:
         """A DataFrame with the shadow price of capacity, per unit of rate, where instances run."""
-        return self._frame("prices")
+        return data_frame(*self._table("prices"))
 
     @property
     def variables(self) -> dict[str, Any]:
@@ -126,12 +118,12 @@ class Result:
     @property
     def flow_delays(self) -> Any:
         """A DataFrame with each flow's mean delay in each slot, over the traffic that is served."""
-        return self._frame("flow_delays")
+        return data_frame(*self._table("flow_delays"))
 
     @property
     def utilisation(self) -> Any:
         """A DataFrame with the share of their capacity that instances use, wherever they run."""
-        return self._frame("utilisation")
+        return data_frame(*self._table("utilisation"))
 
     @property
     def duals(self) -> dict[str, Any]:
@@ -146,8 +138,7 @@ class Result:
     @property
     def records(self) -> Any:
         """A DataFrame with the numbers that the algorithm gave to `slot.record`, by slot."""
-        header, rows = self.own_tables.get("records", (["slot"], []))
-        return data_frame(rows, header)
+        return data_frame(*self.own_tables.get("records", (["slot"], [])))
 
     @property
     def violations(self) -> list[str]:
@@ -173,20 +164,11 @@ class Result:
 
     def _repr_html_(self) -> str:
         summary = self.summary
-        costs = [(f"{name} cost", cost) for name, cost in summary["costs"].items()]
-        return html_table(
-            f"{summary.get('label', summary['algorithm'])} on {summary['scenario']}",
-            [
-                *((name, summary.get(name)) for name in ("status", "message", "slots")),
-                *costs,
-                ("total cost", self.total_cost),
-                ("lower bound", self.lower_bound),
-            ],
-        )
-
-    def _frame(self, name: str) -> Any:
-        header, rows = self._table(name)
-        return data_frame(rows, header)
+        rows = [(name, summary.get(name)) for name in ("status", "message", "slots")]
+        rows += [(f"{name} cost", cost) for name, cost in summary["costs"].items()]
+        rows += [("total cost", self.total_cost), ("lower bound", self.lower_bound)]
+        label = summary.get("label", summary["algorithm"])
+        return html_table(f"{label} on {summary['scenario']}", rows)
 
     def _table(self, name: str) -> tuple[Any, Rows]:
         """With its header."""
@@ -202,20 +184,21 @@ class Result:
     def write(self, folder: str | Path, force: bool = False, with_inputs: bool = True) -> None:
         """Write the result folder. One that already holds files needs `force`."""
         folder = Path(folder)
-        with writing(folder, join=True):
-            claim_folder(folder, force)
+        with files.writing(folder, join=True):
+            files.claim_folder(folder, force)
             remove_leftovers(folder)
             if self.scenario is not None and with_inputs:
                 read = self.summary.get("table_hashes", ())
                 tables = {name: x for name, x in self.scenario.tables.items() if name in read}
                 write_scenario(replace(self.scenario, tables=tables), folder / "inputs", force=True)
             for name in (*self.tables, *(() if self.scenario is None else _DERIVED)):
-                write_csv(folder / f"{name}.csv", *self._table(name))
+                files.write_csv(folder / f"{name}.csv", *self._table(name))
             for path, table in self.own_tables.items():
-                write_csv(folder / file_name(path), *table)
+                files.write_csv(folder / _file_name(path), *table)
             for name, content in self.kept.items():
-                write_atomically(folder / name, content)
-            write_json(folder / "summary.json", self.summary)  # last: it promises no missing rows
+                files.write_atomically(folder / name, content)
+            # Last, so that it promises no rows that are missing.
+            files.write_json(folder / "summary.json", self.summary)
 
     def audit(self, scenario: Scenario) -> None:
         """Raise `AuditError` unless the tables are a feasible plan that costs what they say."""
@@ -224,13 +207,14 @@ class Result:
             raise AuditError(f"the result has {slots} slots, and the scenario {scenario.slots}.")
         whole, edited = has_whole_counts(summary), bool(summary.get("edited"))
         auditor = Auditor(scenario, whole, summary.get("not_audited", ()), edited)
-        instances, routing = (_by_slot(self.tables[name]) for name in ("instances", "routing"))
+        # Rows by their slot.
+        instances, routing = (grouped(self.tables[name], 0) for name in ("instances", "routing"))
         faults = []
         for slot, *costs in self.tables["costs"]:
             if slot in range(1, slots + 1):
                 reported = dict(zip(self.cost_names, costs, strict=True))
-                tables = instances[slot - 1], instances[slot], routing[slot]
-                faults += auditor.faults(scenario.observe(slot), *tables, reported)
+                rows = instances.get(slot - 1, []), instances.get(slot, []), routing.get(slot, [])
+                faults += auditor.faults(scenario.observe(slot), *rows, reported)
         raise_faults(faults + self._summary_faults())
 
     def _summary_faults(self) -> list[str]:
@@ -295,9 +279,9 @@ def read_result(folder: str | Path) -> Result:
         tables[name] = [] if missing else _rows(read_records(path, text, numbers), columns)
     inputs = folder / "inputs"
     scenario = read_scenario(inputs) if (inputs / "scenario.toml").exists() else None
-    own = {path: read_own_table(folder, path) for path in paths_in(summary)}
-    files = filter(Path.is_file, (folder / name for name in kept_names(summary)))
-    kept = {file.relative_to(folder).as_posix(): file.read_bytes() for file in files}
+    own = {path: _read_own_table(folder, path) for path in _own_paths(summary)}
+    found = filter(Path.is_file, (folder / name for name in kept_names(summary)))
+    kept = {file.relative_to(folder).as_posix(): file.read_bytes() for file in found}
     return Result(summary, tables, names, scenario, own, kept)
 
 
@@ -307,12 +291,12 @@ def remove_leftovers(folder: Path) -> None:
     summary = {}
     with suppress(InputError):
         summary = read_summary(folder)
-    remove(folder, [*map(file_name, paths_in(summary)), *unchanged(folder, summary)])
+    files.remove(folder, [*map(_file_name, _own_paths(summary)), *unchanged(folder, summary)])
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
     path = folder / "summary.json"
-    check_shape(path, summary := read_json(path, FORMAT), _SUMMARY | _TOTALS)
+    check_shape(path, summary := files.read_json(path, FORMAT), _SUMMARY | _TOTALS)
     return summary | {"costs": summary.get("costs") or {}}
 
 
@@ -322,8 +306,27 @@ def _rows(records: dict[str, list[Any]], columns: tuple[str, ...]) -> Rows:
     return list(zip(*(records[column] for column in columns), strict=True))
 
 
-def _by_slot(rows: Rows) -> dict[int, Rows]:
-    grouped = defaultdict(list)
-    for row in rows:
-        grouped[row[0]].append(row)
-    return grouped
+def _own_paths(summary: Mapping[str, Any]) -> list[str]:
+    kinds = "variables", "duals", "expressions"
+    named = [f"{kind}/{name}" for kind in kinds for name in summary.get(kind) or ()]
+    return named + ["records"] * ("records" in summary)
+
+
+def _file_name(path: str) -> str:
+    kind, _, name = path.partition("/")
+    return f"{kind}/{quote(name, safe='')}.csv" if name else f"{kind}.csv"
+
+
+def _read_own_table(folder: Path, path: str) -> Table:
+    header, lines = read_csv(file := folder / _file_name(path))
+
+    def cell(column: str, text: str) -> Any:
+        kind = column.partition("_")[0]
+        if path != "records" and kind not in _OWN_NUMBERS:  # "index" is a set of the user's own
+            return int(text) if kind == "index" and text.removeprefix("-").isdecimal() else text
+        try:
+            return int(text) if column in ("slot", "stage") else float(text) if text else None
+        except ValueError:
+            raise InputError(f"{file}, column '{column}': '{text}' is not a number.") from None
+
+    return header, [tuple(map(cell, header, line)) for line in lines]

@@ -14,7 +14,7 @@ from nfvpyomo.backends import registry, through_pyomo
 from nfvpyomo.backends.base import Limits, SolverOptions
 from nfvpyomo.backends.probes import PROBES
 from nfvpyomo.backends.survey import examine
-from nfvpyomo.cli.solvers import solvers
+from nfvpyomo.cli.utilities import solvers
 from nfvpyomo.errors import InputError
 
 

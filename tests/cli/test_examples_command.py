@@ -1,7 +1,7 @@
 import pytest
 
 from nfvpyomo import InputError
-from nfvpyomo.cli.folders import examples
+from nfvpyomo.cli.utilities import examples
 
 
 def test_examples_never_overwrite_an_edit_unasked(tmp_path):

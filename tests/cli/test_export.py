@@ -10,7 +10,7 @@ from cases import REFERENCE, reference
 from executables import in_glpsol, in_highs, in_ipopt, needs
 
 from nfvpyomo.backends.writing import write_instance
-from nfvpyomo.cli.export import export
+from nfvpyomo.cli.utilities import export
 
 READERS = [in_highs, pytest.param(in_glpsol, marks=needs("glpsol"))]
 WHOLE = [f for f in REFERENCE if f.name == "removal" or os.environ.get("NFVPYOMO_ALL_REFERENCES")]
