@@ -1,10 +1,11 @@
 """The page of equations, from the docstrings in nfvpyomo/model/."""
 
 import ast
+import inspect
 import re
 from collections.abc import Iterator
+from typing import Any
 
-from nfvpyomo.building.source import declared, statements
 from nfvpyomo.model.problems import PARTS, PROBLEMS
 
 HEAD = """# The equations
@@ -46,6 +47,22 @@ def latex(text: str) -> str:
         return _SYMBOLS.get(found[0], found[0])
 
     return re.sub(r" +", " ", _PIECE.sub(piece, text)).replace(" _", "_").strip()
+
+
+def statements(part: Any) -> list[Any]:
+    function: Any = ast.parse(inspect.getsource(part)).body[0]
+    return function.body
+
+
+def declared(part: Any) -> Iterator[tuple[str, str, str]]:
+    """The name, index and description of each set, parameter and variable."""
+    for statement in statements(part):
+        if isinstance(statement, ast.Assign) and isinstance(call := statement.value, ast.Call):
+            doc = next(ast.literal_eval(word.value) for word in call.keywords if word.arg == "doc")
+            name, *index = (
+                ast.unparse(n).removeprefix("model.") for n in statement.targets + call.args
+            )
+            yield name, ", ".join(index), doc
 
 
 def lines() -> Iterator[str]:

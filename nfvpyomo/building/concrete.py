@@ -24,29 +24,21 @@ def concrete_model(instance: Instance, problem: Problem, lean: bool = False) -> 
     if lean and "launches" in Compact(instance, problem, full=False).idle:
         names |= {"launching", "removal"}
     unused = {id(model.part(name)) for name in names}
-    parts = {id(model.part(name)) for name in built.record.base}
+    in_play = {id(model.part(name)) for name in built.record.base}
     for part in list(model.component_map().values()):
-        replaced = built.is_retired(part) and id(part) not in parts
-        if replaced and (
-            part.ctype in (pyo.Constraint, pyo.Var, pyo.Block)
-            or is_deferred(part)
-            or not part.is_constructed()
-        ):
-            unused.add(id(part))
-        elif (
-            id(part) not in unused
-            and (is_deferred(part) or part.ctype is pyo.Var)
-            and part.is_indexed()
-        ):
+        if built.is_retired(part) and id(part) not in in_play:  # it stays only if a rule read it
+            is_data = part.ctype not in (pyo.Constraint, pyo.Var, pyo.Block)
+            if not (is_data and part.is_constructed() and not is_deferred(part)):
+                unused.add(id(part))
+        unmade = is_deferred(part) or (part.ctype is pyo.Var and part.is_indexed())
+        if unmade and id(part) not in unused:
             write_out(part)
     if problem.whole:
         for count in model.instances.values():
             if count.is_continuous():
                 count.bounds = count.bounds
                 count.domain = pyo.NonNegativeIntegers
-    terms = [
-        (weight, model.component(name)) for name, weight in edits.objective_of(problem).items()
-    ]
+    terms = [(weight, model.component(x)) for x, weight in edits.objective_of(problem).items()]
     total = sum(weight * term[t] for weight, term in terms if term is not None for t in model.SLOTS)
 
     concrete = pyo.ConcreteModel(name=model.name)

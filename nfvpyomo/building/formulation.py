@@ -5,6 +5,7 @@ import logging
 import os
 from collections.abc import Callable, Sequence
 from copy import copy
+from operator import is_
 from pathlib import Path
 from typing import Any, Literal
 
@@ -15,7 +16,7 @@ from nfvpyomo.building.assembly.model import Model
 from nfvpyomo.building.assembly.model_files import ModelFiles
 from nfvpyomo.building.coefficients import Data, read_data
 from nfvpyomo.building.edits.locality import Locality, locality
-from nfvpyomo.building.edits.record import Edits
+from nfvpyomo.building.edits.record import VERBS, Edits
 from nfvpyomo.building.edits.snapshot import package_edits
 from nfvpyomo.building.inputs import Inputs
 from nfvpyomo.building.instance import Instance
@@ -106,16 +107,11 @@ class Formulation:
         self.methods[method] = full
         if self._is_private:
             return
-        lines = [
-            f"{entry.pop('file')}: "
-            + "; ".join(f"{verb} {', '.join(x)}" for verb, x in entry.items() if x)
-            + "."
-            for entry in self.edits.by_file()
-        ]
-        used = set(self.edits.files.values())
-        lines += [
-            f"{file.label}: no change so far." for file in self.files if file.label not in used
-        ]
+        lines, used = [], set(self.edits.files.values())
+        for entry in self.edits.by_file():
+            done = [f"{verb} {', '.join(entry[verb])}" for verb in VERBS if entry[verb]]
+            lines.append(f"{entry['file']}: {'; '.join(done)}.")
+        lines += [f"{x.label}: no change so far." for x in self.files if x.label not in used]
         for line in [*lines, f"The model is solved {method}."] if lines else ():
             if line not in self._announced:
                 self._announced.add(line)
@@ -172,25 +168,29 @@ class Formulation:
         past_differs = instance.follows_past and instance.window.past is not window.past
         if self._reuse == "never" or past_differs:
             return None
-        pairs = zip(instance.window.observations, window.observations, strict=True)
-        moves = any(one is not other for one, other in pairs)
-        checked = moves and self._needs_check
+        moves = not all(map(is_, instance.window.observations, window.observations))
         if moves and not instance.can_move_to(window):
             return None
-        # `extend` may itself read the settings, or anything else.
-        if checked and not (
-            self.check.allows(window) and self.locality(window.observations).inputs == inputs
-        ):
+        # `extend` may itself read the settings, or anything else, so it is called and compared.
+        checked = moves and self._needs_check
+        if checked and not (self.check.allows(window) and self._made_from(window) == inputs):
             return None
         instance = instance.at(window)
         self._latest[len(window.observations)] = instance, inputs
         if checked and self.check.due(window, self._checked):
-            reused, instance = instance.description(), None
-            instance = self._rebuilt(window)
-            checked = self._confirmed(reused, instance)
+            reused, instance = instance.description(), None  # which frees it
+            fresh = (instance := self._rebuilt(window)).description()
+            for name in (x for x in reused | fresh if not agree(reused.get(x), fresh.get(x))):
+                self.check.give_up(RowsDiffer.at(window.slots[0], name))
+                return instance
         if checked:
             self.check.passed(window, self._checked)
         return instance
+
+    def _made_from(self, window: Window) -> Any:
+        """All that the files' rules rest on. Without a proof, it is equal to nothing else."""
+        found = self.locality(window.observations)
+        return object() if found.same_after is None else found.inputs
 
     @property
     def _needs_check(self) -> bool:
@@ -199,23 +199,13 @@ class Formulation:
         ours = all(home.startswith("nfvpyomo.") for home in homes)
         return bool(self.files or self._package) or not ours
 
-    def _confirmed(self, reused: dict[str, Any], instance: Instance) -> bool:
-        fresh = instance.description()
-        for name in reused | fresh:
-            if not agree(reused.get(name), fresh.get(name)):
-                slot = instance.window.slots[0]
-                self.check.give_up(RowsDiffer(f"In slot {slot}, {name} is not as it was built."))
-                return False
-        return True
-
     def _rebuilt(self, window: Window) -> Instance:
         # A Pyomo model is full of cycles, and the collector is paused during a slot.
         if self._latest.pop(len(window.observations), None):
             gc.collect(1)
         instance = self.build(window)
         reusable = instance.can_move_to(window) and self.check.allows(window)
-        found = self.locality(window.observations) if reusable else None
-        inputs = None if found is None or found.same_after is None else found.inputs
+        inputs = self._made_from(window) if reusable else None
         self._latest[len(window.observations)] = instance, inputs
         return instance
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 from pyomo.core.base.indexed_component import normalize_index
+from pyomo.core.base.param import ParamData
 from pyomo.core.base.set import SetOperator
 
 from nfvpyomo.building.assembly import pyomo_internals as internals
@@ -105,14 +106,14 @@ def shifted(component: Any, index: Any, slots: int) -> Any:
     return normalize_index(family.whole(index, slots))
 
 
-class Recorded(internals.Number):
+class Recorded(ParamData):
     """A number from an earlier slot. Nothing that a rule does can change it."""
 
     __slots__ = ("history",)
 
     def __call__(self, exception: Any = True) -> Any:
         self.history.was_read = True
-        return self.peek()
+        return super().__call__(exception)
 
     def set_value(self, *_: Any, **__: Any) -> None:
         pass
@@ -128,7 +129,7 @@ class History:
         self._scenario_slots = scenario_slots
         self._shift = 0  # from the slots in the model's indices to those that they stand for
         # By a family without its prefix, and then by the whole index.
-        self._members: dict[Family, dict[Index, Recorded]] = defaultdict(dict)
+        self.members: dict[Family, dict[Index, Recorded]] = defaultdict(dict)
         self._slots_read: set[tuple[str, int]] = set()
         self.left_out: dict[str, set[int]] = {}  # by a subset's name: its slots outside the problem
         self.was_read = False  # whether a rule took a number's value, and so is tied to this past
@@ -140,9 +141,6 @@ class History:
 
     def has_slot(self, slot: Any) -> bool:
         return isinstance(slot, _NUMBER) and slot + self._shift in self.past.values
-
-    def members_of(self, family: Family) -> dict[Index, Recorded]:
-        return self._members[replace(family, prefix=())]
 
     def number(self, family: Family, whole: Index) -> Any:
         """Without a slot in its index, it is the last that was recorded."""
@@ -160,7 +158,7 @@ class History:
         if past is self.past and shift == self._shift:
             return
         self.past, self._shift = past, shift
-        for family, members in self._members.items():
+        for family, members in self.members.items():
             if family.slot_position is None:
                 internals.assign(members.values(), (self.number(family, i) for i in members))
                 continue
@@ -229,8 +227,8 @@ class _Earlier:
         self.is_by_slot = family.slot_position is not None
         # Of the slot in its own index. It is negative if a block around it has the slot.
         self.position = (family.slot_position or 0) - len(family.prefix)
-        self._indices, self._members = component.index_set(), history.members_of(family)
-        self._sets = index_sets(component)
+        self._indices, self._sets = component.index_set(), index_sets(component)
+        self._members = history.members[replace(family, prefix=())]
         subsets = [x.name for x in self._sets if x.name in history.left_out]
         self._left_out = history.left_out[subsets[0]] if subsets else None
 
@@ -263,9 +261,8 @@ class _Earlier:
     def sliced(self, fixed: dict[int, Any], _: Any) -> Iterator[Index] | None:
         """What a slice such as `instances[t - 1, :, :]` runs over, if that slot is past."""
         n, first, now = self.position, self._history.first, self._indices
-        if not (self.is_by_slot and self._history.has_slot(fixed.get(n))):
-            return None
-        if _over_horizon(self._sets):
+        is_past = self.is_by_slot and self._history.has_slot(fixed.get(n))
+        if not is_past or _over_horizon(self._sets):
             return None
         now = now.members(fixed | {n: first}) if isinstance(now, RouteSet) else now
         return (_at_slot(i, n, fixed[n]) for i in map(as_tuple, now) if i[n] == first)

@@ -23,6 +23,10 @@ logger = logging.getLogger("nfvpyomo")
 class RowsDiffer(Exception):
     """Reused rows are not what their rule gives."""
 
+    @classmethod
+    def at(cls, slot: int, name: str) -> "RowsDiffer":
+        return cls(f"In slot {slot}, {name} is not as it was built.")
+
 
 class StartAgain(NfvError):
     """Earlier answers may rest on wrong rows. From now on, no rows are reused."""

@@ -53,9 +53,9 @@ class StageGraph:
             (k, s - 1): (self._sites[k, s - 1], to) for (k, s), to in self._sites.items() if s > 1
         }
         # What the rules sum over.
-        self.sites, self.stages = _Lookup(self._sites_of), _Lookup(self._stages_of)
-        self.senders, self.receivers = _Lookup(self._senders_of), _Lookup(self._receivers_of)
-        self.links = _Lookup(self._links_of)
+        self.sites, self.stages = Lookup(self._sites_of), Lookup(self._stages_of)
+        self.senders, self.receivers = Lookup(self._senders_of), Lookup(self._receivers_of)
+        self.links = Lookup(self._links_of)
 
     def _sites_of(self, t: int, k: str, s: int) -> list[str]:
         return list(self._sites.get((k, s), ()))
@@ -161,11 +161,13 @@ class StageGraph:
 
 
 @dataclass(frozen=True)
-class _Lookup:
-    find: Callable[..., list[Any]]
+class Lookup:
+    """A table whose entries a function works out."""
 
-    def __getitem__(self, index: tuple[Any, ...]) -> list[Any]:
-        return self.find(*index)
+    find: Callable[..., Any]
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.find(*index) if index.__class__ is tuple else self.find(index)
 
 
 class RouteSet(ComputedSet):

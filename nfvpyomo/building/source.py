@@ -3,14 +3,13 @@
 python -m nfvpyomo.building.source snapshot
 """
 
-import ast
 import inspect
 import sys
-from collections.abc import Iterator
-from typing import Any
 
+from nfvpyomo.building.assembly.declaration import index_names
 from nfvpyomo.building.edits import snapshot
 from nfvpyomo.files import write_json
+from nfvpyomo.model.notation import Model
 from nfvpyomo.model.problems import PARTS
 
 _MODEL_FILE = '''"""The equations of nfvpyomo, to edit. Use with --model.
@@ -33,30 +32,15 @@ def extend(model: Model) -> None:
 
 def model_file() -> str:
     """The base equations as one model file."""
-    listed = "\n".join(
-        f"    {name}{f'[{index}]' * bool(index)}: {doc}" for name, index, doc in declared(PARTS[0])
-    )
-    bodies = [inspect.getsource(part).split("\n", 2)[2] for part in PARTS[1:-1]]
-    titled = [
-        f"    # {part.__doc__}\n{body}" for part, body in zip(PARTS[1:-1], bodies, strict=True)
-    ]
-    return _MODEL_FILE.format(parameters=listed, parts="\n".join(titled))
-
-
-def statements(part: Any) -> list[Any]:
-    function: Any = ast.parse(inspect.getsource(part)).body[0]
-    return function.body
-
-
-def declared(part: Any) -> Iterator[tuple[str, str, str]]:
-    """The name, index and description of each set, parameter and variable."""
-    for statement in statements(part):
-        if isinstance(statement, ast.Assign) and isinstance(call := statement.value, ast.Call):
-            doc = next(ast.literal_eval(word.value) for word in call.keywords if word.arg == "doc")
-            name, *index = (
-                ast.unparse(n).removeprefix("model.") for n in statement.targets + call.args
-            )
-            yield name, ", ".join(index), doc
+    parameters, *equations, _ = PARTS  # the last is the repair, which is not the paper's
+    parameters(model := Model())
+    listed, bodies = [], []
+    for name, part in model.component_map().items():
+        index = f"[{', '.join(index_names(part))}]" if part.is_indexed() else ""
+        listed.append(f"    {name}{index}: {part.doc}")
+    for declare in equations:
+        bodies.append(f"    # {declare.__doc__}\n" + inspect.getsource(declare).split("\n", 2)[2])
+    return _MODEL_FILE.format(parameters="\n".join(listed), parts="\n".join(bodies))
 
 
 if __name__ == "__main__":

@@ -32,22 +32,17 @@ class UserCode:
     label: str  # what messages call it
     captured: str = ""  # a hash of the values that a function or an object brings with it
     bytecode: str = ""  # and one of its code, since it may have no source file
-    name: str = ""  # in its file
     module: ModuleType | None = None  # what running its file gave
     source: UserFile | None = None
     state: Any = field(default=None, compare=False, repr=False)  # of a model file that has just run
 
     @classmethod
-    def load(cls, path: str | Path, name: str) -> "UserCode":
+    def load(cls, path: str | Path | UserFile, name: str) -> "UserCode":
         """Run a file, and take `name` from it."""
         try:
-            source = UserFile(str(path))
+            source = path if isinstance(path, UserFile) else UserFile(str(path))
         except OSError as error:
             raise InputError(f"{error.filename}: can't be read: {error.strerror}.") from error
-        return cls.from_running(source, name)
-
-    @classmethod
-    def from_running(cls, source: UserFile, name: str) -> "UserCode":
         file = source.file
         with blaming(source.contents, file):
             module = source.run()
@@ -55,7 +50,7 @@ class UserCode:
             raise InputError(f"{file}: defines no '{name}'.{suggestion(name, vars(module))}")
         target = getattr(module, name)
         state = _state(target) if name == "extend" else None
-        return cls(target, file, source.sha256, file, "", "", name, module, source, state)
+        return cls(target, file, source.sha256, file, "", "", module, source, state)
 
     @property
     def has_changed(self) -> bool:
@@ -72,10 +67,6 @@ class UserCode:
         sizes = [len(x) for x in named if isinstance(x, dict)]
         return sum(sizes) + sum(x.cache_info().currsize for x in found if _is_cache(x))
 
-    def run_again(self) -> "UserCode":
-        """From a new run of its file, if it came from one."""
-        return self.from_running(self.source, self.name) if self.source else self
-
     @classmethod
     def of(cls, target: Any) -> "UserCode":
         """A function or class that was passed from Python."""
@@ -85,7 +76,8 @@ class UserCode:
         text = "".join(linecache.getlines(file)) + getattr(target, "__qualname__", "")
         label = getattr(target, "__name__", getattr(inner, "__name__", type(target).__name__))
         codes = (part for part in reachable(target) if isinstance(part, CodeType))
-        steps = {repr((c.co_code, c.co_names, _constants(c))) for c in codes}
+        constants = {c: [x for x in c.co_consts if not isinstance(x, CodeType)] for c in codes}
+        steps = {repr((c.co_code, c.co_names, _captured(x, set()))) for c, x in constants.items()}
         captured = _hash(repr(_captured(target, set())))
         return cls(target, file, _hash(text), f"{label}()", captured, _hash(repr(sorted(steps))))
 
@@ -114,10 +106,6 @@ class UserCode:
 
 def _hash(text: str) -> str:
     return hashlib.sha256(text.encode(errors="replace")).hexdigest()
-
-
-def _constants(code: CodeType) -> Any:
-    return _captured([x for x in code.co_consts if not isinstance(x, CodeType)], set())
 
 
 def _captured(given: Any, seen: set[int]) -> Any:

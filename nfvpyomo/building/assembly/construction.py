@@ -40,12 +40,11 @@ class Allowances:
 
     def widened(self, error: InputError) -> "Allowances | None":
         """What might get past an error, or None if nothing is left to try."""
-        cause = error.__cause__
-        parts = components_in(cause) if isinstance(cause, TypeError) else []
+        parts = components_in(error.__cause__)
         fixed = {x.local_name for x in parts if x.ctype is pyo.Param and not x.mutable}
-        if not fixed <= self.mutable:
+        if isinstance(error.__cause__, TypeError) and not fixed <= self.mutable:
             return replace(self, mutable=self.mutable | fixed)
-        too_early = any(not part.is_constructed() for part in components_in(cause))
+        too_early = any(not part.is_constructed() for part in parts)
         return replace(self, by_kind=True) if too_early and not self.by_kind else None
 
 
@@ -243,8 +242,7 @@ class Construction:
         Those of an unbuilt component come straight from its rule, and are not kept.
         """
         if not (by_rule or is_deferred(component)):
-            made, at = internals.made, internals.members_at
-            for member in made(component) if indices is None else at(component, indices):
+            for member in internals.made(component, indices):
                 if component.ctype is not pyo.Constraint:
                     yield member.index(), None, member.expr, None
                 elif member.active and member.expr is not None:

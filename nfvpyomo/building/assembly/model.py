@@ -44,7 +44,7 @@ class Model(DeclaredModel):
         if table not in _SET_OF_TABLE:
             raise InputError(f"'{table}' is not one of the tables {', '.join(_SET_OF_TABLE)}.")
         ends = ("source", "destination") if table == "flows" else ()
-        columns = {end: {flow.name: getattr(flow, end) for flow in scenario.flows} for end in ends}
+        columns: dict[str, Any] = {x: {f.name: getattr(f, x) for f in scenario.flows} for x in ends}
         columns |= scenario.columns.get(table, {})
         if (name := _as_stored(name, columns)) not in columns:
             missing = f"{table}.csv has no extra column '{name}'.{suggestion(name, columns)}"

@@ -44,8 +44,8 @@ class ModelFiles:
 
     def apply(self, model: Model, private: Sequence[UserCode] = ()) -> None:
         self._have_state = self._have_state or any(code.has_changed for code in self.codes)
-        codes = [code.run_again() for code in self.codes] if self._have_state else self.codes
-        record = model._record
+        record, again = model._record, self._have_state
+        codes = [UserCode.load(x.source, "extend") if again and x.source else x for x in self.codes]
         record.generators = self._generators(code.target for code in codes)
         for code in (*codes, *private):
             record.file = code.label

@@ -152,14 +152,12 @@ class SparseMembers(dict[Any, Any]):
     keys, values, items = Mapping.keys, Mapping.values, Mapping.items  # type: ignore[assignment]
 
 
-def made(variable: Any) -> Any:
-    """The members of a variable that exist."""
-    members = variable._data
+def made(component: Any, indices: Iterable[Any] | None = None) -> Any:
+    """The members that exist: all of them, or those at some indices."""
+    members = component._data
+    if indices is not None:
+        return [member for member in map(members.get, indices) if member is not None]
     return dict.values(members) if isinstance(members, dict) else members.values()
-
-
-def members_at(component: Any, indices: Iterable[Any]) -> Iterator[Any]:
-    return (member for member in map(component._data.get, indices) if member is not None)
 
 
 def owns_members(variable: Any) -> bool:
@@ -303,15 +301,6 @@ class _TolerantRule:
 
 
 # Numbers, without Pyomo's checks of each
-
-
-class Number(ParamData):
-    """A parameter's member. A subclass can tell who is reading it."""
-
-    __slots__ = ()
-
-    def peek(self) -> Any:
-        return self._value
 
 
 def new_member(parameter: Any, index: Any, number: float, kind: Any = ParamData) -> Any:

@@ -7,6 +7,7 @@ from typing import Any
 
 from nfvpyomo.model.problems import Problem
 
+VERBS = ("added", "replaced", "dropped")
 BASE_COSTS = ("running", "deployment", "transfer", "delay")
 DEFINED = ("usage", "delay", "transfer")  # each by one constraint, from `placed` and `hop`
 CONSERVATION = ("demand", "inflow", "outflow")
@@ -39,7 +40,7 @@ _DATA = {
 class Edits:
     """Of one instance. A rule may behave otherwise in another slot, so a run has their union."""
 
-    verbs: Mapping[str, str] = field(default_factory=dict)  # "added", "replaced" or "dropped"
+    verbs: Mapping[str, str] = field(default_factory=dict)  # by a component's name
     files: Mapping[str, str] = field(default_factory=dict)  # by the same names
     costs: tuple[str, ...] = BASE_COSTS
 
@@ -120,14 +121,10 @@ class Edits:
         return weights
 
     def by_file(self) -> list[dict[str, Any]]:
-        return [
-            {"file": file}
-            | {
-                verb: [n for n, done in self.verbs.items() if (done, self.files[n]) == (verb, file)]
-                for verb in ("added", "replaced", "dropped")
-            }
-            for file in dict.fromkeys(self.files.values())
-        ]
+        found = {file: {verb: list[str]() for verb in VERBS} for file in self.files.values()}
+        for name, verb in self.verbs.items():
+            found[self.files[name]][verb].append(name)
+        return [{"file": file, **names} for file, names in found.items()]
 
     def __or__(self, other: "Edits") -> "Edits":
         if other == self:

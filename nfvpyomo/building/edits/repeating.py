@@ -1,7 +1,7 @@
 """Rules on routes are slow to build, so a one-slot template's rows stand in for every slot's."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from nfvpyomo.backends.matrices.linear import CONSTANT, Rows
 from nfvpyomo.building.edits.comparison import form
 from nfvpyomo.building.history import Family, as_tuple, shifted
 from nfvpyomo.building.reuse import RowsDiffer, agree
-from nfvpyomo.building.routes import route_key
+from nfvpyomo.building.routes import Lookup, route_key
 from nfvpyomo.building.window import Window
 from nfvpyomo.scenario.data import Array
 
@@ -32,7 +32,7 @@ def repeated(instance: Any, template: Any, name: str, afresh: Sequence[int]) -> 
             # Where unused members are 0, a rule skips rows, so the two can't be compared.
             forms = (form(x, instance.key_of) for x in (rows, fresh[seen.slot]))
             if used is None and not agree(*forms):
-                raise RowsDiffer(f"In slot {seen.slot}, {name} is not as it was built.")
+                raise RowsDiffer.at(seen.slot, name)
         parts.append((fresh[seen.slot], 0) if seen.slot in fresh else (rows, template.shift))
     return _joined(part, parts), same
 
@@ -66,23 +66,16 @@ def _moved(rows: Rows, template: Any, instance: Any, nth: int, used: Array | Non
 
 def _joined(component: Any, parts: list[tuple[Rows, int]]) -> Rows:
     """One slot's rows after another's. Each part's indices are to be shifted by some slots."""
+    indices, shifts = [rows.indices for rows, _ in parts], [shift for _, shift in parts]
     firsts = np.cumsum([0, *(len(rows.lower) for rows, _ in parts)])
     stacked = [replace(x, rows=x.rows + n) for (x, _), n in zip(parts, firsts, strict=False)]
     joined = {
         field: np.concatenate([getattr(rows, field) for rows in stacked])
         for field in ("lower", "upper", "rows", "keys", "values")
     }
-    indices = _ShiftedIndices(component, [(rows.indices, n) for rows, n in parts], firsts)
-    return Rows(component.local_name, indices, **joined)  # type: ignore[arg-type]
 
+    def index_of(row: int) -> Any:  # on request, since there may be millions
+        n = int(np.searchsorted(firsts, row, side="right")) - 1
+        return shifted(component, indices[n][row - firsts[n]], shifts[n])
 
-@dataclass(frozen=True)
-class _ShiftedIndices:
-    component: Any
-    parts: list[tuple[Sequence[Any], int]]
-    firsts: Array
-
-    def __getitem__(self, row: int) -> Any:
-        n = int(np.searchsorted(self.firsts, row, side="right")) - 1
-        indices, shift = self.parts[n]
-        return shifted(self.component, indices[row - self.firsts[n]], shift)
+    return Rows(component.local_name, Lookup(index_of), **joined)  # type: ignore[arg-type]
