@@ -43,8 +43,6 @@ class Limits:
     seconds: float | None = None  # of wall-clock time, from the call
     gap: float = 1e-4  # a MILP is done once (plan - bound) / |plan| is at most this
     careful: bool = False  # the last try failed: use other, safer settings
-    interior: bool = False  # a hint: a large LP, for which any optimal point will do
-    near_start: bool = False  # a hint: the program's start is all but optimal
     cutoff: float = math.inf  # a hint: an LP whose optimum is above this may be called infeasible
 
     def since(self, called: float) -> "Limits":

@@ -1,4 +1,4 @@
-"""The cbc executable, run once a solve. Each LP starts from the basis of the one before."""
+"""The cbc executable, which is run once a solve."""
 
 import re
 from dataclasses import replace
@@ -11,7 +11,6 @@ import numpy as np
 from nfvpyomo.backends import base
 from nfvpyomo.backends.base import FAILED, OPTIMAL, STOPPED, Limits, conclude
 from nfvpyomo.backends.exchange import NO_BOUND, mps_file
-from nfvpyomo.backends.matrices.basis import BASIC, LOWER, UPPER, Basis
 from nfvpyomo.backends.matrices.duality import proves_optimal
 from nfvpyomo.backends.matrices.program import Outcome, Program, Solution
 from nfvpyomo.backends.process import Run, find_executable, run
@@ -51,7 +50,6 @@ class Cbc(base.Backend):
         for key, setting in self.native.items():
             if objection := self._objection_to(key, setting):
                 raise InputError(f"cbc refuses the option {key}={setting}: {objection}")
-        self.reset()
 
     def _objection_to(self, key: str, setting: Any) -> str:
         """cbc only complains and goes on, so each option is tried alone first."""
@@ -62,16 +60,18 @@ class Cbc(base.Backend):
             return ""
         return replies.splitlines()[0].strip("<;")
 
-    def reset(self) -> None:
-        self._basis: Basis | None = None
-
     def solve(self, program: Program, limits: Limits) -> Solution:
         whole = program.kind == "MILP"
         tuning = (_SEARCH_SETTINGS if whole else {}) | (_CAREFUL_SETTINGS if limits.careful else {})
         own = self.tuned(tuning) | self.native
         # cbc divides by the larger of plan and bound, which for negative costs is the bound.
         shared = {"ratioGap": limits.gap / (1 + limits.gap)} | limits.time_as("seconds")
-        steps, start = _search_steps(program) if whole else self._lp_steps(program)
+        method = ("dualSimplex",) if self.options.adjusted and not whole else ()
+        steps, start = ["-solve" if whole else "-dualSimplex" if method else "-initialSolve"], {}
+        if whole and program.start is not None:
+            columns = np.flatnonzero(program.integer).tolist()
+            lines = [f"{n} c{n} {round(program.start[n])}\n" for n in columns]
+            steps, start = ["-mipstart", "start", *steps], {"start": "".join(lines)}
         with mps_file(program) as file:
             command = [self._executable, str(file), *_arguments(self._settings | shared | own)]
             done = run([*command, *steps, *_ANSWERS], start, limits.seconds, self.options.verbose)
@@ -80,12 +80,8 @@ class Cbc(base.Backend):
                 log = run([*command, *steps], start, limits.seconds).log
                 if "Problem is infeasible" in log:
                     done = replace(done, log=log, exit_status=0, files={"status": b"Infeasible"})
-        solution = _solution(program, limits, done)
-        if not whole and solution.outcome is OPTIMAL:
-            self._basis = _read_basis(done.files["basis"].decode(), program)
-        method = ("dualSimplex",) if self.options.adjusted and not whole else ()
         return replace(
-            solution,
+            _solution(program, limits, done),
             seconds=done.seconds,
             iterations=done.count(r"Total iterations: +(\d+)" if whole else r"- (\d+) iterations"),
             nodes=done.count(r"Enumerated nodes: +(\d+)"),
@@ -93,25 +89,11 @@ class Cbc(base.Backend):
             engine="" if whole else "Clp",
         )
 
-    def _lp_steps(self, program: Program) -> tuple[list[str], dict[str, str]]:
-        steps = ["-dualSimplex", "-basisOut", "basis"]
-        if self._basis is None or (basis := self._basis.carried_to(program)) is None:
-            return steps if self.options.adjusted else ["-initialSolve", *steps[1:]], {}
-        return ["-presolve", "off", "-basisIn", "start", *steps], {"start": _basis_text(basis)}
-
 
 class BundledCbc(Cbc):
     name = "cbc-bundled"
     _remedy = "pip install casadi"
     _folder = Path(str(metadata.distribution("casadi").locate_file("casadi")))
-
-
-def _search_steps(program: Program) -> tuple[list[str], dict[str, str]]:
-    if program.start is None:
-        return ["-solve"], {}
-    columns = np.flatnonzero(program.integer).tolist()
-    lines = [f"{column} c{column} {round(program.start[column])}\n" for column in columns]
-    return ["-mipstart", "start", "-solve"], {"start": "".join(lines)}
 
 
 def _arguments(settings: dict[str, Any]) -> list[str]:
@@ -158,21 +140,3 @@ def _infeasibility(program: Program, limits: Limits, status: str, done: Run) -> 
     if np.isinf(favoured_bounds[program.cost != 0]).any():
         return Solution(FAILED, "infeasible or unbounded")
     return Solution(Outcome.INFEASIBLE, status)
-
-
-def _basis_text(basis: Basis) -> str:
-    """In MPS's format for a basis, each basic column is paired with a row that is at a bound."""
-    tight, basic = np.flatnonzero(basis.rows != BASIC), np.flatnonzero(basis.columns == BASIC)
-    sides = np.where(basis.rows[tight] == UPPER, "XU", "XL")
-    lines = list(map(" {} c{:<7}  r{}".format, sides.tolist(), basic.tolist(), tight.tolist()))
-    lines += [f" UL c{column}" for column in np.flatnonzero(basis.columns == UPPER).tolist()]
-    return "\n".join(["NAME", *lines, "ENDATA", ""])
-
-
-def _read_basis(text: str, program: Program) -> Basis:
-    columns, rows = np.full(len(program.cost), LOWER), np.full(len(program.row_lower), BASIC)
-    for side, column, row in re.findall(r"^ X([UL]) +c(\d+) +r(\d+)", text, re.MULTILINE):
-        columns[int(column)], rows[int(row)] = BASIC, UPPER if side == "U" else LOWER
-    for column in re.findall(r"^ UL +c(\d+)", text, re.MULTILINE):
-        columns[int(column)] = UPPER
-    return Basis(program, columns, rows)

@@ -11,9 +11,8 @@ from scipy.sparse import block_array, eye_array
 from nfvpyomo.backends import base
 from nfvpyomo.backends.base import FAILED, INFEASIBLE, OPTIMAL, STOPPED, Limits, conclude
 from nfvpyomo.backends.exchange import mps_file
-from nfvpyomo.backends.matrices.basis import BASIC, LOWER, UPPER, Basis
 from nfvpyomo.backends.matrices.program import Array, Program, Solution
-from nfvpyomo.backends.process import Run, find_executable, run
+from nfvpyomo.backends.process import find_executable, run
 from nfvpyomo.errors import InputError
 
 # Each field of the library's settings, and the GLP_ constant that each switch of glpsol puts there.
@@ -61,7 +60,6 @@ class Glpk(base.Backend):
         self._given: dict[str, bool] = {}
         for key in self.native:
             self._given |= dict.fromkeys(_CUTS if key == "cuts" else (key,), self.switch(key))
-        self.reset()
 
     def solve(self, program: Program, limits: Limits) -> Solution:
         usual = ["primal", "scale"] if limits.careful else ["dual", "flip", "pcost"]
@@ -82,8 +80,6 @@ class Glpk(base.Backend):
 
 
 class Glpsol(Glpk):
-    """Each LP starts from the basis of the one before."""
-
     name = "glpk-executable"
 
     def __init__(self, options: base.SolverOptions) -> None:
@@ -95,9 +91,6 @@ class Glpsol(Glpk):
             raise InputError(f"{self.origin} is not GLPK 4.57 or later. It says: {greeting[:200]}")
         self.version = ".".join(version.groups())
 
-    def reset(self) -> None:
-        self._basis: Basis | None = None
-
     def _solve(self, program: Program, switches: list[str], limits: Limits) -> Solution:
         command = [self.origin, "--write", "solution", "--mipgap", repr(float(limits.gap))]
         command += [*(() if self._presolve else _AS_GIVEN), *(f"--{name}" for name in switches)]
@@ -107,45 +100,28 @@ class Glpsol(Glpk):
                 "glpsol rounds a time limit up to whole seconds, and grants it to a MILP's root LP "
                 "and to its search separately."
             )
-        basis = self._basis.carried_to(program) if self._basis and program.kind == "LP" else None
         # GLPK reads the objective's constant with the sign opposite to HiGHS's.
         with mps_file(replace(program, offset=-program.offset)) as file:
-            command += ["--freemps", str(file)]
-            if basis is not None:
-                start = [*command, "--ini", "basis"], {"basis": _basis_text(basis)}
-                done = run(*start, limits.seconds, self.options.verbose)
-            if basis is None or "initial basis is" in done.log:  # singular, or nearly
-                done = run(command, {}, limits.seconds, self.options.verbose)
-        pivots = done.count(r"(?m)^[ *#+] *(\d+): ") or 0
-        return replace(self._solution(program, done), iterations=pivots, seconds=done.seconds)
-
-    def _solution(self, program: Program, done: Run) -> Solution:
+            done = run([*command, "--freemps", str(file)], {}, limits.seconds, self.options.verbose)
         if done.exit_status != 0 or "solution" not in done.files:
-            return done.without_answer()
-        text, height = done.files["solution"].decode(), len(program.row_lower)
-        words = text[text.index("\ns ") : text.rindex("\ne")].split()
-        if program.kind == "MILP":
-            # `s mip ROWS COLUMNS STATUS OBJECTIVE`, then `i|j POSITION VALUE` for each.
-            values = np.array(words[8::3][height:], dtype=float)
-            return search_solution(program, done.log, values if words[4] in "of" else None)
-        # `s bas ROWS COLUMNS PRIMAL DUAL OBJECTIVE`, then `i|j POSITION STATUS VALUE DUAL`.
-        letters, numbers, duals = np.array(words[9::5]), words[10::5], words[11::5]
-        # After presolve, only the log says that there is no plan.
-        ending = "nu" if "HAS NO PRIMAL FEASIBLE" in done.log else words[4] + words[5]
-        point = np.array(numbers[height:], dtype=float), np.array(duals[:height], dtype=float)
-        solution = simplex_solution(program, ending, "TIME LIMIT EXCEEDED" in done.log, *point)
-        statuses = np.select([letters == "b", letters == "u"], [BASIC, UPPER], LOWER)
-        usable = solution.outcome is not FAILED
-        self._basis = Basis(program, statuses[height:], statuses[:height]) if usable else None
-        return solution
+            solution = done.without_answer()
+        else:
+            solution = _read_solution(program, done.files["solution"].decode(), done.log)
+        pivots = done.count(r"(?m)^[ *#+] *(\d+): ") or 0
+        return replace(solution, iterations=pivots, seconds=done.seconds)
 
 
-def _basis_text(basis: Basis) -> str:
-    lines = [f"s bas {len(basis.rows)} {len(basis.columns)} u u 0\n"]
-    for letter, statuses in (("i", basis.rows), ("j", basis.columns)):
-        numbered = enumerate(statuses.tolist(), 1)
-        lines += [f"{letter} {position} {'lbuf'[status]} 0 0\n" for position, status in numbered]
-    return "".join([*lines, "e\n"])
+def _read_solution(program: Program, text: str, log: str) -> Solution:
+    words, height = text[text.index("\ns ") : text.rindex("\ne")].split(), len(program.row_lower)
+    if program.kind == "MILP":
+        # `s mip ROWS COLUMNS STATUS OBJECTIVE`, then `i|j POSITION VALUE` for each.
+        values = np.array(words[8::3][height:], dtype=float)
+        return search_solution(program, log, values if words[4] in "of" else None)
+    # `s bas ROWS COLUMNS PRIMAL DUAL OBJECTIVE`, then `i|j POSITION STATUS VALUE DUAL`.
+    values, duals = np.array(words[10::5][height:], float), np.array(words[11::5][:height], float)
+    # After presolve, only the log says that there is no plan.
+    statuses = "nu" if "HAS NO PRIMAL FEASIBLE" in log else words[4] + words[5]
+    return simplex_solution(program, statuses, "TIME LIMIT EXCEEDED" in log, values, duals)
 
 
 def with_totals(program: Program) -> Program:

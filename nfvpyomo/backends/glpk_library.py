@@ -25,6 +25,7 @@ _SYMBOLS = ctypes.CDLL(glpk._swiglpk.__file__)
 _SEARCH_SETTINGS = {"tol_int": 1e-7}  # finer than a plan is checked
 _LETTERS = {glpk.GLP_UNDEF: "u", glpk.GLP_FEAS: "f", glpk.GLP_INFEAS: "i", glpk.GLP_NOFEAS: "n"}
 _STATUS_CODES = np.array([glpk.GLP_NL, glpk.GLP_BS, glpk.GLP_NU, glpk.GLP_NF])
+_STATUSES = np.array([LOWER, BASIC, LOWER, UPPER, LOWER, LOWER])  # by those codes, from GLP_BS = 1
 _BAD_START = (glpk.GLP_EBADB, glpk.GLP_ESING, glpk.GLP_ECOND)
 _PRESOLVED = {glpk.GLP_ENOPFS: "nu", glpk.GLP_ENODFS: "un"}
 _NO_LIMIT = 2**31 - 1
@@ -39,10 +40,11 @@ class GlpkLibrary(Glpk):
         super().__init__(options)
         self._problems: dict[Thread, Any] = {}
         self._problem: Any = None
+        self._loaded: Program | None = None
         weakref.finalize(self, _delete, self._problems)
 
     def reset(self) -> None:
-        self._loaded: Program | None = None
+        self._loaded = None
 
     def _solve(self, program: Program, switches: list[str], limits: Limits) -> Solution:
         deadline = perf_counter() + (np.inf if limits.seconds is None else limits.seconds)
@@ -52,6 +54,7 @@ class GlpkLibrary(Glpk):
         if self._problem is not (problem := self._problems[thread]):
             self._problem, self._loaded = problem, None
         warm, verbose = self._load(program), self.options.verbose
+        self._loaded = program
         started, pivots = perf_counter(), glpk.glp_get_it_cnt(problem)
         if program.kind == "MILP":
             solution = self._search(program, switches, limits.gap, deadline)
@@ -119,7 +122,6 @@ class GlpkLibrary(Glpk):
         problem, (lower, upper) = self._problem, program.whole_bounds()
         if (moved := bases.moved_columns(self._loaded, program)) is not None:
             self._set_bounds(glpk.glp_set_col_bnds, moved, lower[moved], upper[moved])
-            self._loaded = program
             return True
         basis, (height, width) = self._basis_for(program), program.matrix.shape
         glpk.glp_erase_prob(problem)
@@ -143,7 +145,6 @@ class GlpkLibrary(Glpk):
                 glpk.glp_set_row_stat(problem, row, status)
             for column, status in enumerate(_STATUS_CODES[basis.columns].tolist(), 1):
                 glpk.glp_set_col_stat(problem, column, status)
-        self._loaded = program
         return basis is not None
 
     def _set_bounds(self, setter: Any, positions: Any, lower: Array, upper: Array) -> None:
@@ -161,11 +162,8 @@ class GlpkLibrary(Glpk):
         if self._loaded is None:
             return None
         height, width = self._loaded.matrix.shape
-        codes = self._each(glpk.glp_get_col_stat, width), self._each(glpk.glp_get_row_stat, height)
-        columns, rows = (
-            np.select([code == glpk.GLP_BS, code == glpk.GLP_NU], [BASIC, UPPER], LOWER)
-            for code in codes
-        )
+        columns = _STATUSES[self._each(glpk.glp_get_col_stat, width)]
+        rows = _STATUSES[self._each(glpk.glp_get_row_stat, height).astype(int)]
         return Basis(self._loaded, columns, rows).carried_to(program)
 
     def _each(self, getter: Callable[[Any, int], Any], count: int) -> Array:

@@ -54,6 +54,8 @@ class Highs(Backend):
         self._highs = highspy.Highs()
         self.version = self._highs.version()
         self.reset()
+        # After another method, HiGHS has no factors, and crashes if it is asked what is basic.
+        self._by_simplex = str(self.native.get("solver", "choose")) in ("choose", "simplex")
         self._settings: dict[str, Any] = {}
         self._defaults: dict[str, Any] = {}
         self._adjustments: tuple[str, ...] | None = None
@@ -86,16 +88,13 @@ class Highs(Backend):
             return Solution(Outcome.FAILED, "HiGHS refused the model's coefficients")
         whole = program.kind == "MILP"
         small = not whole and program.matrix.nnz < _SMALL
-        interior = limits.interior and not whole and not limits.careful
         seconds = np.inf if limits.seconds is None else limits.seconds - (perf_counter() - called)
         seconds = float(self.options.native.get("time_limit", seconds))
         tuning = {
             # On a small LP it costs more than it saves. A second try goes the other way.
             "presolve": "off" if small != limits.careful else "choose",
             "simplex_scale_strategy": 0 if small and not limits.careful else 2,  # it comes scaled
-            "solver": "ipm" if interior else "choose",
             "simplex_strategy": _PRIMAL if self._carried else _DUAL,
-            "run_crossover": "off" if interior else "on",
             "objective_bound": np.inf if whole else limits.cutoff,
         }
         self._set(
@@ -107,7 +106,7 @@ class Highs(Backend):
                 "time_limit": max(seconds, 0.0) + (0.0 if whole else self._highs.getRunTime()),
             }
         )
-        if (whole or limits.near_start) and program.start is not None:
+        if whole and program.start is not None:
             columns = np.arange(len(program.start), dtype=np.int32)
             self._highs.setSolution(len(columns), columns, program.start)
         started = perf_counter()
@@ -197,13 +196,14 @@ class Highs(Backend):
     def _solution(self, whole: bool, info: Any, **work: Any) -> Solution:
         status = self._highs.getModelStatus()
         message = self._highs.modelStatusToString(status)
-        self._has_basis = not whole and status == _Status.kOptimal and info.basis_validity == 1
+        optimal, objective = status == _Status.kOptimal, info.objective_function_value
+        factored = self._by_simplex and not whole and self._highs.getNumNz() > 0
+        self._has_basis = optimal and factored and info.basis_validity == 1
         cut_off = status == _Status.kObjectiveBound and "objective_bound" not in self.options.native
         if status == _Status.kInfeasible or cut_off:
             return Solution(Outcome.INFEASIBLE, message, **work)
-        if status != _Status.kOptimal and status not in _STOPPED:
+        if not optimal and status not in _STOPPED:
             return Solution(Outcome.FAILED, message, **work)
-        optimal, objective = status == _Status.kOptimal, info.objective_function_value
         bound = info.mip_dual_bound if whole else objective if optimal else -np.inf
         if not optimal and info.primal_solution_status != _FEASIBLE_POINT:
             return Solution(Outcome.NO_SOLUTION, message, bound=bound, **work)

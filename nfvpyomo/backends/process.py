@@ -1,5 +1,6 @@
 """Running solvers so that nothing they print reaches standard output, and Ctrl-C ends them."""
 
+import math
 import os
 import re
 import shutil
@@ -70,7 +71,9 @@ def run(
     environment: Mapping[str, str] | None = None,
 ) -> Run:
     """In a new folder that holds the `inputs`. It is ended if it ignores its limit, `seconds`."""
-    inputs, lines, overran = inputs or {}, [], Event()
+    # Twice the limit, since some solvers start their clock again after the root LP.
+    patience = math.inf if seconds is None else 2 * max(seconds, 0.0) + _GRACE_SECONDS
+    inputs, lines = inputs or {}, []
     with scratch_folder() as folder:
         for name, text in inputs.items():
             (folder / name).write_text(text, encoding="utf-8")
@@ -79,13 +82,7 @@ def run(
             process = Popen(command, cwd=folder, env=environment, **_PIPED)
         except OSError as error:
             return Run(str(error), 0.0, exit_status=-1)
-
-        def end() -> None:
-            overran.set()
-            process.kill()
-
-        # Twice the limit, since some solvers start their clock again after the root LP.
-        watchdog = Timer(2 * max(seconds or 0.0, 0.0) + _GRACE_SECONDS, end)
+        watchdog = Timer(patience, process.kill)
         with process:
             try:
                 if seconds is not None:
@@ -100,7 +97,7 @@ def run(
                 process.kill()  # after Ctrl-C; it does nothing to a process that has finished
         spent = perf_counter() - started
         files = {f.name: f.read_bytes() for f in folder.iterdir() if f.name not in inputs}
-    return Run("".join(lines), spent, process.returncode, overran.is_set(), files)
+    return Run("".join(lines), spent, process.returncode, spent >= patience, files)
 
 
 @contextmanager

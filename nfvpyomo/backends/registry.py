@@ -13,7 +13,7 @@ from typing import Annotated, Any
 
 from nfvpyomo.backends.base import Backend, MissingSolver, SolverOptions
 from nfvpyomo.backends.solver import Solver
-from nfvpyomo.errors import InputError, suggestion
+from nfvpyomo.errors import InputError, located, suggestion
 from nfvpyomo.schema import Must, checked, keywords, read_toml
 
 # Each name's class and any package that it needs, or a list of other names, the fastest first.
@@ -72,15 +72,13 @@ def open_any(name: str, options: SolverOptions) -> Solver:
     """A solver as it is, whatever it solves."""
     if name.lower() in BUILT_IN or (file := find_profile(name)) is None:
         return Solver(_backend(name, options), name)
-    try:
+    with located(file):
         advice = "The solver's own options go under [options]."
         profile = _Profile(**keywords(_Profile, read_toml(file, "solver profile"), advice=advice))
         if not profile.solver:
             raise InputError('name the solver, as in solver = "highs".')
         options = replace(options, native={**dict(_flattened(profile.options)), **options.native})
         return Solver(_backend(profile.solver, options), profile.label or file.stem)
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from error
 
 
 def profile_names() -> list[str]:

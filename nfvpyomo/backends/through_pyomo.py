@@ -112,10 +112,6 @@ class PyomoSolver(base.Backend):
         gap = min(limits.gap, 1.0) if program.integer.any() else None  # CPLEX takes no wider one
         shared = self._settings | self._named(limits.time_as("time limit") | {"gap": gap})
         solution = self._attempt(program, shared | self.native, self.options.verbose)
-        late = limits.seconds is not None and solution.seconds >= limits.seconds
-        if late and solution.message == str(Ending.error):
-            message = "'error', with no plan, once the time was up"
-            solution = conclude(program, STOPPED, message).including(solution)
         return replace(solution, adjustments=base.spelt_out(self._tuning | self.native))
 
     def _attempt(self, program: Program, settings: dict[str, Any], tee: bool = False) -> Solution:

@@ -62,7 +62,7 @@ def export(
     **options: Any,
 ) -> None:
     """Write one of the four problems as a file for any solver."""
-    from nfvpyomo.backends.writing import check_target, write_instance
+    from nfvpyomo.backends.exchange import check_target, write_instance
     from nfvpyomo.building.concrete import concrete_model
     from nfvpyomo.driver.export import posed
 
@@ -88,7 +88,7 @@ def solvers(
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Show which solvers are installed, what each can solve, and how to get the rest."""
-    from nfvpyomo.backends.survey import examine, usual_names
+    from nfvpyomo.backends.probes import examine, usual_names
 
     findings = [examine(name) for name in names or usual_names()]
     if as_json:

@@ -78,7 +78,11 @@ def test_counts_are_of_one_solve_and_not_of_all_so_far(name):
     solver, case = opened(name), transport(size=12)
     first = solver.solve(case, Limits())
     upper = np.where(np.arange(len(case.cost)) == first.values.argmax(), 0, case.upper)
-    assert 0 < solver.solve(replace(case, upper=upper), Limits()).iterations < first.iterations
+    second = solver.solve(changed := replace(case, upper=upper), Limits())
+    if name in ("glpk-executable", "cbc-bundled"):  # which keep no basis
+        assert second.iterations == opened(name).solve(changed, Limits()).iterations
+    else:
+        assert 0 < second.iterations < first.iterations
 
 
 def test_nodes_and_native_options_are_reported():

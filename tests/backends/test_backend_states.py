@@ -8,13 +8,13 @@ from concurrent.futures import ThreadPoolExecutor
 
 import highspy
 import pytest
-from backend_cases import PROFILES, SWIGLPK, opened, transport
+from backend_cases import PROFILES, SWIGLPK, opened, program, transport
 
 import nfvpyomo as nfv
 from nfvpyomo.backends.base import Limits
 from nfvpyomo.backends.highs import pass_model
 from nfvpyomo.backends.matrices.program import Outcome
-from nfvpyomo.backends.survey import examine
+from nfvpyomo.backends.probes import examine
 
 
 @pytest.mark.slow
@@ -35,6 +35,12 @@ def test_highs_takes_a_new_program_after_any_method(method, presolve, crossover)
     for case in (transport(seed, size) for seed in range(3) for size in (3, 6)):
         expected = opened("highs").solve(case, Limits()).objective
         assert solver.solve(case, Limits(), duals=True).objective == pytest.approx(expected)
+
+
+def test_highs_takes_a_new_program_after_one_without_entries():
+    solver, expected = opened("highs"), opened("highs").solve(transport(), Limits()).objective
+    assert solver.solve(program([1, -1], [(-1, [0, 0], 1)], [(1, 2)] * 2), Limits()).objective == -1
+    assert solver.solve(transport(), Limits()).objective == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("native", [{}, {"time_limit": 500}])

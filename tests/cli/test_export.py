@@ -9,7 +9,7 @@ import pytest
 from cases import REFERENCE, reference
 from executables import in_glpsol, in_highs, in_ipopt, needs
 
-from nfvpyomo.backends.writing import write_instance
+from nfvpyomo.backends.exchange import write_instance
 from nfvpyomo.cli.utilities import export
 
 READERS = [in_highs, pytest.param(in_glpsol, marks=needs("glpsol"))]

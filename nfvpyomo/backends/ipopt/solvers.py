@@ -54,15 +54,6 @@ _QUICK_SETTINGS: dict[str, Any] = {
 # Mehrotra's steps save a third of the iterations. They have no line search, so they may fail.
 _CONVEX_SETTINGS: dict[str, Any] = {"mehrotra_algorithm": "yes", "max_iter": 80}
 _CONVEX_SETTINGS |= {"bound_push": 0.2, "bound_mult_init_val": 1.0}  # its own 10 is for large data
-# Ipopt would otherwise push a start well into the interior, and lose it.
-_NEAR_START_SETTINGS: dict[str, Any] = {
-    **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-11),
-    "bound_mult_init_method": "mu-based",
-    "constr_mult_init_max": 1e20,
-    "mu_init": 1e-11,
-    "mu_strategy": "monotone",
-    "max_iter": 60,
-}
 _ALWAYS = {
     "sb": "yes",
     "option_file_name": "",  # or Ipopt reads ipopt.opt in the working directory
@@ -135,10 +126,9 @@ class BundledIpopt(_Ipopt):
     def solve(self, program: Program, limits: Limits) -> Solution:
         # Ipopt refuses Mehrotra's method beside several options that a user might set.
         convex = program.nonlinear is not None and program.nonlinear.convex and not self.native
-        start = _NEAR_START_SETTINGS if limits.near_start else _CONVEX_SETTINGS if convex else {}
+        quick = _QUICK_SETTINGS | (_CONVEX_SETTINGS if convex else {})
         careful = _CAREFUL_SETTINGS | {"mumps_pivtol": _CAREFUL_PIVOTS}
-        tuning = _SETTINGS | (careful if limits.careful else _QUICK_SETTINGS | start)
-        own = self.tuned(tuning) | self.native
+        own = self.tuned(_SETTINGS | (careful if limits.careful else quick)) | self.native
         shared = {"print_level": 5 if self.options.verbose else 0} | limits.time_as("max_wall_time")
         with redirect_stdout(sys.stderr):
             last = run_ipopt(program, shared | own, self.options.adjusted)

@@ -61,11 +61,16 @@ def iteration_limit(program: Program) -> int:
     return min(100 * sum(program.matrix.shape) + 1000, 2**31 - 1)
 
 
+def same_but_for_bounds(old: Program, new: Program) -> bool:
+    """Whether only the columns' bounds, or which of them are integer, may differ."""
+    if old.matrix is not new.matrix or old.nonlinear is not new.nonlinear:
+        return False
+    same = ("cost", "offset", "row_lower", "row_upper")
+    return all(np.array_equal(getattr(old, name), getattr(new, name)) for name in same)
+
+
 def moved_columns(old: Program | None, new: Program) -> Array | None:
     """The columns whose bounds differ. None if the programs differ in anything else."""
-    if old is None or old.matrix is not new.matrix or old.offset != new.offset:
+    if old is None or not same_but_for_bounds(old, new) or (old.integer != new.integer).any():
         return None
-    for name in ("cost", "row_lower", "row_upper", "integer"):
-        if not np.array_equal(getattr(old, name), getattr(new, name)):
-            return None
     return np.flatnonzero((old.lower != new.lower) | (old.upper != new.upper))

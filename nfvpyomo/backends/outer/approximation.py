@@ -11,6 +11,7 @@ from time import perf_counter
 import numpy as np
 
 from nfvpyomo.backends.base import FAILED, INFEASIBLE, OPTIMAL, Backend, Limits
+from nfvpyomo.backends.matrices.basis import same_but_for_bounds
 from nfvpyomo.backends.matrices.program import ROUND_OFF, Array, Outcome, Program, Solution
 from nfvpyomo.backends.outer.convexity import Separable
 from nfvpyomo.backends.outer.expansion import NotConvex
@@ -37,12 +38,11 @@ class OuterApproximation(Backend):
         self.version, self.origin = inner.version, inner.origin
         self.kinds = inner.kinds | {"NLP"} | ({"MINLP"} if "MILP" in inner.kinds else set())
         self._kept: tuple[Program, Tangents] | None = None
-        self._last_optimum: Array | None = None  # the tangent points on either side of it
         self._work = _NO_WORK  # of the LPs and MILPs behind the answer in hand
 
     def reset(self) -> None:
         self._lp_solver.reset()
-        self._kept = self._last_optimum = None
+        self._kept = None
 
     def solve(self, program: Program, limits: Limits) -> Solution:
         if program.nonlinear is None:
@@ -83,14 +83,8 @@ class OuterApproximation(Backend):
     def _tangents_for(self, program: Program) -> Tangents:
         """The last program's, if only bounds on columns have changed. Raises NotConvex."""
         assert program.nonlinear is not None
-        if self._kept is None or not _same_but_for_bounds(self._kept[0], program):
-            tangents = Tangents(curves := Separable(program))
-            tangents.seed()
-            if self._last_optimum is not None and self._last_optimum.shape[1] == len(curves.rows):
-                tangents.add(self._last_optimum)
-            if program.start is not None and len(program.start) == len(curves.linear.cost):
-                tangents.add((curves.directions @ program.start)[None])
-            self._kept = program, tangents
+        if self._kept is None or not same_but_for_bounds(self._kept[0], program):
+            self._kept = program, Tangents(Separable(program))
         if not program.nonlinear.convex:
             self._kept[1].curves.check_domains(program)
         return self._kept[1]
@@ -102,7 +96,7 @@ class OuterApproximation(Backend):
         bound, reaches = -np.inf, list(_REACHES)
         for _ in range(_MOST_ROUNDS):
             linear = tangents.relaxation(program)
-            left = replace(limits.since(called), gap=aim / 2, interior=False)
+            left = replace(limits.since(called), gap=aim / 2)
             answer = self._charged(self._lp_solver.solve(linear, left))
             bound = max(bound, answer.bound)
             if "unbounded" in answer.message.lower() and reaches:
@@ -147,18 +141,10 @@ class OuterApproximation(Backend):
         best = replace(best, outcome=OPTIMAL, bound=min(bound, best.objective))
         if whole:
             return replace(best, duals=None)
-        self._last_optimum = tangents.around(points)
         uncounted = replace(answer, seconds=0.0, iterations=None)
         priced = self._charged(self._lp_solver.with_duals(linear, uncounted, limits.since(called)))
         duals = None if priced.duals is None else priced.duals[: len(program.row_lower)]
         return replace(best, outcome=priced.outcome, message=priced.message, duals=duals)
-
-
-def _same_but_for_bounds(old: Program, new: Program) -> bool:
-    if old.matrix is not new.matrix or old.nonlinear is not new.nonlinear:
-        return False
-    same = ("cost", "offset", "row_lower", "row_upper")
-    return all(np.array_equal(getattr(old, name), getattr(new, name)) for name in same)
 
 
 def _judged(program: Program, values: Array, curved: Array) -> tuple[float, float]:

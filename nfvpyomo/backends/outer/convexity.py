@@ -5,9 +5,10 @@ where it is convex. The rules are sound and not complete: what they can't prove 
 """
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array, diags_array, vstack
+from scipy.sparse import block_diag, coo_array, csr_array, diags_array, vstack
 from scipy.sparse.csgraph import connected_components
 
 from nfvpyomo.backends.matrices.program import OBJECTIVE, Array, Program
@@ -61,29 +62,26 @@ class Separable:
         atoms = atoms.only((atoms.weight != 0) & (above | below)[atoms.owner])
         if not senses[atoms.owner].all():
             raise NotConvex("an equation, or a constraint with two sides, is nonlinear")
-        # From the terms' own variables to the program's columns.
-        placing = csr_array((units, (np.arange(len(units)), columns)), (len(units), shape[1]))
-        own, linear = program.matrix.tocoo(), coo_array(terms.linear @ placing)
-        numbers, directions = linear.data * weights[linear.row], terms.directions @ placing
-        entries = [(own.data, own.row, own.col), (numbers, rows[linear.row], linear.col)]
-        constants = np.bincount(rows, weights * terms.constants, last + 1)
+        # From the terms' own variables to the program's columns, and from the terms to its rows.
+        placing, adding = _scattered(units, columns, shape[1]), _scattered(weights, rows, last + 1)
+        table, directions = adding.T @ terms.linear @ placing, terms.directions @ placing
+        constants = terms.constants @ adding
 
         squares = (atoms.kind == POWER) & (atoms.p == 2)
         concave = atoms.owner[squares & (atoms.weight * senses[atoms.owner] < 0)]
         if (mixed := squares & np.isin(atoms.owner, concave)).any():
             form = atoms.only(mixed)
-            u = coo_array(diags_array(form.gain) @ directions[form.direction])
-            slopes = (2 * form.weight * form.shift)[u.row] * u.data
-            entries.append((slopes, form.owner[u.row], u.col))
-            constants += np.bincount(form.owner, form.weight * form.shift**2, last + 1)
-            owner, factors = _as_squares(u, form.weight * senses[form.owner], form.owner)
+            u = diags_array(form.gain) @ directions[form.direction]
+            shifts = _scattered(form.weight * form.shift, form.owner, last + 1)
+            table, constants = table + 2 * shifts.T @ u, constants + form.shift @ shifts
+            owner, factors = _as_squares(u.tocoo(), form.weight * senses[form.owner], form.owner)
             new, one = directions.shape[0] + np.arange(len(owner)), np.ones(len(owner))
             plain = owner, new, np.full(len(owner), POWER), 2 * one, senses[owner], one, 0 * one
             atoms = Atoms(*map(np.append, atoms.only(~mixed), plain))
             directions = vstack([directions, factors], format="csr")
 
-        numbers, entry_rows, entry_columns = map(np.concatenate, zip(*entries, strict=True))
-        table = csr_array((numbers, (entry_rows, entry_columns)), shape)
+        own = program.matrix.tocoo()
+        table = csr_array((own.data, own.coords), shape) + table
         self.linear = replace(
             program,
             cost=np.append(program.cost, 0 * more) + table[-1:].toarray()[0],
@@ -170,6 +168,11 @@ _FUNCTIONS = {
 }
 
 
+def _scattered(numbers: Array, columns: Array, width: int) -> csr_array:
+    """The matrix whose row n holds just numbers[n], in columns[n]."""
+    return csr_array((numbers, columns, np.arange(len(numbers) + 1)), (len(numbers), width))
+
+
 def _growing_sides(linear: Program) -> Array:
     """[lower or upper, row]: the sides of equations that more non-negative columns would undo.
 
@@ -189,29 +192,17 @@ def _as_squares(u: coo_array, weights: Array, rows: Array) -> tuple[Array, csr_a
     keys, local = np.unique(rows[u.row] * width + u.col, return_inverse=True)  # (row, column)
     sizes = np.sqrt(np.bincount(local, np.abs(weights[u.row]) * u.data**2))
     scaled = csr_array((u.data / sizes[local], (u.row, local)), (u.shape[0], len(keys)))
-    form = coo_array(scaled.T @ diags_array(weights) @ scaled)
-    count, blocks = connected_components(form, directed=False)
-    owners, numbers, columns = [], [], []
-    members_of, entries_of = _grouped(blocks, count), _grouped(blocks[form.row], count)
-    for members, own in zip(members_of, entries_of, strict=True):
-        if len(members) > _LARGEST_FORM:
+    form = csr_array(scaled.T @ diags_array(weights) @ scaled)
+    _, blocks = connected_components(form, directed=False)
+    order, factors = np.argsort(blocks, kind="stable"), []
+    form = form[order][:, order]
+    for first, last in pairwise([0, *np.bincount(blocks).cumsum()]):
+        if last - first > _LARGEST_FORM:
             raise NotConvex(f"cross terms tie more than {_LARGEST_FORM} variables together")
-        block = np.zeros((len(members), len(members)))
-        across, down = (members.searchsorted(each[own]) for each in form.coords)
-        block[across, down] = form.data[own]
-        values, vectors = np.linalg.eigh(block)
+        values, vectors = np.linalg.eigh(form[first:last, first:last].toarray())
         if values[0] < -_ROUND_OFF:
             raise NotConvex("a quadratic form is not positive semidefinite")
-        for n in np.flatnonzero(values > _ROUND_OFF):
-            owners.append(keys[members[0]] // width)
-            numbers.append(np.sqrt(values[n]) * vectors[:, n] * sizes[members])
-            columns.append(keys[members] % width)
-    starts = np.cumsum([0, *map(len, columns)])
-    entries = np.concatenate([[], *numbers]), np.concatenate([[], *columns]).astype(int), starts
-    return np.array(owners, dtype=int), csr_array(entries, (len(owners), width))
-
-
-def _grouped(labels: Array, count: int) -> list[Array]:
-    """The positions that bear each label."""
-    ends = np.bincount(labels, minlength=count).cumsum()
-    return np.split(np.argsort(labels, kind="stable"), ends[:-1])
+        factors.append(np.sqrt(values[values > _ROUND_OFF]) * vectors[:, values > _ROUND_OFF])
+    squares, (owners, columns) = csr_array(block_diag(factors).T), np.divmod(keys[order], width)
+    placing = _scattered(sizes[order], columns, width)
+    return owners[squares.indices[squares.indptr[:-1]]], squares @ placing

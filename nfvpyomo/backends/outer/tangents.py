@@ -9,9 +9,9 @@ pieces have no end, so the LP and its duals rest on no bound but the program's o
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import block_array
 
-from nfvpyomo.backends.matrices.program import Array, Program, ranges
+from nfvpyomo.backends.matrices.program import Array, Program, ranges, sparse
 from nfvpyomo.backends.outer.convexity import Separable
 
 _FIRST_ID = -(2**50)  # of the added columns and rows, far from the program's own
@@ -32,11 +32,11 @@ class Tangents:
 
     def __init__(self, curves: Separable) -> None:
         self.curves, self._count = curves, len(curves.rows)
-        self._in_row = curves.rows < len(curves.linear.row_lower)
         self.owners, self._ids = np.empty(0, dtype=int), np.empty(0, dtype=int)
         self.points, self._heights, self._slopes = np.empty((3, 0))
         self._made = 0
         self._lp: Program | None = None
+        self.seed()
 
     def seed(self, reach: float = 1.0) -> None:
         """Tangents at the bounds, and ever more sparsely away from them or from 0."""
@@ -45,7 +45,8 @@ class Tangents:
         lower, upper = np.clip(ends, curves.floors, curves.ceilings)
         steps = reach * np.concatenate([[0.0], _SEED_STEPS, -_SEED_STEPS])
         seeds = np.clip(np.clip(0.0, lower, upper) + steps[:, None], lower, upper)
-        self.add(seeds, np.where(self._in_row, reach * _STEEPEST_SEED, _STEEPEST))
+        in_row = curves.rows < len(curves.linear.row_lower)
+        self.add(seeds, np.where(in_row, reach * _STEEPEST_SEED, _STEEPEST))
         if not self.covers_all:  # steep all over, or a narrow range with no slope at its ends
             lower, upper = seeds.min(axis=0), seeds.max(axis=0)
             between = lower + _SPLITS[:, None] * (upper - lower)
@@ -90,13 +91,6 @@ class Tangents:
             self._lp = None
         return len(kept) - before
 
-    def around(self, points: Array) -> Array:
-        """Two rows: each curve's nearest tangent points, on either side of a point of its own."""
-        starts, passed = self._starts(), self.points <= points[self.owners]
-        left = np.maximum.reduceat(np.where(passed, self.points, -np.inf), starts)
-        right = np.minimum.reduceat(np.where(passed, np.inf, self.points), starts)
-        return np.where(np.isfinite([left, right]), [left, right], points)
-
     def _starts(self) -> Array:
         return np.searchsorted(self.owners, np.arange(self._count))
 
@@ -115,7 +109,11 @@ class Tangents:
         wanted = ~(errors <= allowed[curves.rows] / np.bincount(curves.rows)[curves.rows])
 
         points = self._not_too_steep(np.where(wanted, points, np.nan))
-        left, right = self.around(points)
+        # More go between each curve's nearest tangents on either side of its point.
+        passed = self.points <= points[self.owners]
+        left = np.maximum.reduceat(np.where(passed, self.points, -np.inf), starts)
+        right = np.minimum.reduceat(np.where(passed, np.inf, self.points), starts)
+        left, right = np.where(np.isfinite([left, right]), [left, right], points)
         candidates = np.vstack([points, left + _SPLITS[:, None] * (right - left)])
         return self.add(np.where(wanted, candidates, np.nan))
 
@@ -157,19 +155,12 @@ class Tangents:
         origins = np.select([side < 0, side > 0], [ends, begins], 0.0)
         intercepts = curves.senses * (self._heights - self._slopes * self.points)[middle]
 
-        (height, width), own = program.matrix.shape, program.matrix.tocoo()
+        (height, width), columns = program.matrix.shape, np.arange(pieces)
         constants = np.bincount(curves.rows, intercepts, height + 1)
-        slopes, in_row = curves.senses[self.owners] * self._slopes, self._in_row[self.owners]
-        links, new = curves.directions.tocoo(), width + np.arange(pieces)
-        entries = (
-            (own.data, own.row, own.col),
-            (links.data, height + links.row, links.col),
-            (-np.ones(pieces), height + self.owners, new),
-            (slopes[in_row], curves.rows[self.owners[in_row]], new[in_row]),
-        )
-        numbers, rows, columns = map(np.concatenate, zip(*entries, strict=True))
-        positions = rows.astype(np.int32), columns.astype(np.int32)
-        matrix = csr_array((numbers, positions), (height + count, width + pieces))
+        slopes, rows = curves.senses[self.owners] * self._slopes, curves.rows[self.owners]
+        rises = sparse((height + 1, pieces), slopes, rows, columns)
+        runs = sparse((count, pieces), -np.ones(pieces), self.owners, columns)
+        matrix = block_array([[program.matrix, rises[:-1]], [curves.directions, runs]]).tocsr()
         matrix.eliminate_zeros()
         moved = replace(
             program,
@@ -181,7 +172,7 @@ class Tangents:
         steps = {"lower": begins - origins, "upper": ends - origins, "column_ids": self._ids}
         zeros, ids = np.zeros(count), _FIRST_ID + np.arange(count)
         sums = {"row_lower": zeros, "row_upper": zeros, "row_ids": ids}
-        return moved.extended(matrix, cost=np.where(in_row, 0.0, slopes), **steps, **sums)
+        return moved.extended(matrix, cost=slopes * (rows == height), **steps, **sums)
 
     def _crossings(self) -> Array:
         """Where each tangent meets the next, which on a convex curve is between their points."""
