@@ -69,6 +69,7 @@ def test_a_fault_is_located_and_explained(tmp_path, file, old, new, expected):
         ((1, 2, 2), "row 4, column 'slot': slot 2 is already in row 3"),
         ((2, 3, 4), "row 2, column 'slot': the first slot is 2"),
         ((45323, 45324, 45325), "format its cells as dates"),
+        ((45323.958, 45324, 45325), "must be a whole number, not 45323.958."),
     ],
 )
 def test_numbered_slots_have_no_gaps(tmp_path, slots, expected):

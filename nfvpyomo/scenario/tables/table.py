@@ -216,7 +216,7 @@ class Table:
     def whole_numbers(self, column: Column, lowest: int) -> list[int | None]:
         values = self.numbers(column, Range(f"a whole number, {lowest} or more", lowest))
         for row in np.flatnonzero(values % 1 > 0).tolist():
-            self.complain(row, column, f"must be a whole number, not {values[row]:g}.")
+            self.complain(row, column, f"must be a whole number, not {values[row]}.")
         return [int(value) if value % 1 == 0 else None for value in values.tolist()]
 
     def _read_quickly(self, cells: list[str]) -> Array | None:
