@@ -113,7 +113,7 @@ class Bench:
         apart = jobs > 1 and len({task.batch for task in tasks.values()}) > 1
         # In one process, even a search shares the other runs' pass of ORFA.
         todo = [x if apart else replace(x, batch=str(id(x.scenario))) for x in tasks.values()]
-        with closing(do_tasks(todo, jobs if apart else None, progress=progress)) as runs:
+        with closing(do_tasks(todo, progress, jobs if apart else None)) as runs:
             for done in runs:
                 for task in (task for task in self.missing if task.key == done.record["key"]):
                     self._save(task, done)

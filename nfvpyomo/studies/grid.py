@@ -198,7 +198,7 @@ class Scenarios:
 
 
 def rows_of(study: Study, scenarios: Scenarios, progress: Progress) -> Iterator[Row]:
-    planner = Planner(scenarios.sources, study.metrics, study.keep_plans)
+    planner = Planner(scenarios.sources, study.keep_plans, study.metrics)
     with located("algorithms"):
         algorithms = {name: planner.algorithm(name) for name in study.algorithms}
     for point, (axes, given) in enumerate(study.points()):
@@ -249,9 +249,7 @@ def _checked_file(content: Mapping[str, Any]) -> _File:
 def _check_keys(table: Mapping[str, Any], known: Collection[str], place: str) -> None:
     homes: dict[str, Collection[str]] = {"at the top, above the first [table]": _TOP}
     homes |= {f"under [{name}]": keys for name, keys in _TABLES.items()}
-    for key in table:
-        if key in known:
-            continue
+    for key in (key for key in table if key not in known):
         hint = suggestion(key, known) or f" It takes {', '.join(known)}."
         if key == "seed":
             hint = " Write seeds = [0, 1, 2] at the top, above the first [table]."
@@ -261,8 +259,7 @@ def _check_keys(table: Mapping[str, Any], known: Collection[str], place: str) ->
 
 
 def _alternatives(name: str, given: Any) -> list[Any]:
-    values = given if isinstance(given, list) else [given]
-    if not values:
+    if not (values := given if isinstance(given, list) else [given]):
         raise InputError(f"{name} is an empty list, which leaves nothing to run.")
     seen = set()
     for value in values:

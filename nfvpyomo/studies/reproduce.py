@@ -54,7 +54,7 @@ def reproduce(folder: Path, trust: bool, jobs: int | None, progress: Progress) -
             else:
                 planner = Planner(sources, keep_plans=True)
                 tasks = planner.tasks(scenario, Options.of(given["options"]), given["algorithms"])
-                (done,) = do_tasks(tasks, progress=progress)
+                (done,) = do_tasks(tasks, progress)
                 if done.result is None:
                     raise NfvError(f"the run failed: {done.record['message']}")
                 done.result.write(again)

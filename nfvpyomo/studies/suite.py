@@ -1,7 +1,7 @@
 """A standard suite: a study in which the bounds and the built-in algorithms' rows are shipped."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -31,14 +31,9 @@ class Suite(Sweep):
     """The given algorithms are run, even built-in ones. With `afresh`, so are all the others."""
 
     def __init__(
-        self,
-        name: str,
-        algorithms: Sequence[str],
-        out: Path,
-        options: Mapping[str, Any] = {},
-        afresh: bool = False,
+        self, name: str, given: list[str], out: Path, options: Mapping = {}, afresh: bool = False
     ) -> None:
-        name, self._given = versioned(name), [x for text in algorithms for x in expanded(text)]
+        name, self._given = versioned(name), [x for text in given for x in expanded(text)]
         shipped = shipped_rows(name)
         others = sorted({x for _, x in shipped}.union(_BOUNDS) - set(self._given))
         content = {"algorithms": self._given + others, "options": {**_LIMITS[name], **options}}

@@ -6,7 +6,7 @@ Its file becomes rows (`grid`), whose `tasks` are done by `workers`, as those of
 import json
 import logging
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
@@ -14,7 +14,7 @@ from typing import Any
 
 from nfvpyomo import files
 from nfvpyomo.backends.solver import solvers_used
-from nfvpyomo.display import Record
+from nfvpyomo.display import Record, grouped
 from nfvpyomo.driver.sources import Sources, keep
 from nfvpyomo.errors import InputError, located
 from nfvpyomo.online.naming import parse, points
@@ -36,14 +36,18 @@ class Tables:
 
     def __init__(self, rows: list[Row], finished: Mapping[str, Cells], study: Study) -> None:
         records = [
-            finished.get(row.task.key) or record_of(row.task, status="pending") for row in rows
+            (finished.get(task.key) or record_of(task, status="pending"))
+            | {"algorithm": task.algorithm, "problem": task.problem}
+            for *_, task in rows
         ]
-        both = list(zip(rows, records, strict=True))
-        yardsticks = _yardsticks(both) if study.ratios else {}
+        # Every ε, solver and rounding seed adds what it found out about its problem.
+        problems = grouped(records, "problem") if study.ratios else {}
+        found = {problem: Yardstick.of(own) for problem, own in problems.items()}
+        yardsticks = {key: x for key, x in found.items() if x.bound is not None or x.error}
         costs, metrics = cost_names(records), [*METRICS, *study.metrics]
-        hindsight = {row.task.algorithm for row, record in both if record.get("hindsight")}
+        hindsight = {record["algorithm"] for record in records if record.get("hindsight")}
         self.axes, self.runs, over_seeds = list(study.axes), list[Cells](), defaultdict(list)
-        for (point, axes, label, task), record in both:
+        for (point, axes, label, task), record in zip(rows, records, strict=True):
             yardstick = yardsticks.get(task.problem, Yardstick())
             if yardstick.error and record["lower_bound"] is not None:
                 record = record | {"status": "failed", "message": yardstick.error}
@@ -95,21 +99,11 @@ def parameter_cells(algorithm: str, keys: Iterable[str]) -> Cells:
 def reasons(runs: Sequence[Record]) -> list[str]:
     """Why runs have no cost or no ratio, with one example for each algorithm."""
     remarked = [run for run in runs if run["total_cost"] is None or run["message"]]
-    messages = {(run["label"], run["status"]): run["message"] for run in reversed(remarked)}
     return [
-        f"{label}: {count} run(s) {status}." + (f" The first: {first}" if first else "")
-        for (label, status), count in Counter((x["label"], x["status"]) for x in remarked).items()
-        for first in [messages[label, status]]
+        f"{label}: {len(own)} run(s) {status}."
+        + (f" The first: {own[0]['message']}" if own[0]["message"] else "")
+        for (label, status), own in grouped(remarked, "label", "status").items()
     ]
-
-
-def _yardsticks(runs: list[tuple[Row, Cells]]) -> dict[str, Yardstick]:
-    """For each problem that has a bound. Every ε, solver and rounding seed adds what it found."""
-    found = defaultdict(list)
-    for row, record in runs:
-        found[row.task.problem].append(record | {"algorithm": row.task.algorithm})
-    yardsticks = {problem: Yardstick.of(summaries) for problem, summaries in found.items()}
-    return {key: each for key, each in yardsticks.items() if each.bound is not None or each.error}
 
 
 def _pair(rows: list[Row], records: list[Cells], runs: list[Cells], study: Study) -> list[str]:
@@ -207,10 +201,10 @@ class Sweep:
             for folder in (self._out, *self._reuse)
             if (other := _other_edition(folder))
         ]
-        if (archive := self._archive()) is not None:
+        if archive := self._archive():
             remarks[0] += (
                 f" Their files stay in {self._out / 'runs'}, and their tables are kept in "
-                f"{archive}, where `nfvpyomo report` reads them."
+                f"{next(iter(archive)).parent}, where `nfvpyomo report` reads them."
             )
         return remarks
 
@@ -235,7 +229,7 @@ class Sweep:
             try:
                 while self._unsaved:
                     self._save(self._unsaved.pop())
-                with closing(do_tasks(self.missing, jobs, scheduler)) as runs:
+                with closing(do_tasks(self.missing, lambda *_: None, jobs, scheduler)) as runs:
                     for done in runs:
                         self._save(done)
                         self._tell(progress)
@@ -285,24 +279,21 @@ class Sweep:
             )
         for remark in self.remarks():
             logging.getLogger("nfvpyomo").warning(remark)
-        if (archive := self._archive()) is not None:
-            for name, content in self._earlier_tables().items():
-                files.write_atomically(archive / name, content)
+        for file, content in self._archive().items():
+            files.write_atomically(file, content)
         remove_report(out)
         earlier = stored(out / "study.json")
         self._describe()  # first, so that after a kill the folder is known as this study's
         self._kept.write(out, earlier, self._scenarios.read)
 
-    def _archive(self) -> Path | None:
-        """Where another edition's tables go. Named by content, so that none is ever replaced."""
+    def _archive(self) -> dict[Path, bytes]:
+        """Another edition's tables, in a folder named by content, so that none is ever replaced."""
         if (other := _other_edition(self._out)) is None:
-            return None
-        name = re.sub(r"[^\w.+]", "_", other)[:60]
-        return self._out / "earlier" / f"{name}-{files.digest(self._earlier_tables())[:6]}"
-
-    def _earlier_tables(self) -> dict[str, bytes]:
+            return {}
         paths = [self._out / name for name in ("runs.csv", "table.csv", "study.json")]
-        return {file.name: file.read_bytes() for file in paths if file.is_file()}
+        tables = {file.name: file.read_bytes() for file in paths if file.is_file()}
+        folder = re.sub(r"[^\w.+]", "_", other)[:60] + "-" + files.digest(tables)[:6]
+        return {self._out / "earlier" / folder / name: text for name, text in tables.items()}
 
     def _write_tables(self) -> Tables:
         tables = Tables(self._rows, self._finished, self.study)

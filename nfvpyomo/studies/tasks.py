@@ -86,26 +86,21 @@ class Task:
 class Planner:
     """Each file is read once, however many tasks need it."""
 
-    def __init__(
-        self, sources: Sources, metrics: Mapping[str, str] = {}, keep_plans: bool = False
-    ) -> None:
+    def __init__(self, sources: Sources, keep_plans: bool, metrics: Mapping[str, str] = {}) -> None:
         self.sources, self._keep_plans = sources, keep_plans
-        self._algorithms: dict[str, Algorithm] = {}
+        self.algorithm = cache(partial(Algorithm.of, locate=sources.locate))
         self._backends: dict[str, str | None] = {}
         self._tables_read: dict[str, list[str]] = {}
         self._settings_given, self._settings_read = set[str](), set[str]()
         named = {name: given.rpartition(":") for name, given in metrics.items()}
         self._metrics = {name: (sources.code(file, f), f) for name, (file, _, f) in named.items()}
 
-    def algorithm(self, given: str) -> Algorithm:
-        if given not in self._algorithms:
-            self._algorithms[given] = Algorithm.of(given, self.sources.locate)
-        return self._algorithms[given]
-
     def tasks(self, scenario: Scenario, options: Options, algorithms: Iterable[str]) -> list[Task]:
         """One for each algorithm. Online ones share their work, and a search stands alone."""
         refuse_huge_counts(scenario, scenario.traffic)
-        self._settings_given |= options.settings.keys()
+        chosen = {given: self.algorithm(given) for given in algorithms}
+        if not any(each.code for each in chosen.values()):  # a user's algorithm may read any
+            self._settings_given |= options.settings.keys()
         files = self.sources.of_options(options)
         models = [files[str(name)] for name in options.models]
         paths = [str(file.path) for file in models]
@@ -119,8 +114,7 @@ class Planner:
         of_problem = ["settings"] * bool(models)
         if any(b"epsilon" in text for file in models for text in file.contents.values()):
             of_problem.append("epsilon")
-        for given in algorithms:
-            algorithm = self.algorithm(given)
+        for given, algorithm in chosen.items():
             needed = files | self.sources.of_algorithm(algorithm)
             ignored = _ignored(algorithm, options) - set(of_problem)
             file, _, name = (algorithm.source or algorithm.base).rpartition(":")
@@ -153,11 +147,10 @@ class Planner:
         return table_hashes({name: extra_table(scenario, name) for name in names})
 
     def refuse_unread_settings(self) -> None:
-        """Each must be read by some task's model file, unless a user's algorithm may read it."""
-        if not any(algorithm.code for algorithm in self._algorithms.values()):
-            for name in sorted(self._settings_given - self._settings_read):
-                hint = suggestion(name, self._settings_read)
-                raise InputError(f"no model file reads the setting '{name}'.{hint}")
+        """Each must be read by some task's model file."""
+        for name in sorted(self._settings_given - self._settings_read):
+            hint = suggestion(name, self._settings_read)
+            raise InputError(f"no model file reads the setting '{name}'.{hint}")
 
     def _backend(self, role: str, options: Options, files: Mapping[str, Attachment]) -> str | None:
         """What a name leads to, which may depend on its native options. This checks them too."""
@@ -229,8 +222,7 @@ def _own_metric(file: Attachment, function: str, result: Result) -> float | None
     with TemporaryDirectory(prefix="nfvpyomo-") as scratch:
         code = UserCode.load(file.on_disk(Path(scratch)), function)
         with blaming([code.file], code.file):
-            number = code.target(result)
-            if not isinstance(number, Real | None):
+            if not isinstance(number := code.target(result), Real | None):
                 raise InputError(f"must return a number or None, not {type(number).__name__}.")
     return float(number) if number is not None and isfinite(number) else None
 
@@ -238,13 +230,13 @@ def _own_metric(file: Attachment, function: str, result: Result) -> float | None
 def carry_out(batch: list[Task], progress: Progress) -> Iterator[Done]:
     """Each run in turn, whatever goes wrong with it."""
     with TemporaryDirectory(prefix="nfvpyomo-") as scratch:
-        context = None
+        context, places = None, dict[str, str]()
         for task in batch:
-            places = {given: file.on_disk(Path(scratch)) for given, file in task.files.items()}
+            places.update({name: file.on_disk(Path(scratch)) for name, file in task.files.items()})
             result, ending = None, dict[str, Any]()
             try:
                 context = context or _context(task, places)
-                algorithm = Algorithm.of(task.algorithm, partial(_located, places))
+                algorithm = Algorithm.of(task.algorithm, lambda name: places.get(name, name))
                 told = partial(progress, f"{task.scenario.name}: {algorithm.name}")
                 kept = keep(defined([task.algorithm], task.options), task.files)
                 seeded = context.with_options(seed=task.options.seed)
@@ -253,8 +245,8 @@ def carry_out(batch: list[Task], progress: Progress) -> Iterator[Done]:
                 context = None  # its shared work may have stopped in the middle of a slot
                 ours = isinstance(error, NfvError)
                 message = str(error) if ours else f"{type(error).__name__}: {error}"
-                for given, place in places.items():  # not a worker's copy of the user's file
-                    message = message.replace(place, str(task.files[given].path))
+                for name, file in task.files.items():  # not a worker's copy of the user's file
+                    message = message.replace(places[name], str(file.path))
                 result = getattr(error, "result", None) if ours else None
                 ending = {"message": message, "exit_status": getattr(error, "exit_status", 1)}
             if result is None:
@@ -262,10 +254,6 @@ def carry_out(batch: list[Task], progress: Progress) -> Iterator[Done]:
             else:
                 summary = result.summary | ending | {"key": task.key}
                 yield measured(task, replace(result, summary=summary))
-
-
-def _located(places: dict[str, str], given: str) -> str:
-    return places.get(given, given)
 
 
 def _context(task: Task, places: dict[str, str]) -> Context:

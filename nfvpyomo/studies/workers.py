@@ -27,10 +27,7 @@ _ONE_AT_A_TIME = Lock()  # Pyomo and the solvers are not safe on a Dask worker's
 
 
 def do_tasks(
-    tasks: Iterable[Task],
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    progress: Progress = lambda *_: None,
+    tasks: Iterable[Task], progress: Progress, jobs: int | None = None, scheduler: str | None = None
 ) -> Generator[Done, None, None]:
     """Each run as it ends. `progress` hears of each slot, except from a cluster."""
     together: dict[str, Batch] = {}

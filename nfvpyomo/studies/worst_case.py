@@ -1,11 +1,11 @@
 """A local search for the traffic, and the prices, on which an algorithm does worst."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from statistics import mean
 from time import monotonic
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,14 +30,10 @@ Range = tuple[float, float]
 SEARCH_SEEDS, FRESH_SEEDS = 3, 20  # for an algorithm that draws random numbers
 
 
-@dataclass(frozen=True)
-class Trial:
+class Trial(NamedTuple):
     values: Array  # [slot - 1, series]: each flow's rate, and then any offers' running costs
-    runs: list[list[Result]]  # for each seed, the algorithm's and the reference's
-
-    @property
-    def ratios(self) -> list[float]:
-        return [own.summary["total_cost"] / other.summary["total_cost"] for own, other in self.runs]
+    runs: list[tuple[Result, ...]]  # for each seed, the algorithm's and the reference's
+    ratios: list[float]  # of their costs
 
 
 class WorstCase:
@@ -146,7 +142,8 @@ class WorstCase:
                 if summary["total_cost"] <= 0:
                     raise NfvError(f"{algorithm.label}: its cost is not above 0.")
             columns.append(results if draws else results * len(seeds))
-        return Trial(values, list(map(list, zip(*columns, strict=True))))
+        runs = list(zip(*columns, strict=True))
+        return Trial(values, runs, [own.total_cost / other.total_cost for own, other in runs])
 
     def write(self, folder: Path) -> dict[str, Any]:
         """The stated ratio is that of the two audited plans that are written."""

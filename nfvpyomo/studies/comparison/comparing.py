@@ -27,26 +27,17 @@ from nfvpyomo.files import as_input_error, digest, write_atomically, write_csv, 
 from nfvpyomo.options import Options
 from nfvpyomo.schema import Must, checked, whole
 from nfvpyomo.studies.comparison.instances import PROBLEMS, Case, InstanceSet, Step
-from nfvpyomo.studies.comparison.scoring import (
-    SHIFT,
-    Answer,
-    Trial,
-    Verdict,
-    judge,
-    scores,
-    verdicts,
-)
+from nfvpyomo.studies.comparison.scoring import SHIFT, Answer, Trial, judge, scores
 from nfvpyomo.studies.machine import Worker, machine
-
-_SECONDS_TO_START = 120.0
-_SECONDS_TO_WARM_UP = 10.0
-_STDOUT, _STDERR = 1, 2
-Progress = Callable[[str, float, str], None]  # the task, the share that is done, a few words
+from nfvpyomo.studies.tasks import Progress
 
 JOURNAL = "journal.jsonl"
 _MOST_REPEATS = 1_000  # of a solve, or of its orders, which are all held in memory
 _LONGEST_LIMIT = 1e6  # seconds; twice this is about the longest that a pipe can be waited on
+_SECONDS_TO_START = 120.0
+_SECONDS_TO_WARM_UP = 10.0
 _GRACE_SECONDS = 5.0
+_STDOUT, _STDERR = 1, 2
 
 
 class Entrant:
@@ -105,12 +96,10 @@ def entrants(
         ("nlp", partial(open_nlp_solver, duals=False), nlp_solvers, options.nlp_solver_options),
     ):
         # First without the native options, to tell the two errors apart.
-        labels = [opener(name, common).label for name in names]
+        labels, own = [opener(x, common).label for x in names], replace(common, native=native)
         for name, label in zip(names, labels, strict=True):
             try:
-                entrant = Entrant(
-                    solver_class, partial(opener, name, replace(common, native=native))
-                )
+                entrant = Entrant(solver_class, partial(opener, name, own))
             except InputError as error:
                 advice = (
                     "\nA native option goes to every solver in its list. To give it to one, put it "
@@ -286,12 +275,10 @@ class Comparison:
         for (n, order), entrant in product(enumerate(orders), able):
             tell(f"{case.name}, on {entrant.label}")
             trials.append(Trial(entrant.label, self._repeated(entrant, number, order, limits), n))
-        known = verdicts(case, trials, limits)
+        rows, known = judge(case, trials, limits)
         files = [self._save(number, n, order, known) for n, order in enumerate(orders)]
         shared = {"number": number} | case.describe() | case.last.sizes()
-        for trial in trials:
-            row = shared | judge(case, trial, known, rules.solve_limit)
-            self.solves.append(row | {"instance_file": files[trial.permutation]})
+        self.solves += [shared | row | {"instance_file": files[row["permutation"]]} for row in rows]
 
     def _repeated(self, entrant: Entrant, number: int, case: Case, limits: Limits) -> list[Any]:
         """A solve that ends without an optimum is not repeated: it counts as the limit anyway."""
@@ -304,19 +291,19 @@ class Comparison:
                 break
         return repeats
 
-    def _save(self, number: int, order: int, case: Case, known: list[Verdict]) -> str | None:
+    def _save(self, number: int, order: int, case: Case, known: list[dict]) -> str | None:
         """Write a file and a row of the manifest for each step. Gives the last file's name."""
         if self.saving_in is None:
             return None
         stem = f"instances/{number:03}-{case.problem}" + f"-permuted-{order}" * (order > 0)
-        for n, (step, verdict) in enumerate(zip(case.steps, known, strict=True), 1):
+        for n, (step, best) in enumerate(zip(case.steps, known, strict=True), 1):
             suffix, content = step.as_file()
             name = stem + f"-warm/{n:04}" * (case.start == "warm") + suffix
             write_atomically(self.saving_in / name, content)
             self.manifest.append(
                 {"instance_file": name, "number": number, "permutation": order, **case.describe()}
                 | {"kind": step.program.kind, "step": n, "afresh": step.afresh, **step.sizes()}
-                | {**verdict.best_known, "objective_scale": step.money}
+                | {**best, "objective_scale": step.money}
                 | {"sha256": sha256(content).hexdigest(), "instance_set": self.instances.title}
             )
         return name

@@ -24,9 +24,10 @@ from nfvpyomo.building.routes import Route, full_size
 from nfvpyomo.building.window import Window
 from nfvpyomo.column_generation.problem_solver import ProblemSolver
 from nfvpyomo.driver.provenance import context_for
-from nfvpyomo.errors import InputError
+from nfvpyomo.errors import located
 from nfvpyomo.generation import generate
 from nfvpyomo.model.problems import OFFLINE, OFFLINE_LP, REDIRECT, REGULARIZED, TIGHTENED, Problem
+from nfvpyomo.offline.search import Progress
 from nfvpyomo.online.context import Context
 from nfvpyomo.online.player import Player
 from nfvpyomo.options import Options
@@ -37,8 +38,6 @@ from nfvpyomo.schema import Must, keywords, read_toml
 ProblemName = Literal["P", "P_f", "NLP", "redirect"]
 PROBLEMS = get_args(ProblemName)
 _ARRAYS = ("cost", "offset", "row_lower", "row_upper", "lower", "upper", "integer", "start")
-Progress = Callable[[float, str], None]  # the share that is done, and a few words
-
 _NAMES = {OFFLINE.name: "P", TIGHTENED.name: "P", OFFLINE_LP.name: "P_f"}
 _NAMES |= {REGULARIZED.name: "NLP", REDIRECT.name: "redirect"}
 _OFFLINE = {"P_f": OFFLINE_LP, "P": OFFLINE}
@@ -119,7 +118,7 @@ class Case:
         }
 
     def permutations(self, count: int) -> list["Case"]:
-        """Itself first. Only branch and bound hangs much on the order of rows and columns."""
+        """Itself first. Only branch and bound depends much on the order of rows and columns."""
         if self.start == "warm" or self.kinds != {"MILP"}:
             return [self]
         # numpy promises never to change the draws of a RandomState.
@@ -178,11 +177,11 @@ def quick_set(scenarios: Sequence[Scenario], options: Options) -> InstanceSet:
 
 def read_set(file: Path) -> InstanceSet:
     """Every entry is checked here, so that a long comparison does not end in a typing error."""
-    place, sources = str(file), []
-    try:
+    with located(file):
         listed = _SetFile(**keywords(_SetFile, read_toml(file, "set of instances")))
-        for number, given in enumerate(listed.instances, 1):
-            place = f"{file}, instance {number}"
+    sources = []
+    for number, given in enumerate(listed.instances, 1):
+        with located(f"{file}, instance {number}"):
             entry = _Entry(**keywords(_Entry, given))
             name = f"{entry.regime}-{entry.datacenters}x{entry.flows}-s{entry.seed}"
             scenario = generate(name=name, **{key: getattr(entry, key) for key in _DRAWN})
@@ -190,8 +189,6 @@ def read_set(file: Path) -> InstanceSet:
             options = Options(models=models, settings=entry.settings)
             context_for(scenario, options)  # to refuse bad input before any work
             sources.append((name, partial(_record_entry, scenario, options, entry)))
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from error
     return InstanceSet(f"{listed.name} v{listed.version}", sources, Options())
 
 

@@ -52,7 +52,7 @@ class Trial(NamedTuple):
     permutation: int = 0
 
 
-class Verdict:
+class _Verdict:
     """What all the answers to one step show together."""
 
     def __init__(self, step: Step, answers: Sequence[tuple[str, Answer]], gap: float) -> None:
@@ -82,16 +82,19 @@ class Verdict:
         return ""
 
 
-def verdicts(case: Case, trials: Sequence[Trial], limits: Limits) -> list[Verdict]:
+def judge(case: Case, trials: Sequence[Trial], limits: Limits) -> tuple[list[dict], list[dict]]:
+    """A row for each trial, and the best that is known of each step."""
     runs = [(trial.solver, answers) for trial in trials for answers in trial.repeats]
-    return [
-        Verdict(step, [(solver, each[n]) for solver, each in runs if n < len(each)], limits.gap)
+    known = [
+        _Verdict(step, [(solver, each[n]) for solver, each in runs if n < len(each)], limits.gap)
         for n, step in enumerate(case.steps)
     ]
+    rows = [_row(case, trial, known, limits.seconds or inf) for trial in trials]
+    return rows, [verdict.best_known for verdict in known]
 
 
-def judge(case: Case, trial: Trial, known: Sequence[Verdict], limit: float) -> dict[str, Any]:
-    """A trial's row. Of its repeats, times are the median and all else is the worst."""
+def _row(case: Case, trial: Trial, known: Sequence[_Verdict], limit: float) -> dict[str, Any]:
+    """Of a trial's repeats, times are the median and all else is the worst."""
     runs, steps = trial.repeats, len(case.steps)
     worst = max(runs, key=lambda r: (_BEST_FIRST.index(r[-1].outcome), -len(r), r[-1].objective))
     judged = [(n, answer) for run in runs for n, answer in enumerate(run)]
@@ -113,11 +116,11 @@ def judge(case: Case, trial: Trial, known: Sequence[Verdict], limit: float) -> d
         "objective": _finite(objective * case.last.money),
         "bound": _finite(bound * case.last.money),
         "final_gap": _relative(max(objective - bound, 0.0), objective),
-        "objective_error": of_known(max, errors),
-        "violation": of_known(max, (answer.violation for _, answer in judged)),
+        "objective_error": _of_known(max, errors),
+        "violation": _of_known(max, (answer.violation for _, answer in judged)),
         **times,
-        "iterations": of_known(sum, (answer.iterations for answer in worst)),
-        "nodes": of_known(sum, (answer.nodes for answer in worst)),
+        "iterations": _of_known(sum, (answer.iterations for answer in worst)),
+        "nodes": _of_known(sum, (answer.nodes for answer in worst)),
         "repeats": len(runs),
         "retries": sum(answer.retries for answer in worst),
         "adjustments": "; ".join(dict.fromkeys(each for _, a in judged for each in a.adjustments)),
@@ -139,10 +142,14 @@ def _times(repeats: Sequence[Sequence[Answer]]) -> dict[str, Any]:
     return dict.fromkeys(times) if any(run[-1].seconds is None for run in repeats) else times
 
 
-def of_known(summary: Any, numbers: Iterable[float | None]) -> Any:
+def _of_known(summary: Any, numbers: Iterable[float | None]) -> Any:
     """A summary, such as `max`, of the numbers that are not None. None if there are none."""
     known = [number for number in numbers if number is not None]
     return summary(known) if known else None
+
+
+def _over(solves: Sequence[Record], key: str, summary: Any) -> Any:
+    return _of_known(summary, (solve[key] for solve in solves))
 
 
 def _relative(excess: float, size: float) -> float | None:
@@ -204,7 +211,7 @@ def _score(own: Sequence[Record], logs: Sequence[float], limit: float) -> dict[s
         "seconds_mean": SHIFT * expm1(fmean(logs)),
         "seconds_low": low if len(logs) > 1 else None,
         "seconds_high": high if len(logs) > 1 else None,
-        "spread": of_known(geometric_mean, spreads),
+        "spread": _of_known(geometric_mean, spreads),
         **{key: _over(own, key, max) for key in ("objective_error", "violation")},
         "adjustments": "; ".join(dict.fromkeys(adjustments)),
     }
@@ -281,7 +288,3 @@ def performance_ratios(solves: Sequence[Record]) -> dict[str, list[float]]:
         for solver, seconds in times.items():
             ratios[solver].append(seconds / min(times.values()))
     return {solver: sorted(each) for solver, each in ratios.items()}
-
-
-def _over(solves: Sequence[Record], key: str, summary: Any) -> Any:
-    return of_known(summary, (solve[key] for solve in solves))

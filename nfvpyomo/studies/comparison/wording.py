@@ -1,6 +1,6 @@
 """A comparison in words and columns, the same on the terminal and in the report."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from nfvpyomo.display import Record, Table, grouped
@@ -67,11 +67,7 @@ _SPREADS: list[Any] = [
     ("widest gap", "final_gap", ".1e"),
 ]
 _HARDNESS: list[Any] = [_PROBLEM, "instances", "over_a_second", ("solved by none", "unsolved")]
-_GIVEN: list[Any] = [
-    _PROBLEM,
-    _SOLVER,
-    ("adjustments", lambda row: row["adjustments"] or "none"),
-]
+_GIVEN: list[Any] = [_PROBLEM, _SOLVER, ("adjustments", lambda row: row["adjustments"] or "none")]
 _VERSIONS = ("solver", "class", "name", "version", "origin")
 
 
@@ -130,26 +126,25 @@ def findings(comparison: Record) -> list[str]:
     return [*remarks, *comparison["notes"]]
 
 
-def _conditions(comparison: Record) -> list[str]:
-    solves, remarks = comparison["solves"], []
+def _conditions(comparison: Record) -> Iterator[str]:
+    solves = comparison["solves"]
     if comparison["instance_set"]:
-        remarks.append(f"The instances are the set {comparison['instance_set']}.")
+        yield f"The instances are the set {comparison['instance_set']}."
     if any(solve["start"] == "warm" for solve in solves):
-        remarks.append("A warm instance is all of a run's solves in order, timed together.")
+        yield "A warm instance is all of a run's solves in order, timed together."
     cold = [s for s in solves if s["start"] == "cold" and s["problem"] in ("P", "P_f")]
     if any(solve["index_sets"] != "full" for solve in cold):
-        remarks.append(
+        yield (
             "P and P_f cover the first few slots and, unless small, only the routes that ORFA and "
             "COA used. Their optima are not the scenario's offline optimum."
         )
     if spreads := [row for row in comparison["scores"] if row["spread"] is not None]:
         factors = ", ".join(f"{row['spread']:.2f} for {row['label']}" for row in spreads)
-        remarks.append(
+        yield (
             f"Each MILP was solved in {comparison['permutations']} orders of its rows and columns. "
             f"In the geometric mean, the slowest order's time over the quickest's is {factors}."
         )
     if not comparison["adjusted"]:
-        remarks.append("Adjustments were off, so each solver ran on its own defaults.")
+        yield "Adjustments were off, so each solver ran on its own defaults."
     if any(solve["adjustments"] for solve in solves):
-        remarks.append("What one solver was given and the others were not is under 'adjustments'.")
-    return remarks
+        yield "What one solver was given and the others were not is under 'adjustments'."

@@ -30,11 +30,12 @@ _SCENARIO = {"scenario": str, "slots": int, "explanation": str, "notes": [str], 
 _RUN = {"scenario_number": int, "costs": {...: float | None}, "message": str | None}
 _RUN |= dict.fromkeys(_NAMES, str) | dict.fromkeys((*_NUMBERS, "repaired_slots"), float | None)
 _SOURCES = dict.fromkeys(("bound_from", "best_plan_from"), str | None)
+
 _CLASSES = {"lp": "the LPs and MILPs (P, P_f and redirect)", "nlp": "the nonlinear problems"}
 _FILE_NAMES = dict(zip(PROBLEMS, ("p", "p_f", "regularized", "redirect"), strict=True))
 _MEASURES = ("objective", "final_gap", "objective_error", "violation")
 _TIMES = ("build_seconds", "solve_seconds", "seconds")
-_SHAPE = {
+_COMPARISON = {
     **dict.fromkeys(("solve_limit", "shift"), float),
     **dict.fromkeys(("repeat", "permutations"), int),
     "instance_set": str,
@@ -64,18 +65,15 @@ def bench_report(folder: Path) -> Report:
     summary = read_json(path, FORMAT)
     check_shape(path, summary, {"scenarios": [_SCENARIO | _SOURCES], "runs": [_RUN]})
     scenarios, sections = summary["scenarios"], []
+    named = [x | {"name": full_label(x), "interval": interval_text(x)} for x in summary["runs"]]
     for number, scenario in enumerate(scenarios, 1):
-        runs = [
-            run | {"name": full_label(run), "interval": interval_text(run)}
-            for run in summary["runs"]
-            if run["scenario_number"] == number
-        ]
+        runs = [run for run in named if run["scenario_number"] == number]
         suffix = f"-{number}" if len(scenarios) > 1 else ""
         sections += [_section(scenario, runs, suffix), *_excess(folder, runs, suffix)]
     if summary.get("pending"):
         sections.insert(0, Section("Unfinished", [f"{summary['pending']} run(s) are still to do."]))
     if "comparison" in summary:
-        sections.append(comparison_section(path, summary["comparison"]))
+        sections.append(_comparison(path, summary["comparison"]))
     names = ", ".join(scenario["scenario"] for scenario in scenarios)
     title = f"Bench on {names}" if names else "A comparison of solvers"
     return Report(title, [*sections, provenance(path, summary)])
@@ -143,22 +141,22 @@ def _excess(folder: Path, runs: Sequence[Record], suffix: str) -> Iterator[Secti
     yield Section("Where the algorithms lose", [], [table], [chart])
 
 
-def comparison_section(path: Path, stored: Record) -> Section:
+def _comparison(path: Path, stored: Record) -> Section:
     place = f"{path}, 'comparison'"
     check_shape(place, stored, {"solves": [dict]})
     solves = [_NEW_IN_A_SOLVE | solve for solve in stored["solves"]]
     comparison = {**_NEW, **stored, "solves": solves}
-    check_shape(place, comparison, _SHAPE)
+    check_shape(place, comparison, _COMPARISON)
     limit, times = comparison["solve_limit"], [s[key] or 0 for s in solves for key in _TIMES]
     known = all(s["problem"] in PROBLEMS and s["class"] in _CLASSES for s in solves)
     if not known or limit <= 0 or min(times, default=0) < 0:
         raise InputError(f"{place}: has an unknown problem or a time below 0. Was the file edited?")
     comparison["scores"] = scores(solves, limit)
-    remarks, tables = wording.findings(comparison), wording.tables(comparison)
-    return Section("Solvers on identical problems", remarks, tables, list(_charts(comparison)))
+    charts, title = list(_solver_charts(comparison)), "Solvers on identical problems"
+    return Section(title, wording.findings(comparison), wording.tables(comparison), charts)
 
 
-def _charts(comparison: Record) -> Iterator[Chart]:
+def _solver_charts(comparison: Record) -> Iterator[Chart]:
     # A solver has the same look in every figure.
     looks = list(dict.fromkeys(solve["solver"] for solve in comparison["solves"]))
     cold = [solve for solve in comparison["solves"] if solve["start"] == "cold"]

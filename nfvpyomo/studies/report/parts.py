@@ -1,10 +1,9 @@
 """What reports are made of, and what all kinds of them share."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from nfvpyomo.display import Record, Table, as_number
 from nfvpyomo.drawing.style import Chart
@@ -20,17 +19,15 @@ _PROVENANCE = {
 }
 
 
-@dataclass(frozen=True)
-class Section:
+class Section(NamedTuple):
     title: str
     remarks: Sequence[str] = ()
     tables: Sequence[Table] = ()
     charts: Sequence[Chart] = ()
-    facts: Mapping[str, str] = field(default_factory=dict)
+    facts: Mapping[str, str] = {}
 
 
-@dataclass(frozen=True)
-class Report:
+class Report(NamedTuple):
     title: str
     sections: Sequence[Section]
 
@@ -42,12 +39,11 @@ def provenance(path: Path, summary: Record) -> Section:
     facts = {
         "solvers": "; ".join(f"{s['label']} {s['version']} ({s['origin']})" for s in solvers),
         "model files": ", ".join(model["file"] for model in summary.get("models") or ()),
-    } | {name: _pairs(summary.get(name) or {}) for name in ("options", "machine", "versions")}
+    }
+    for name in ("options", "machine", "versions"):
+        pairs = (summary.get(name) or {}).items()
+        facts[name] = ", ".join(f"{key} = {x}" for key, x in pairs if x not in (None, {}))
     return Section("How it was made", facts={name: fact for name, fact in facts.items() if fact})
-
-
-def _pairs(table: Record) -> str:
-    return ", ".join(f"{key} = {value}" for key, value in table.items() if value not in (None, {}))
 
 
 def full_label(run: Record) -> str:

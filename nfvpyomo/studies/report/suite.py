@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from statistics import mean
 
-from nfvpyomo.display import Column, Record, Table
+from nfvpyomo.display import Column, Record, Table, grouped
 from nfvpyomo.drawing.algorithms import draw_ratio_profile
 from nfvpyomo.drawing.style import Chart
 from nfvpyomo.files import read_json
@@ -68,9 +68,7 @@ def suite_report(folder: Path) -> Report:
 
 
 def _ranking(kind: str, title: str, runs: Sequence[Record], cases: Sequence[Record]) -> Section:
-    ratios: dict[str, list[float]] = {}
-    for run in runs:
-        ratios.setdefault(run["label"], []).append(run["ratio"])
+    ratios = {label: [run["ratio"] for run in own] for label, own in grouped(runs, "label").items()}
     ratios = dict(sorted(ratios.items(), key=lambda item: mean(item[1])))
     baseline = next((run["label"] for run in runs if run["given"]), next(iter(ratios)))
     rows = [

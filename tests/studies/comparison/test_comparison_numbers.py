@@ -18,7 +18,6 @@ from nfvpyomo.studies.comparison.scoring import (
     performance_ratios,
     scores,
     shifted_geometric_mean,
-    verdicts,
 )
 from nfvpyomo.studies.report.bench import draw_profile
 
@@ -31,8 +30,7 @@ def attempt(point=BEST, outcome=Outcome.OPTIMAL, seconds=1.0, **more):
 
 
 def rows_of(instance, trials, limits):
-    known = verdicts(instance, trials, limits)
-    return [judge(instance, trial, known, limits.seconds) for trial in trials]
+    return judge(instance, trials, limits)[0]
 
 
 def judged(*repeats, limit=10):

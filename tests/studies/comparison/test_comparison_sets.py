@@ -31,7 +31,7 @@ ENTRY = ", ".join(f"{key} = {value!r}" for key, value in DRAWN.items())
 @pytest.fixture
 def no_figures(monkeypatch):
     """They take most of a report's time, and the test of the command draws them."""
-    monkeypatch.setattr("nfvpyomo.studies.report.bench._charts", lambda comparison: [])
+    monkeypatch.setattr("nfvpyomo.studies.report.bench._solver_charts", lambda comparison: [])
 
 
 def set_of(folder, *entries):
