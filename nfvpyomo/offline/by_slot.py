@@ -1,6 +1,5 @@
 """A long horizon one slot at a time, with PDHG's prices or counts in place of the other slots."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -25,7 +24,7 @@ _GRACE = 2  # slots that a plan may be late before its dives take shortcuts
 # Of what an instance is worth to the next slot. At its full worth, idle ones would cost nothing.
 _CREDITED = 0.9
 _STEP = 2**-14  # of a count. PDHG's finer differences are noise, at a solver's tolerance
-_RECENT = 9  # solves
+_RECENT = 9  # slots, whose times say what the next will take
 _SHARE = 0.5  # of the time that is left, which a plan aims to take
 
 
@@ -50,10 +49,23 @@ def bound_by_slot(search: Search, whole: bool, prices: Array | None) -> float:
     return sum(bounds) if len(bounds) == search.scenario.slots else -np.inf
 
 
-def _pacer(search: Search) -> Callable[[Observation], float]:
-    """Says by how many slots a slot is late, if the plan is to take its share of the time."""
-    started, each = perf_counter(), _SHARE * search.left / search.scenario.slots
-    return lambda seen: (perf_counter() - started) / each - (seen.slot - 1)
+class _Pace:
+    """How a plan stands against the clock, if it is to take its share of the time."""
+
+    def __init__(self, search: Search) -> None:
+        self._started, self._each = perf_counter(), _SHARE * search.left / search.scenario.slots
+        self.solving, self.keeping = list[float](), list[float]()  # the seconds of each slot
+
+    def is_late(self, slot: int) -> bool:
+        return perf_counter() - self._started >= self._each * (slot - 1 + _GRACE)
+
+    def is_hopeless(self, slot: int) -> bool:
+        """Whether solves can't catch up, and keeping routes is much quicker."""
+        if len(self.solving) < _RECENT or not self.is_late(slot):
+            return False
+        # Medians pass over the few slots in which the model is built afresh.
+        solving, keeping = median(self.solving[-_RECENT:]), median([0, *self.keeping[-_RECENT:]])
+        return solving > max(self._each, 2 * keeping)
 
 
 def plan_by_slot(
@@ -67,16 +79,15 @@ def plan_by_slot(
     """
     problem = replace(TIGHTENED if whole else OFFLINE_LP, name="single-slot")
     solver, router = search.context.problem_solver(problem), Router(search.context)
-    past, plan, lateness = Past(), list[Decision](), _pacer(search)
-    paces: list[float] = []  # the time of each solve, over the time that a slot may take
+    past, plan, pace = Past(), list[Decision](), _Pace(search)
 
-    def solved(seen: Observation, late: bool) -> Decision:
+    def solved(seen: Observation) -> Decision:
         compact = solver.pose(Window((seen,), past))
         if prices is not None:
             credit = _CREDITED * prices[seen.slot][search.scenario.offered]
             compact.program.cost[compact.columns["instances"]] -= credit
         if whole:
-            counts, routes = Diver(solver, hurried=late).whole_counts()
+            counts, routes = Diver(solver, hurried=pace.is_late(seen.slot)).whole_counts()
             return router.route_or_repair(Window((seen,), past), counts, routes)
         solve = partial(solver.solve, limits=search.limits(gap=ROUGH.gap), explain=False)
         if least is not None:
@@ -86,22 +97,23 @@ def plan_by_slot(
         return solver.plan(solve())[0]
 
     def as_before(seen: Observation) -> Decision | None:
-        """The last slot's routes, with any instances that they now lack, if the model allows it."""
-        shares = {(seen.slot, *route): share for route, share in plan[-1].shares.items()}
-        load = load_of(search.context.formulation.data(Window((seen,), past)), shares)[0]
-        counts = np.maximum(plan[-1].counts, rounded_up(load) if whole else load)
-        kept = router.along(Window((seen,), past), counts, plan[-1].shares)
-        return replace(kept, scenario=search.scenario) if kept.feasible else None
+        """The last slot's routes, if the model allows them. It may also need the old instances."""
+        window, last = Window((seen,), past), plan[-1]
+        shares = {(seen.slot, *route): share for route, share in last.shares.items()}
+        load = load_of(search.context.formulation.data(window), shares)[0]
+        needed = rounded_up(load) if whole else load
+        for counts in (needed, np.maximum(needed, last.counts)):
+            if (kept := router.along(window, counts, last.shares)).feasible:
+                return replace(kept, scenario=search.scenario)
+        return None
 
     # An edit that the whole horizon can meet may still lead a single slot into a dead end.
     with suppress(InfeasibleError, SolverError, OutOfTime):
         for seen in search.slots("plan"):
-            late = (before := lateness(seen)) >= _GRACE
-            # The median passes over the few slots in which the model is built afresh.
-            too_slow = late and paces and median(paces[-_RECENT:]) > 1
-            if not (too_slow and (decision := as_before(seen))):
-                decision = solved(seen, late)
-                paces.append(lateness(seen) - before)
+            started = perf_counter()
+            kept = as_before(seen) if pace.is_hopeless(seen.slot) else None
+            decision = kept or solved(seen)
+            (pace.keeping if kept else pace.solving).append(perf_counter() - started)
             plan.append(decision)
             past = past.then(decision)
     return plan

@@ -33,7 +33,7 @@ def fractional(search: Search) -> None:
         if search.left > 0 or not plain:
             steps.generate_routes(search, (), min(search.gap, GAP))
     elif not plain:
-        _with_edits(search, whole=False)
+        _tighten(search, _with_edits(search, whole=False), 1, _LAST_GAIN)
     elif pdhg := _pdhg_if_it_fits(search, search.context.formulation, whole=False):
         _tighten(search, pdhg, 1, 0, _PDHG_GAP)
         # From PDHG's routes the solver needs few rounds. It ends at a vertex, with its duals.
@@ -99,11 +99,13 @@ def _with_edits(search: Search, whole: bool) -> Pdhg | None:
     """A plan slot by slot, a bound, and a better plan at its prices. Then a solver may take over.
 
     If the edited model of all slots is too large, or not linear, PDHG runs on the unedited one.
+    Gives the edited model's `own` PDHG, which may go on.
     """
-    context = search.context
+    context, left = search.context, search.left
     for plan in context.plans if whole else ():  # its run has replayed it
         search.offer(plan)
     steps.offer_by_slot(search, plan := plan_by_slot(search, whole))
+    planning = left - search.left  # seconds, which a second plan needs too
     unedited = Formulation(search.scenario, (), context.options.epsilon, False)
     # Only a complete plan has met the edits of every slot.
     if proves := len(plan) == search.scenario.slots and search.edits_only_add:
@@ -114,7 +116,7 @@ def _with_edits(search: Search, whole: bool) -> Pdhg | None:
     _tighten(search, pdhg, 0.4, _ROUGH_GAIN, proves=proves)
     same_costs = not {"running", "deployment"} & set(context.formulation.edits.not_audited)
     prices = pdhg.launch_prices() if pdhg and same_costs else None
-    if not fits:
+    if not (fits or search.closed):
         context.note(
             "The edited model of all slots is too large to build in the time and memory at hand. "
             "The plan is made slot by slot, and the bound is "
@@ -124,19 +126,20 @@ def _with_edits(search: Search, whole: bool) -> Pdhg | None:
         if search.is_local:
             search.prove(bound_by_slot(search, whole, prices))
     solvable = fits and (not (own and search.plan) or search.size <= sizes.LARGEST_MASTER)
-    if own and not (whole or solvable):
-        steps.offer_by_slot(search, plan_by_slot(search, whole, least=own.counts()))
-    elif prices is not None and (whole or not solvable):
-        steps.offer_by_slot(search, plan_by_slot(search, whole, prices))
+    if (whole or not solvable) and search.left > planning:
+        if own and not whole:
+            steps.offer_by_slot(search, plan_by_slot(search, whole, least=own.counts()))
+        elif prices is not None:
+            steps.offer_by_slot(search, plan_by_slot(search, whole, prices))
     if solvable and not search.over:
         routes = routes_of(*search.plan or plan) + (own.routes() if own else [])
         if whole:
             steps.branch_over_routes(search, routes, with_plan=search.size > sizes.MEDIUM)
         else:
             steps.generate_routes(search, routes, search.gap)
-    if proves and not whole:
-        _tighten(search, pdhg, 1, _LAST_GAIN if own else _ROUGH_GAIN)
-    return pdhg if proves else None
+    if proves and not fits:
+        _tighten(search, pdhg, 1, _ROUGH_GAIN)
+    return own
 
 
 def _pdhg(search: Search, formulation: Formulation, whole: bool, window: Window) -> Pdhg | None:

@@ -1,5 +1,5 @@
 from dataclasses import replace
-from itertools import count, product
+from itertools import product
 from types import SimpleNamespace
 
 import numpy as np
@@ -189,8 +189,7 @@ def test_a_plan_far_behind_the_clock_keeps_its_routes_where_it_may(algorithm, fi
     models = [ROOT / f"models/{file}.py"]
     true = optimum(scenario, algorithm, models=models)
     too_large(monkeypatch)
-    clock = count(10, 10)
-    monkeypatch.setattr(by_slot, "_pacer", lambda search: lambda seen: next(clock))
+    monkeypatch.setattr(by_slot._Pace, "is_hopeless", lambda pace, slot: slot > 1)
     result = nfv.run(scenario, algorithm, models=models)
     assert 0 < result.lower_bound <= true * (1 + 1e-7) <= result.total_cost * (1 + 1e-6)
     check_in_model(result, scenario, Options(models=models))
@@ -221,6 +220,18 @@ def test_the_large_search_gives_a_plan_and_a_bound_under_each_shipped_file(
     result = nfv.run(scenario, algorithm, models=models, gap=0.1)
     assert 0.7 * true < result.lower_bound <= true * (1 + 1e-7) <= result.total_cost * (1 + 1e-6)
     check_in_model(result, scenario, Options(models=models))
+
+
+def test_routes_are_kept_only_where_that_can_catch_up(monkeypatch):
+    monkeypatch.setattr(by_slot, "perf_counter", lambda: 0.0)
+    pace = by_slot._Pace(SimpleNamespace(left=200, scenario=SimpleNamespace(slots=100)))
+    monkeypatch.setattr(by_slot, "perf_counter", lambda: 50.0)
+    pace.solving = [0.5, 20, 0.5, 20, 0.5, 0.5, 0.5, 20, 0.5]  # with three builds
+    assert pace.is_late(10) and not pace.is_hopeless(10)
+    pace.solving = [3] * 9
+    assert pace.is_hopeless(10) and not pace.is_hopeless(60)
+    pace.keeping = [2, 2]
+    assert not pace.is_hopeless(10)
 
 
 def test_a_step_that_would_not_end_in_time_is_not_begun(monkeypatch):
