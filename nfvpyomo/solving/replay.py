@@ -111,7 +111,8 @@ def _own_members_in_use(plan: list[Decision]) -> InUse:
     if not all("slot" in x and name in d.values for name, x in headers.items() for d in plan):
         return {}
     by_stage = [name for name, header in headers.items() if "stage" in header]
-    return {name: {index for d in plan for index in d.values[name]} for name in by_stage}
+    # Not sets, or the order of a table's rows would differ from one process to the next.
+    return {name: dict.fromkeys(i for d in plan for i in d.values[name]) for name in by_stage}
 
 
 def _in_instance(context: Solvers, plan: list[Decision], instance: Instance) -> Replay:

@@ -208,3 +208,13 @@ def test_a_rule_that_looks_back_has_each_slots_own_rows():
     assert result.expressions["growth"].to_numpy().tolist() == list(map(list, enumerate(growth, 1)))
     assert result.duals["ramp"].slack.tolist() == (50 - growth).tolist()
     assert result.duals["ramp"].slot.tolist() == [1, 2, 3, 4, 5]
+
+
+def test_pricing_a_plan_again_keeps_the_order_of_its_variables():
+    tiny, models = nfv.read_scenario("tiny").first(3), [ROOT / "models/rerouting_cost.py"]
+    controller = nfv.Controller(tiny, models=models)
+    steps = [controller.step(dict(zip(tiny.flow_names, x, strict=True))) for x in tiny.traffic]
+    online = pd.concat(step.variables["shifted"] for step in steps[1:]).iloc[:, :4]
+    replayed = nfv.run(tiny, models=models).variables["shifted"].iloc[:, :4]
+    assert len(online) > 6
+    assert replayed.values.tolist() == online.values.tolist()
