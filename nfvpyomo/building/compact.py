@@ -40,11 +40,8 @@ class Compact:
     def __init__(self, instance: Instance, problem: Problem, full: bool) -> None:
         self.instance, self.problem, self.full = instance, problem, full and problem.routed
         self.window, self.data, self.edits = instance.window, instance.data, instance.edits
-        self.graph, self.columns, self.own = (
-            instance.graph,
-            instance.columns,
-            len(instance.variables),
-        )
+        self.graph, self.columns = instance.graph, instance.columns
+        self.own = len(instance.variables)
         instance.load()  # nonlinear terms read their parameters from the model
         self.layout = layout = Layout.of(instance, problem, self.full)
         self.rows, self.edited_rows, self.idle = layout.rows, layout.edited_rows, layout.idle

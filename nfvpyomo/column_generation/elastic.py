@@ -33,6 +33,7 @@ def elastic(program: Program, weights: Array) -> tuple[Program, Array]:
         in_rows = nonlinear.rows != OBJECTIVE
         nonlinear = replace(nonlinear, weights=nonlinear.weights * in_rows)
         nonlinear = nonlinear if in_rows.any() else None
+    slack_ids = _SLACK_IDS + 2 * program.row_ids[slack_rows] + (signs > 0)
     relaxed = replace(
         program,
         cost=np.concatenate([np.zeros(len(program.cost)), weights[slack_rows]]),
@@ -41,9 +42,7 @@ def elastic(program: Program, weights: Array) -> tuple[Program, Array]:
         lower=np.concatenate([program.lower, np.zeros(count)]),
         upper=np.concatenate([program.upper, np.full(count, np.inf)]),
         integer=np.concatenate([program.integer, np.zeros(count, dtype=bool)]),
-        column_ids=np.concatenate(
-            [program.column_ids, _SLACK_IDS + 2 * program.row_ids[slack_rows] + (signs > 0)]
-        ),
+        column_ids=np.concatenate([program.column_ids, slack_ids]),
         nonlinear=nonlinear,
         start=None,
     )

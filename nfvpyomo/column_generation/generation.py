@@ -43,6 +43,10 @@ class ColumnGeneration:
         master.load(pool)
         if is_worth_smoothing(master):
             smooth(master, closed)
+        few_flows = len(master.commodities) * MORE_ROUTES_PER_STAGE < _KEPT
+        compete = few_flows and "fixed_counts" in master.compact.rows
+        more = compete or master.program.nonlinear is not None
+        self._per_stage = MORE_ROUTES_PER_STAGE if more else ROUTES_PER_STAGE
 
     def solve(
         self,
@@ -58,21 +62,12 @@ class ColumnGeneration:
         A round that gains less than a share `least_gain` of the objective is the last.
         A cutoff, in the model's units, counts only where the pool may not grow.
         """
-        master, deadline, best = self.master, deadline_of(limits), None
+        master, deadline = self.master, deadline_of(limits)
         cutoff = np.inf if rounds else float(limits.cutoff / master.scales.objective)
-        limits = replace(limits, cutoff=cutoff)
-        fixed = "fixed_counts" in master.compact.rows
-        artificials = fixed or box is not None or master.tolls is not None
-        artificials &= self._edits.keeps_demand  # they enter no other row
-        edited = master.compact.edited_rows.any() or master.tolls is not None
-        if master.program.nonlinear is not None and edited and np.isinf(rounds):
-            self._reach_feasibility(box, deadline)  # an NLP solver is slow to give up
-            artificials = False
-        few_flows = len(master.commodities) * MORE_ROUTES_PER_STAGE < _KEPT
-        more = master.program.nonlinear is not None or (fixed and few_flows)
-        per_stage = MORE_ROUTES_PER_STAGE if more else ROUTES_PER_STAGE
-        before = np.inf
+        limits, artificials = replace(limits, cutoff=cutoff), self._prepare(box, rounds, deadline)
+        best, before = None, np.inf  # the last plan, and the objective of the round before
         while True:
+            # Solve over the pool. An answer is a plan only if it uses no artificial column.
             program, closed = self._bounded(box, artificials)
             try:
                 solution = self._runner.run(program, limits, deadline, duals=rounds > 0)
@@ -81,24 +76,28 @@ class ColumnGeneration:
                     raise
                 return replace(best, bound=bound)
             routed = solution.has_plan and solution.values[master.artificials].sum() <= FEASIBLE
-            best = self._optimum(solution, bound, rounds > 0) if routed else best
+            if routed:
+                best = self._optimum(solution, bound, rounds > 0)
+
+            # Price all routes, which proves a bound. While the gap is open, add the cheap ones.
             if solution.outcome is Outcome.OPTIMAL and solution.duals is not None and rounds > 0:
                 money = master.scales.objective
                 objective = solution.objective * money
                 tolerance = limits.gap * abs(objective) + _NOISE * money
-                certificate = certify(master, program, solution.values, solution.duals, closed)
-                self.certificate = certificate
-                bound = max(bound, min(objective, solution.bound * money) - certificate.gap)
+                self.certificate = certify(master, program, solution.values, solution.duals, closed)
+                bound = max(bound, min(objective, solution.bound * money) - self.certificate.gap)
                 if on_bound is not None:
                     on_bound(bound)
-                wanted = objective - bound > tolerance and perf_counter() < deadline
-                wanted &= not (routed and before - objective < least_gain * abs(objective))
-                if wanted and objective < before - tolerance:  # or routes could come and go
-                    self._trim(program, solution)
-                before = objective
-                if wanted and self._grow(certificate, tolerance, per_stage):
-                    rounds -= 1
-                    continue
+                has_stalled = routed and before - objective < least_gain * abs(objective)
+                has_improved, before = objective < before - tolerance, objective
+                if objective - bound > tolerance and not has_stalled and perf_counter() < deadline:
+                    if has_improved:  # or routes could come and go for ever
+                        self._trim(program, solution)
+                    if self._grow(self.certificate, tolerance, self._per_stage):
+                        rounds -= 1
+                        continue
+
+            # No route was added. Answer, or else look for routes that make the pool feasible.
             if best is not None and (routed or perf_counter() >= deadline):
                 return best if best.bound == bound else replace(best, bound=bound)
             if np.isfinite(rounds):
@@ -106,6 +105,16 @@ class ColumnGeneration:
             if not self._reach_feasibility(box, deadline) and not artificials:
                 raise self._runner.failure(program, f"{solution.message}, though a plan exists")
             artificials = False
+
+    def _prepare(self, box: Box | None, rounds: float, deadline: float) -> bool:
+        """Provide for a pool that is infeasible, and say whether by artificial columns."""
+        master, has_tolls = self.master, self.master.tolls is not None
+        is_edited = has_tolls or master.compact.edited_rows.any()
+        if master.program.nonlinear is not None and is_edited and np.isinf(rounds):
+            self._reach_feasibility(box, deadline)  # an NLP solver is slow to give up
+            return False
+        is_limited = has_tolls or box is not None or "fixed_counts" in master.compact.rows
+        return is_limited and self._edits.keeps_demand  # they enter no other row
 
     def integer_program(self, box: Box | None) -> Program:
         program, _ = self._bounded(box, artificials=False)
@@ -153,8 +162,7 @@ class ColumnGeneration:
 
     def _grow(self, certificate: Certificate, tolerance: float, per_stage: int) -> bool:
         found = certificate.cheapest.below(certificate.ceiling(tolerance), per_stage)
-        routes = Pool.of(self.master.commodities, *found)[0]
-        return self.master.extend(routes)
+        return self.master.extend(*found)
 
     def _closed_by(self, upper: Array) -> Array:
         """[slot, vnf, datacenter]: where no traffic may go, at these bounds."""
@@ -168,9 +176,8 @@ class ColumnGeneration:
             raise InfeasibleError("the bounds of the variables leave no feasible plan.")
         if master.tolls is not None:
             shares = np.flatnonzero(master.kept >= master.compact.own)
-            master.tolls.branched_to_0[master.kept[shares] - master.compact.own] = (
-                upper[shares] == 0
-            ) & (master.base.upper[shares] > 0)
+            branched = (upper[shares] == 0) & (master.base.upper[shares] > 0)
+            master.tolls.branched_to_0[master.kept[shares] - master.compact.own] = branched
         closed, (lower, upper) = self._closed_by(upper), bounds
         # Left to `capacity`, a tiny flow could slip through on the solver's tolerance.
         upper[master.routes][master.pool.passing(closed)] = 0

@@ -70,9 +70,8 @@ class IntegerDive:
         most = len(chosen)
         if chosen is self.others and len(fractional := self._nearest_first(chosen)[0]):
             # Indicators that cost nothing can often all go up.
-            self.take(
-                self._rounded(fractional, True), self._rounds, self._slightly_dearer(fractional)
-            )
+            all_up = self._rounded(fractional, True)
+            self.take(all_up, self._rounds, self._slightly_dearer(fractional))
         while True:
             fractional, distances = self._nearest_first(chosen)
             if not len(fractional):
@@ -107,11 +106,8 @@ class IntegerDive:
 
     def _branch(self, one: Array, up: Array) -> bool:
         """Round one variable the way that `up` says, or the other way if that is cheaper."""
-        near, far, enough = (
-            self._rounded(one, up),
-            self._rounded(one, ~up),
-            self._slightly_dearer(one),
-        )
+        near, far = self._rounded(one, up), self._rounded(one, ~up)
+        enough = self._slightly_dearer(one)
         for rounds in (self._rounds, np.inf):
             if self.take(near, rounds):
                 if self.best.objective > enough:
@@ -139,10 +135,9 @@ class IntegerDive:
     @cached_property
     def _unrouted(self) -> Program:
         """The linear rows that hold no share."""
-        program, own = self._compact.program, self._compact.own
-        rows = np.bincount(
-            program.entry_rows(), program.matrix.indices >= own, len(program.row_ids)
-        )
+        program = self._compact.program
+        is_share = program.matrix.indices >= self._compact.own
+        rows = np.bincount(program.entry_rows(), is_share, len(program.row_ids))
         if program.nonlinear is not None:
             rows[program.nonlinear.rows[program.nonlinear.rows >= 0]] = 1
         sides = program.row_lower[rows == 0], program.row_upper[rows == 0]
@@ -156,9 +151,8 @@ class IntegerDive:
         program, (columns, lower, upper) = self._unrouted, map(np.copy, box)
         least, most = program.lower.copy(), program.upper.copy()
         least[columns], most[columns] = lower, upper
-        least, most = (
-            x[columns] for x in implied_bounds(replace(program, lower=least, upper=most))
-        )
+        implied = implied_bounds(replace(program, lower=least, upper=most))
+        least, most = (side[columns] for side in implied)
         lower[others] = np.maximum(lower[others], np.ceil(least[others] - WHOLE))
         upper[others] = np.minimum(upper[others], np.floor(most[others] + WHOLE))
         upper[(most.round(_DIGITS) <= 0) & (lower == 0)] = 0

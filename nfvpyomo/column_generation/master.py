@@ -9,8 +9,7 @@ from nfvpyomo.backends.matrices.growing import GrowingProgram
 from nfvpyomo.backends.matrices.program import entry_rows
 from nfvpyomo.building.compact import BASE_WEIGHT, Box, Compact
 from nfvpyomo.column_generation.pool import Commodities, Pool, Prices
-from nfvpyomo.column_generation.presolve import Substitution, with_interior
-from nfvpyomo.column_generation.reformulation import Reformulation
+from nfvpyomo.column_generation.reformulation import Reformulation, Substitution, with_interior
 from nfvpyomo.column_generation.tolls import Tolls
 from nfvpyomo.scenario.data import Array
 
@@ -85,9 +84,9 @@ class RestrictedMaster:
         )
         self._add(pool, sums, needed)
 
-    def extend(self, routes: Pool) -> bool:
-        """Add those that are new, and say whether any are."""
-        new = routes.without(self.pool)
+    def extend(self, commodity: Array, paths: Array) -> bool:
+        """Add the routes that are new, and say whether any are."""
+        new = Pool.of(self.commodities, commodity, paths)[0].without(self.pool)
         new = new if self.tolls is None else self.tolls.allowed(new)
         if len(new.keys):
             self.pool = self.pool.followed_by(new)
@@ -101,18 +100,15 @@ class RestrictedMaster:
         route = entry_rows(added)
         entries, tied = [(added.data, added.indices, first + route)], np.empty(0, dtype=int)
         if self.needs_presence.any():
-            tying = self.needs_presence.ravel()[new.visits.place]
             # For a stage that fills an instance, `capacity` says as much.
-            tying &= new.visits.rate < self.compact.data.capacity.take(
-                new.visits.place, mode="wrap"
-            )
+            tying = new.visits.rate < self.compact.data.capacity.take(new.visits.place, mode="wrap")
+            tying &= self.needs_presence.ravel()[new.visits.place]
             route, node, place = (x[tying] for x in new.visits[:3])
             tied, one = np.unique(height + node, return_index=True)
             tied, one = (x[lean.absent(tied)] for x in (tied, one))
             entries.append((np.ones(len(node)), height + node, first + route))
-            entries.append(
-                (-np.ones(len(one)), tied, self.counts.start + self.form.offer_at[place[one]])
-            )
+            counts = self.counts.start + self.form.offer_at[place[one]]
+            entries.append((-np.ones(len(one)), tied, counts))
         lean.add(sums @ self._sum_costs, -1 - new.keys, *entries)
         needed[added.indices] = True
         if self.tolls is not None:
@@ -158,11 +154,8 @@ class RestrictedMaster:
         where[:, :stages] = self.form.offer_at.take(pool.places)
         amounts[:, :stages] = self.commodities.loads.take(pool.commodity, 0)
         flow = pool.slot * compact.data.rates.shape[1] + pool.flow
-        where[:, -3], where[:, -2], where[:, -1] = (
-            delay + flow,
-            transfer + flow,
-            demand + pool.commodity,
-        )
+        where[:, -3], where[:, -2] = delay + flow, transfer + flow
+        where[:, -1] = demand + pool.commodity
         amounts[:, -3:-1] = pool.sums
         starts = np.arange(0, where.size + 1, stages + 3, dtype=np.int32)
         sums = csr_array((amounts.ravel(), where.ravel(), starts), (routes, width))

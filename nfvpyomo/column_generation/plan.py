@@ -85,9 +85,8 @@ def read_plan(optimum: Optimum, counts: Array | None, runner: Runner) -> list[De
         # Where launches cost nothing, a solver may leave them anywhere above the true ones.
         values = _if_no_worse(compact, values, launches=data.launches(counts))
     if broken := compact.broken(values):
-        raise SolverError(
-            f"the solver's plan for the {compact.problem.name} problem breaks {broken[0]}."
-        )
+        name = compact.problem.name
+        raise SolverError(f"the solver's plan for the {name} problem breaks {broken[0]}.")
     prices = None
     if optimum.duals is not None and "capacity" in compact.rows:
         prices = compact.by_offer(np.maximum(-optimum.duals[compact.rows["capacity"]], 0))
@@ -132,13 +131,27 @@ def decisions_of(
 
 def unrouted(instance: Instance, counts: Array) -> Decision:
     """A slot whose counts can't carry its traffic. Later slots can still look back at it."""
-    compact, data = Compact(instance, OFFLINE_LP, full=False), instance.data
-    values, offered = np.zeros(len(compact.program.cost)), data.scenario.offered
-    for name, numbers in (("instances", counts), ("launches", data.launches(counts[None])[0])):
-        if name in compact.columns:
-            values[compact.columns[name]] = numbers[offered]
+    compact = Compact(instance, OFFLINE_LP, full=False)
+    values = _running(compact, counts[None])
     with np.errstate(all="ignore"):
         return replace(decisions_of(compact, values, {}, None)[0], costs=None, tables={})
+
+
+def values_of(compact: Compact, plan: list[Decision]) -> Array:
+    """The reverse of `read_plan`, for the unedited model."""
+    values = _running(compact, np.array([decision.counts for decision in plan]))
+    routes = {(one.slot, *route): share for one in plan for route, share in one.shares.items()}
+    with_routes(compact, values, routes)
+    return values
+
+
+def _running(compact: Compact, counts: Array) -> Array:
+    """Values with these counts and their launches, and nothing else."""
+    values = np.zeros(len(compact.program.cost))
+    for name, numbers in (("instances", counts), ("launches", compact.data.launches(counts))):
+        if name in compact.columns:
+            values[compact.columns[name]] = compact.listed(numbers)
+    return values
 
 
 def with_routes(compact: Compact, values: Array, routes: dict[Route, float]) -> dict[Route, float]:

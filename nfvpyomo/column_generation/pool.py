@@ -217,9 +217,8 @@ class Pool:
         (route, stage), (_, stages, sites) = self._stages, self.commodities.shape
         commodity = self.commodity[route]
         node = (commodity * stages + stage) * sites + self.paths[route, stage]
-        return Visits(
-            route, node, self.places[route, stage], self.commodities.rate[commodity, stage]
-        )
+        rate = self.commodities.rate[commodity, stage]
+        return Visits(route, node, self.places[route, stage], rate)
 
     @cached_property
     def sums(self) -> Array:

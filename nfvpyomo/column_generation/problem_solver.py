@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,9 +22,9 @@ from nfvpyomo.column_generation.generation import ColumnGeneration, NotInPool
 from nfvpyomo.column_generation.integers import IntegerDive
 from nfvpyomo.column_generation.master import RestrictedMaster
 from nfvpyomo.column_generation.memory import RouteMemory
-from nfvpyomo.column_generation.plan import Optimum, read_plan, with_routes
+from nfvpyomo.column_generation.plan import Optimum, read_plan, values_of
 from nfvpyomo.column_generation.reformulation import Reformulation
-from nfvpyomo.column_generation.runner import OutOfTime, Runner, choose, deadline_of, estimate
+from nfvpyomo.column_generation.runner import OutOfTime, Runner, choose, deadline_of
 from nfvpyomo.errors import InfeasibleError
 from nfvpyomo.model.problems import QUICK_REPAIR, Problem
 from nfvpyomo.results.decision import Decision
@@ -60,15 +61,16 @@ class ProblemSolver:
         """Take on new data. `routes` are likely to be useful."""
         formulation, self._given = self.formulation, list(routes)
         instance = formulation.instance(window)
-        method = choose(instance.edits, instance.graph.full_size, formulation.asked_for_full)
+        size = instance.graph.full_size
+        method = choose(instance.edits, size, formulation.asked_for_full)
         formulation.announce(method.description, method.full)
-        if (
-            (full or method.full)
-            and instance.graph.full_size > sizes.MEDIUM
-            and self.problem.routed
-        ):
-            sizes.check_full_model(instance.graph.full_size)
-            formulation.note(estimate(instance.graph.full_size))
+        if (full or method.full) and size > sizes.MEDIUM and self.problem.routed:
+            sizes.check_full_model(size)
+            formulation.note(
+                f"The full sets have {size:,} variables, and take about "
+                f"{size * sizes.SECONDS_TO_SOLVE_A_VARIABLE:.0f} s a solve and "
+                f"{size * sizes.BYTES_PER_VARIABLE / 1e9:.1f} GB."
+            )
         self.compact = compact = Compact(instance, self.problem, full or method.full)
         self._generation: ColumnGeneration | None = None
         self._scaled: Program | None = None
@@ -160,9 +162,7 @@ class ProblemSolver:
                     return self.generation.solve(dive.box, limits)
             raise NotInPool("rounding the integer variables led to no feasible plan.")
 
-        def over_pool() -> Optimum:
-            return self.generation.solve_over_pool(box, limits)
-
+        over_pool = partial(self.generation.solve_over_pool, box, limits)
         first, second = (over_pool, by_diving) if self.problem.whole else (by_diving, over_pool)
         with suppress(NotInPool):
             return first()
@@ -198,7 +198,7 @@ class ProblemSolver:
         compact = self.compact
         program = self._bounded(compact.box(counts), whole)
         if start and not compact.edits.any:
-            program = replace(program, start=_values_of(compact, start) / self._scales.columns)
+            program = replace(program, start=values_of(compact, start) / self._scales.columns)
         return self._as_written(program, limits, explain)
 
     def _as_written(self, program: Program, limits: Limits, explain: bool) -> Optimum:
@@ -261,18 +261,3 @@ class ProblemSolver:
     def plan(self, optimum: Optimum, counts: Array | None = None) -> list[Decision]:
         """The optimum as decisions, with `counts` if they are known exactly."""
         return read_plan(optimum, counts, self._runner)
-
-
-def _values_of(compact: Compact, plan: list[Decision]) -> Array:
-    """The reverse of `plan`, for the unedited model."""
-    counts, offered = (
-        np.array([decision.counts for decision in plan]),
-        compact.data.scenario.offered,
-    )
-    values = np.zeros(len(compact.program.cost))
-    with_routes(
-        compact, values, {(d.slot, *route): x for d in plan for route, x in d.shares.items()}
-    )
-    for name, numbers in (("instances", counts), ("launches", compact.data.launches(counts))):
-        values[compact.columns[name]] = numbers[:, offered].ravel()
-    return values

@@ -50,7 +50,11 @@ class Runner:
         seconds = None if np.isinf(deadline) else max(deadline - perf_counter(), 0.0)
         limits = limits if seconds == limits.seconds else replace(limits, seconds=seconds)
         solution = solver.solve(program, limits, duals)
-        if _deserves_another_method(solver, program, solution):
+        # An interior-point method can lose its way among numbers of very different sizes. With
+        # options of the user's own, a failure is theirs to see.
+        lost = solution.outcome in (Outcome.FAILED, Outcome.INFEASIBLE)
+        convex, backend = program.nonlinear is not None and program.nonlinear.convex, solver.backend
+        if lost and convex and "MILP" not in backend.kinds and not backend.options.native:
             solver.retries.append(
                 f"{solver.label}: {solution.message}, so outer approximation on "
                 f"{self._lp_solver.label} took over for one solve"
@@ -95,16 +99,6 @@ class Runner:
         )
 
 
-def _deserves_another_method(solver: Solver, program: Program, solution: Solution) -> bool:
-    """An interior-point method can lose its way among numbers of very different sizes."""
-    lost = solution.outcome in (Outcome.FAILED, Outcome.INFEASIBLE)
-    convex = program.nonlinear is not None and program.nonlinear.convex
-    # With options of the user's own, a failure is theirs to see.
-    return (
-        lost and convex and "MILP" not in solver.backend.kinds and not solver.backend.options.native
-    )
-
-
 @dataclass(frozen=True)
 class Method:
     full: bool
@@ -130,12 +124,3 @@ def choose(edits: Edits, size: int, asked_for_full: bool) -> Method:
     }
     used = " and ".join(text for text, needed in extras.items() if needed)
     return Method(False, "by column generation" + f", with {used}" * bool(used))
-
-
-def estimate(size: int) -> str:
-    """For the full sets, on one core of today."""
-    return (
-        f"The full sets have {size:,} variables, and take about "
-        f"{size * sizes.SECONDS_TO_SOLVE_A_VARIABLE:.0f} s a solve and "
-        f"{size * sizes.BYTES_PER_VARIABLE / 1e9:.1f} GB."
-    )

@@ -10,7 +10,6 @@ from scipy.optimize import Bounds, minimize
 
 from nfvpyomo import sizes
 from nfvpyomo.column_generation.master import RestrictedMaster
-from nfvpyomo.column_generation.pool import Pool
 from nfvpyomo.column_generation.pricing import ShortestPaths
 from nfvpyomo.scenario.data import Array
 
@@ -44,8 +43,7 @@ def smooth(master: RestrictedMaster, closed: Array) -> None:
         best = paths.cost / master.scales.objective
         if (least - best).sum() < _GOOD_ENOUGH * np.abs(least).sum():
             break
-        found = paths.below(np.full(len(best), np.inf), _ROUTES_PER_STAGE)
-        master.extend(Pool.of(master.commodities, *found)[0])
+        master.extend(*paths.below(np.full(len(best), np.inf), _ROUTES_PER_STAGE))
     program, pool = master.program, master.pool
     costs = (program.cost - duals[program.row_ids] @ program.matrix)[master.routes]
     near = costs < (best + _KEPT_MARGIN * scale)[pool.commodity]

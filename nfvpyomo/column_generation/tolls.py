@@ -51,7 +51,8 @@ class Tolls:
         capped = ~lowering & (at_rest == base.row_upper)
         floored = ~raising & (at_rest == base.row_lower)
         banning = self.can_wait & (lengths == 0) & (capped | floored) & with_bans
-        self.banned = self._any_entry_in(banning)
+        bans_so_far = np.append(0, np.cumsum(banning[matrix.indices]))
+        self.banned = np.diff(bans_so_far[matrix.indptr]) > 0  # those with an entry in such a row
         self.branched_to_0 = np.zeros(len(self.banned), dtype=bool)  # pricing avoids these too
         if not compact.edits.keeps_demand:  # the others wait on the strength of these rows
             entering = np.flatnonzero((stage == 0) & (self._to < 0))
@@ -66,16 +67,11 @@ class Tolls:
         entries = base.matrix.indptr[rows]
         columns, numbers = base.matrix.indices[entries], base.matrix.data[entries]
         paid = np.where(numbers > 0, floored[rows], capped[rows]) & np.isfinite(base.lower[columns])
-        paid &= ~base.integer[columns] | (base.column_ids[columns] < compact.own)
+        ids = base.column_ids[columns]
+        paid &= ~base.integer[columns] | (ids < compact.own)
         for where in compact.columns.values():
-            paid &= (base.column_ids[columns] < where.start) | (
-                base.column_ids[columns] >= where.stop
-            )
+            paid &= (ids < where.start) | (ids >= where.stop)
         self._paid = rows[paid], columns[paid], numbers[paid]
-
-    def _any_entry_in(self, rows: Array) -> Array:
-        ends = np.append(0, np.cumsum(rows[self._matrix.indices]))
-        return np.diff(ends[self._matrix.indptr]) > 0
 
     def allowed(self, pool: Pool) -> Pool:
         if not self.banned.any():
