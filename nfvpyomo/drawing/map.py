@@ -20,7 +20,7 @@ from matplotlib.path import Path
 from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
-from nfvpyomo.drawing.plan import Plan
+from nfvpyomo.drawing.plan import PlanArrays
 from nfvpyomo.drawing.style import COLUMN_INCHES, Chart, add_legend, colour, marker, shortened
 from nfvpyomo.scenario.data import Array, Scenario
 
@@ -35,7 +35,7 @@ _MOST_STRETCH = 3.0  # near a pole, a degree of longitude shrinks to nothing
 _REPEATS = np.array([[-360, 0], [0, 0], [360, 0]])  # for what crosses the date line
 
 
-def map_chart(plan: Plan) -> Chart:
+def map_chart(plan: PlanArrays) -> Chart:
     scenario = plan.scenario
     load = scenario.traffic[: len(plan.slots)].sum(axis=1)
     slot = 1 + int(np.argmax(np.where(plan.infeasible, load - load.max() - 1, load)))

@@ -18,7 +18,7 @@ _MOST_VNFS, _MOST_DATACENTERS = 8, 60  # that fit a page
 _MOST_NUMBERED = 16  # slots
 
 
-class Plan:
+class PlanArrays:
     """A `Result`'s tables as arrays, over the slots that were decided."""
 
     def __init__(self, result: Any) -> None:
@@ -40,7 +40,7 @@ class Plan:
         self.infeasible = np.isnan(self.total)
 
 
-def costs_chart(plan: Plan) -> Chart:
+def costs_chart(plan: PlanArrays) -> Chart:
     def draw(figure: Figure) -> None:
         axes, names = figure.subplots(), {}
         # A slot between two infeasible ones has no line, so it needs a marker of its own.
@@ -56,7 +56,7 @@ def costs_chart(plan: Plan) -> Chart:
     return Chart("costs", "Costs over time.", draw, 2.3 + 0.06 * len(plan.costs))
 
 
-def capacity_chart(plan: Plan) -> Chart:
+def capacity_chart(plan: PlanArrays) -> Chart:
     demand = plan.scenario.total_rates(plan.scenario.traffic[: len(plan.slots)])
     capacity = (plan.counts * plan.scenario.capacity).sum(axis=2)
     shown = _largest(demand.sum(axis=0), _MOST_VNFS)
@@ -82,7 +82,7 @@ def capacity_chart(plan: Plan) -> Chart:
     return Chart("capacity", caption, draw, 0.9 + 0.75 * len(shown))
 
 
-def instances_chart(plan: Plan) -> Chart:
+def instances_chart(plan: PlanArrays) -> Chart:
     counts = plan.counts.sum(axis=1)
     used = counts.any(axis=0)
     shown = {i for i in _largest(counts.sum(axis=0), _MOST_DATACENTERS) if used[i]}
@@ -108,7 +108,7 @@ def instances_chart(plan: Plan) -> Chart:
     return Chart("instances", caption, draw, 1.3 + 0.115 * len(order))
 
 
-def draw_plans(plans: Sequence[tuple[str, Plan]], figure: Figure) -> None:
+def draw_plans(plans: Sequence[tuple[str, PlanArrays]], figure: Figure) -> None:
     """The traffic, each named plan's instances, and what each has cost so far."""
     rates, *panels, costs = figure.subplots(len(plans) + 2, sharex=True)
     slots, scenario = plans[0][1].slots, plans[0][1].scenario
@@ -145,7 +145,7 @@ def _draw_counts(axes: Axes, counts: Array, names: Sequence[str], most: float) -
     return cells
 
 
-def _slot_axis(axes: Axes, plan: Plan) -> dict[Any, str]:
+def _slot_axis(axes: Axes, plan: PlanArrays) -> dict[Any, str]:
     """Returns the legend's entry for the marks on infeasible slots, if there are any."""
     axes.set_xlim(0.5, len(plan.slots) + 0.5)
     style.tick_slots(axes)

@@ -148,14 +148,14 @@ class Result:
     def plot(self, kind: str = "instances") -> Any:
         """Draw `instances`, `costs`, `capacity` or `map`, and return the matplotlib figure."""
         from nfvpyomo.drawing.map import map_chart
-        from nfvpyomo.drawing.plan import Plan, capacity_chart, costs_chart, instances_chart
+        from nfvpyomo.drawing.plan import PlanArrays, capacity_chart, costs_chart, instances_chart
 
         charts = {"instances": instances_chart, "costs": costs_chart}
         charts |= {"capacity": capacity_chart, "map": map_chart}
         if kind not in list(charts):
             near = suggestion(str(kind), charts)
             raise InputError(f"there is no plot '{kind}'.{near} Choose from {', '.join(charts)}.")
-        plan = Plan(self)
+        plan = PlanArrays(self)
         if not len(plan.slots) or (kind == "instances" and not plan.counts.any()):
             raise InputError("there is nothing to plot, since no instance runs in any slot.")
         if self.scenario is None and kind in ("capacity", "map"):

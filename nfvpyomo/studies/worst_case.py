@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nfvpyomo.drawing.plan import Plan, draw_plans
+from nfvpyomo.drawing.plan import PlanArrays, draw_plans
 from nfvpyomo.drawing.style import saved_figure
 from nfvpyomo.driver.provenance import context_for
 from nfvpyomo.driver.run import Run
@@ -154,7 +154,7 @@ class WorstCase:
         for role, result in zip(("algorithm", "against"), self.best.runs[0], strict=True):
             result.write(folder / role, force=True)
             summary |= {role: result.summary["label"], f"{role}_cost": result.total_cost}
-            plans.append((result.summary["label"], Plan(result)))
+            plans.append((result.summary["label"], PlanArrays(result)))
         with saved_figure(folder / "plans", 5, 2) as figure:
             draw_plans(plans, figure)
         summary = {"ratio": self.best.ratios[0], "seed": self._options.seed} | summary | self.facts

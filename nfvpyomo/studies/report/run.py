@@ -5,7 +5,7 @@ from pathlib import Path
 
 from nfvpyomo.display import Column, Record, Table, as_text, remarks_on
 from nfvpyomo.drawing.map import map_chart
-from nfvpyomo.drawing.plan import Plan, capacity_chart, costs_chart, instances_chart
+from nfvpyomo.drawing.plan import PlanArrays, capacity_chart, costs_chart, instances_chart
 from nfvpyomo.errors import InputError
 from nfvpyomo.results.result import Result, has_whole_counts, read_result
 from nfvpyomo.results.service import METRICS, service_metrics
@@ -22,7 +22,7 @@ def run_report(folder: Path) -> Report:
     result, path = read_result(folder), folder / "summary.json"
     check_shape(path, summary := result.summary, _SHAPE | _LISTS | {"integer_gaps?": {...: float}})
     _check_tables(result, folder)
-    plan = Plan(result)
+    plan = PlanArrays(result)
     if plan.scenario is not None:
         plan.clusters = cluster(plan.scenario.delays[: len(plan.datacenters)].tolist())
     sections = [Section("Outcome", _remarks(summary, plan), facts=_facts(result))]
@@ -78,7 +78,7 @@ def _facts(result: Result) -> dict[str, str]:
     return {name: fact for name, fact in facts.items() if fact}
 
 
-def _remarks(summary: Record, plan: Plan) -> list[str]:
+def _remarks(summary: Record, plan: PlanArrays) -> list[str]:
     remarks = remarks_on(summary)
     if len(plan.slots) < summary["slots"]:
         remarks.append(f"{len(plan.slots)} of {summary['slots']} slots were decided.")
@@ -99,7 +99,7 @@ def _remarks(summary: Record, plan: Plan) -> list[str]:
     return [*remarks, *(summary.get("notes") or ())]
 
 
-def _costs_table(plan: Plan, summary: Record) -> Table:
+def _costs_table(plan: PlanArrays, summary: Record) -> Table:
     costed = ~plan.infeasible
     sums = [(name, float(costs[costed].sum())) for name, costs in plan.costs.items()]
     total, whole = sum(cost for _, cost in sums), costed.sum() == summary["slots"]
@@ -140,7 +140,7 @@ def _constraints(result: Result) -> Section:
     return Section("Constraints", remarks, [Table("constraints", caption, records, [*records[0]])])
 
 
-def _placement(plan: Plan) -> Section:
+def _placement(plan: PlanArrays) -> Section:
     title, counts = "Instances and routes", plan.counts.sum(axis=1)
     charts = [] if plan.scenario is None else [capacity_chart(plan), map_chart(plan)]
     if not counts.any():
