@@ -11,9 +11,9 @@ import numpy as np
 from nfvpyomo.backends import base
 from nfvpyomo.backends.base import FAILED, OPTIMAL, STOPPED, Limits, conclude
 from nfvpyomo.backends.exchange import NO_BOUND, mps_file
-from nfvpyomo.backends.matrices.duality import proves_optimal
 from nfvpyomo.backends.matrices.program import Outcome, Program, Solution
 from nfvpyomo.backends.process import Run, find_executable, run
+from nfvpyomo.backends.solver import proves_optimal
 from nfvpyomo.errors import InputError
 
 _SEARCH_SETTINGS = {"increment": 1e-9, "integerTolerance": 1e-7}  # finer than a plan is checked

@@ -69,18 +69,14 @@ class Clarabel(base.Backend):
             ) from None
         own = self.tuned(_SETTINGS | (_CAREFUL_SETTINGS if limits.careful else {})) | self.native
         shared = {"verbose": self.options.verbose, "max_threads": self.options.threads or 0}
-        settings, started = (
-            shared | limits.since(called).time_as("time_limit") | own,
-            perf_counter(),
-        )
+        settings = shared | limits.since(called).time_as("time_limit") | own
+        started = perf_counter()
         with redirect_stdout(sys.stderr):
             answer = conic.solver(settings).solve()
         seconds, kinds = perf_counter() - started, sorted({cone.kind for cone in conic.cones})
         solution = conic.solution(answer, settings.get("time_limit", np.inf))
-        told = (
-            *(f"{kind} cones, with a variable added for each" for kind in kinds),
-            *base.spelt_out(own),
-        )
+        told = tuple(f"{kind} cones, with a variable added for each" for kind in kinds)
+        told += base.spelt_out(own)
         return replace(solution, seconds=seconds, iterations=answer.iterations, adjustments=told)
 
 

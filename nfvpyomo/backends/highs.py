@@ -17,7 +17,7 @@ from nfvpyomo.backends.process import deferred_ctrl_c
 from nfvpyomo.errors import InputError
 
 _Status = highspy.HighsModelStatus
-_Basis = highspy.HighsBasisStatus
+_STATUSES = np.array([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic], object)
 _STOPPED = (
     _Status.kTimeLimit,
     _Status.kIterationLimit,
@@ -159,7 +159,11 @@ class Highs(Backend):
             is_basic[basic] = 1  # the columns, and then the rows from the end
             columns, rows = is_basic[: len(old.cost)], is_basic[: len(old.cost) - 1 : -1]
             columns, known = by_id(columns, old.column_ids, program.column_ids, 0)
-            self._set_basis(columns, by_id(rows, old.row_ids, program.row_ids, 1)[0])
+            rows, _ = by_id(rows, old.row_ids, program.row_ids, 1)
+            basis = highspy.HighsBasis()
+            basis.col_status, basis.row_status = (_STATUSES[x].tolist() for x in (columns, rows))
+            basis.alien = True  # HiGHS mends it if it is singular or of the wrong size
+            highs.setBasis(basis)
             self._carried = _suits_primal(program, old, ~known)
         return True
 
@@ -185,13 +189,6 @@ class Highs(Backend):
             entries = matrix.indptr[height:-1] - split, matrix.indices[split:], matrix.data[split:]
             answers.append(highs.addRows(added, *sides, matrix.nnz - split, *entries))
         return highspy.HighsStatus.kError not in answers
-
-    def _set_basis(self, columns: Array, rows: Array) -> None:
-        """They say which are basic."""
-        basis, statuses = highspy.HighsBasis(), np.array([_Basis.kNonbasic, _Basis.kBasic], object)
-        basis.col_status, basis.row_status = (statuses[x].tolist() for x in (columns, rows))
-        basis.alien = True  # HiGHS mends it if it is singular or of the wrong size
-        self._highs.setBasis(basis)
 
     def _solution(self, whole: bool, info: Any, **work: Any) -> Solution:
         status = self._highs.getModelStatus()

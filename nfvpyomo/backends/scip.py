@@ -43,9 +43,8 @@ class Scip(base.Backend):
     def __init__(self, options: base.SolverOptions) -> None:
         super().__init__(options)
         model = pyscipopt.Model()
-        self.version = (
-            f"{model.getMajorVersion()}.{model.getMinorVersion()}.{model.getTechVersion()}"
-        )
+        release = model.getMajorVersion(), model.getMinorVersion(), model.getTechVersion()
+        self.version = ".".join(map(str, release))
         self.check_names(model.getParams())
         self.native = {key: self._checked(model, key) for key in self.native}
         bears_on_lps = any(key.startswith(_BEARS_ON_LPS) for key in self.native)
@@ -75,10 +74,9 @@ class Scip(base.Backend):
         with diverted_output(self.options.verbose):
             try:
                 model, columns, adjustments = self._model(program, limits)
-                if (left := limits.since(called).seconds) is not None:
-                    model.setParam(
-                        "limits/time", self.native.get("limits/time", min(left, _INFINITY))
-                    )
+                left = limits.since(called).seconds
+                if left is not None and "limits/time" not in self.native:
+                    model.setParam("limits/time", min(left, _INFINITY))
                 started = perf_counter()
                 model.optimizeNogil()  # or no other thread could run meanwhile
             except InputError:

@@ -7,13 +7,14 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array, eye_array, hstack
 
 from nfvpyomo.backends.base import LARGEST_VIOLATION, Backend, Limits
-from nfvpyomo.backends.matrices.duality import dual_of, proves_optimal
-from nfvpyomo.backends.matrices.program import OBJECTIVE, Outcome, Program, Solution
+from nfvpyomo.backends.matrices.program import OBJECTIVE, Array, Outcome, Program, Solution
 from nfvpyomo.errors import InputError
 
 _GAP_NOISE = 2e-6  # what the solvers' tolerances can do to a MILP's bound
+_DUAL_NOISE = 1e-5  # relative; wide enough for a barrier method, and far below a wrong sign
 _EITHER = re.compile("infeasible ?or ?unbounded", re.IGNORECASE)
 _POLISHING_SECONDS = 1.0  # granted past the limit, so as not to lose a plan to round-off
 
@@ -70,7 +71,7 @@ class Solver:
             f"{self.label} gave no usable duals, so they come from solving each LP's dual as "
             "well. That is exact, and takes longer."
         )
-        dual, row_duals = dual_of(program)
+        dual, row_duals = _dual_of(program)
         answer = self.solve(dual, limits)
         solution = solution.including(answer)
         if answer.outcome in (Outcome.FEASIBLE, Outcome.NO_SOLUTION):
@@ -114,6 +115,42 @@ class Solver:
         if not answer.has_plan or not program.violation(answer.values) <= LARGEST_VIOLATION:
             return None
         return replace(solution, values=answer.values, objective=answer.objective).including(answer)
+
+
+def proves_optimal(program: Program, values: Array, duals: Array) -> bool:
+    """Whether the duals are feasible, and complementary to the point."""
+    objective, rows = program.evaluate(values)
+    multipliers = np.concatenate([duals, program.reduced_costs(values, duals)])
+    lower, upper = program.all_bounds()
+    slack = np.abs(np.concatenate([rows, values]) - np.where(multipliers > 0, lower, upper))
+    bounded, sizes = np.isfinite(slack), np.abs(multipliers)
+    largest_cost = max(1.0, np.abs(program.cost).max(initial=0.0))
+    feasible = sizes[~bounded].max(initial=0.0) <= _DUAL_NOISE * largest_cost
+    return bool(feasible and sizes[bounded] @ slack[bounded] <= _DUAL_NOISE * (1 + abs(objective)))
+
+
+def _dual_of(primal: Program) -> tuple[Program, csr_array]:
+    """The dual of an LP, and the matrix that turns its optimum into the duals of the LP's rows.
+
+    It has a column for each finite bound on a row or a column.
+    """
+    (height, width), (lower, upper) = primal.matrix.shape, primal.all_bounds()
+    from_below = np.flatnonzero(np.isfinite(lower))
+    from_above = np.flatnonzero(np.isfinite(upper) & (lower < upper))
+    owners, equation = np.append(from_below, from_above), lower[from_below] == upper[from_below]
+    dual = Program(
+        cost=-np.append(lower[from_below], upper[from_above]),
+        offset=-primal.offset,
+        matrix=csr_array(hstack([primal.matrix.T, eye_array(width)], format="csc")[:, owners]),
+        row_lower=primal.cost,
+        row_upper=primal.cost,
+        lower=np.append(np.where(equation, -np.inf, 0.0), np.full(len(from_above), -np.inf)),
+        upper=np.append(np.full(len(from_below), np.inf), np.zeros(len(from_above))),
+        integer=np.zeros(len(owners), dtype=bool),
+        column_ids=np.arange(len(owners)),
+        row_ids=np.arange(width),
+    )
+    return dual, eye_array(height, height + width, format="csr")[:, owners]
 
 
 def solvers_used(summary: Mapping[str, Any]) -> dict[str, str | None]:

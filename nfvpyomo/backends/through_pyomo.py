@@ -20,10 +20,10 @@ from nfvpyomo.backends import base
 from nfvpyomo.backends.base import FAILED, INFEASIBLE, OPTIMAL, STOPPED, Limits, conclude
 from nfvpyomo.backends.exchange import pyomo_model, values_of
 from nfvpyomo.backends.ipopt.solvers import ACCURACY
-from nfvpyomo.backends.matrices.duality import proves_optimal
 from nfvpyomo.backends.matrices.program import ROUND_OFF, Program, Solution
 from nfvpyomo.backends.probes import PROBES
 from nfvpyomo.backends.process import deferred_ctrl_c, diverted_output, scratch_folder
+from nfvpyomo.backends.solver import proves_optimal
 from nfvpyomo.errors import InputError
 
 # How to get each solver, and its own names for the time limit, the gap, the threads and the seed.
@@ -210,12 +210,11 @@ def _on_cplex(solver: Any, solve: Callable[[], Any]) -> Any:
 def _on_xpress(solver: Any, solve: Callable[[], Any]) -> Any:
     """It sets a handler for Ctrl-C that ends the process, so a callback puts Python's back."""
 
-    def heed_ctrl_c(problem: Any) -> int:
+    def heed_ctrl_c(problem: Any) -> None:
         with suppress(ValueError, TypeError):  # off the main thread, or with no handler of Python's
             signal.signal(signal.SIGINT, signal.getsignal(signal.SIGINT))
         if pressed.is_set():
             problem.interrupt()
-        return 0
 
     def set_controls(usual: Any, problem: Any, config: Any) -> None:
         problem.controls.callbackfrommainthread = 1

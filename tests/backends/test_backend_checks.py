@@ -11,10 +11,9 @@ from nfvpyomo.backends import process
 from nfvpyomo.backends.base import Limits, SolverOptions
 from nfvpyomo.backends.glpk import with_totals
 from nfvpyomo.backends.highs import Highs
-from nfvpyomo.backends.matrices.duality import proves_optimal
 from nfvpyomo.backends.matrices.program import Outcome
 from nfvpyomo.backends.probes import PROBES
-from nfvpyomo.backends.solver import Solver
+from nfvpyomo.backends.solver import Solver, proves_optimal
 
 
 def tampered(change):

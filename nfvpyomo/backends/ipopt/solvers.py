@@ -211,13 +211,11 @@ def _functions(program: Program, live: Any) -> tuple[dict[str, Any], dict[str, A
             jacobian += casadi.mtimes([adding, known["jacobian"](*point, 0), picking])
             weights += casadi.mtimes(adding.T, multipliers)
         hessian = casadi.mtimes([picking.T, known["hessian"](*point, weights), picking])
-    inputs = [x, no_parameters]
-    return {"x": x, "f": objective, "g": casadi.densify(rows)}, {
+    inputs, rows, hessian = [x, no_parameters], casadi.densify(rows), casadi.triu(hessian)
+    return {"x": x, "f": objective, "g": rows}, {
         "grad_f": casadi.Function("grad_f", inputs, [objective, gradient]),
-        "jac_g": casadi.Function("jac_g", inputs, [casadi.densify(rows), jacobian]),
-        "hess_lag": casadi.Function(
-            "hess_lag", [*inputs, weight, multipliers], [casadi.triu(hessian)]
-        ),
+        "jac_g": casadi.Function("jac_g", inputs, [rows, jacobian]),
+        "hess_lag": casadi.Function("hess_lag", [*inputs, weight, multipliers], [hessian]),
     }
 
 
@@ -281,9 +279,8 @@ class IpoptProgram(_Ipopt):
             status = " ".join(answer.message.split())
             # By the hundreds of its code. Too many iterations mean trouble, unlike too much time.
             at_a_limit = STOPPED if "time" in status.lower() else FAILED
-            ending = {0: OPTIMAL, 2: INFEASIBLE, 4: at_a_limit}.get(
-                answer.solve_code // 100, FAILED
-            )
+            endings = {0: OPTIMAL, 2: INFEASIBLE, 4: at_a_limit}
+            ending = endings.get(answer.solve_code // 100, FAILED)
             if ending in (OPTIMAL, STOPPED):
                 values[[column.index() for column in listed.variables]] = answer.primals
                 duals[[row.index() for row in listed.constraints]] = answer.duals

@@ -51,10 +51,6 @@ class OuterApproximation(Backend):
         solution, inner = self._solve(program, limits).including(self._work), self._work.engine
         return replace(solution, engine="outer approx." + f" on {inner}" * bool(inner))
 
-    def _charged(self, answer: Solution) -> Solution:
-        self._work = self._work.including(answer)
-        return answer
-
     def _solve(self, program: Program, limits: Limits) -> Solution:
         called = perf_counter()
         try:
@@ -97,8 +93,8 @@ class OuterApproximation(Backend):
         for _ in range(_MOST_ROUNDS):
             linear = tangents.relaxation(program)
             left = replace(limits.since(called), gap=aim / 2)
-            answer = self._charged(self._lp_solver.solve(linear, left))
-            bound = max(bound, answer.bound)
+            answer = self._lp_solver.solve(linear, left)
+            self._work, bound = self._work.including(answer), max(bound, answer.bound)
             if "unbounded" in answer.message.lower() and reaches:
                 tangents.seed(reaches.pop())
                 continue
@@ -142,7 +138,8 @@ class OuterApproximation(Backend):
         if whole:
             return replace(best, duals=None)
         uncounted = replace(answer, seconds=0.0, iterations=None)
-        priced = self._charged(self._lp_solver.with_duals(linear, uncounted, limits.since(called)))
+        priced = self._lp_solver.with_duals(linear, uncounted, limits.since(called))
+        self._work = self._work.including(priced)
         duals = None if priced.duals is None else priced.duals[: len(program.row_lower)]
         return replace(best, outcome=priced.outcome, message=priced.message, duals=duals)
 
