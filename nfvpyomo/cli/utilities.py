@@ -88,7 +88,7 @@ def solvers(
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Show which solvers are installed, what each can solve, and how to get the rest."""
-    from nfvpyomo.backends.probes import examine, usual_names
+    from nfvpyomo.backends.survey import examine, usual_names
 
     findings = [examine(name) for name in names or usual_names()]
     if as_json:

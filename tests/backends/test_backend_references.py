@@ -9,7 +9,7 @@ from backend_cases import BUILT_IN_MILP, COMMERCIAL
 from executables import needs
 
 import nfvpyomo
-from nfvpyomo.backends.probes import examine
+from nfvpyomo.backends.survey import examine
 
 REFERENCES = Path(__file__).parents[1] / "reference"
 CASES = sorted(folder.name for folder in REFERENCES.iterdir() if folder.is_dir())

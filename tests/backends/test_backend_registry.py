@@ -12,7 +12,8 @@ from typer.testing import CliRunner
 
 from nfvpyomo.backends import registry, through_pyomo
 from nfvpyomo.backends.base import Limits, SolverOptions
-from nfvpyomo.backends.probes import PROBES, examine
+from nfvpyomo.backends.probes import PROBES
+from nfvpyomo.backends.survey import examine
 from nfvpyomo.cli.utilities import solvers
 from nfvpyomo.errors import InputError
 

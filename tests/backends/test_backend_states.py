@@ -14,7 +14,7 @@ import nfvpyomo as nfv
 from nfvpyomo.backends.base import Limits
 from nfvpyomo.backends.highs import pass_model
 from nfvpyomo.backends.matrices.program import Outcome
-from nfvpyomo.backends.probes import examine
+from nfvpyomo.backends.survey import examine
 
 
 @pytest.mark.slow

@@ -7,14 +7,15 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from pyomo.common.dependencies import attempt_import
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import expr as pyomo_expr
 
-from nfvpyomo.backends.matrices.program import Array
 from nfvpyomo.errors import InputError
 
 casadi, _ = attempt_import("casadi")  # on first use, which a linear model never makes
+Array = NDArray[Any]
 
 # ("variable", n), ("parameter", n), ("number", value), or (operation, *operands)
 Tree = tuple[Any, ...]
