@@ -111,7 +111,9 @@ class Search:
         """As many steps as fit into this share of the time that is left, while the gap is open."""
         end, longest = perf_counter() + share * self.left, 0.0
         for step in steps:
-            if self.closed or (started := perf_counter()) + 1.5 * longest >= end:
+            # With no plan yet, a step that may be slow is worth the risk.
+            margin = 1.5 * longest if np.isfinite(self.cost) else 0.0
+            if self.closed or (started := perf_counter()) + margin >= end:
                 return
             yield step
             longest = max(longest, perf_counter() - started)

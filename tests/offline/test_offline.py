@@ -234,13 +234,15 @@ def test_routes_are_kept_only_where_that_can_catch_up(monkeypatch):
     assert not pace.is_hopeless(10)
 
 
-def test_a_step_that_would_not_end_in_time_is_not_begun(monkeypatch):
+@pytest.mark.parametrize(("cost", "ends"), [(1.0, 40), (np.inf, 50)])
+def test_a_step_that_may_end_late_is_begun_only_without_a_plan(cost, ends, monkeypatch):
     clock = SimpleNamespace(now=0.0)
     monkeypatch.setattr("nfvpyomo.offline.search.perf_counter", lambda: clock.now)
     search = Search(Context(random_scenario(0), Options(time_limit=100)), lambda *_: None)
+    search.cost = cost
     for _ in search.in_time(range(99), 0.5):
         clock.now += 10
-    assert clock.now == 40
+    assert clock.now == ends
 
 
 def test_a_scenario_without_traffic_needs_no_full_model(monkeypatch):
