@@ -89,7 +89,7 @@ def _without_edits(search: Search) -> Pdhg | None:
         offer_retimed(search, plan)
     pdhg = _pdhg_if_it_fits(search, search.context.formulation, whole=True)
     _tighten(search, pdhg, 0.3, _ROUGH_GAIN)
-    plan = plan_by_slot(search, True, pdhg and pdhg.launch_prices())
+    plan = plan_by_slot(search, True, pdhg.launch_prices() if pdhg else None)
     offer_retimed(search, plan + search.plan[len(plan) :])
     improve(search, 0.2 if search.size <= sizes.MEDIUM else 0.7)
     return pdhg
