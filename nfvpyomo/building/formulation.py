@@ -201,12 +201,13 @@ class Formulation:
 
     def _rebuilt(self, window: Window) -> Instance:
         # A Pyomo model is full of cycles, and the collector is paused during a slot.
-        if self._latest.pop(len(window.observations), None):
-            gc.collect(1)
+        if (length := len(window.observations)) in self._latest:
+            has_served_long = self._latest.pop(length)[0].shift != 0
+            gc.collect(2 if has_served_long else 1)
         instance = self.build(window)
         reusable = instance.can_move_to(window) and self.check.allows(window)
         inputs = self._made_from(window) if reusable else None
-        self._latest[len(window.observations)] = instance, inputs
+        self._latest[length] = instance, inputs
         return instance
 
     def note_empty_rules(self) -> None:
