@@ -26,7 +26,6 @@ from nfvpyomo.building.user_code import UserCode
 from nfvpyomo.building.window import Window
 from nfvpyomo.errors import InputError
 from nfvpyomo.scenario.data import Observation, Scenario
-from nfvpyomo.stopwatch import timed
 
 ModelFile = str | os.PathLike[str] | Callable[[Model], None]
 Reuse = Literal["proof", "never", "promised"]
@@ -155,8 +154,7 @@ class Formulation:
 
     def instance(self, window: Window) -> Instance:
         """It keeps this window's numbers, whatever is asked for later."""
-        with timed("pyomo"):
-            instance = self._reused(window) or self._rebuilt(window)
+        instance = self._reused(window) or self._rebuilt(window)
         instance.may_look_back |= bool(self._looking_back)
         self.edits |= instance.edits
         return instance

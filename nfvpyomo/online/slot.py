@@ -21,7 +21,6 @@ from nfvpyomo.options import MOST_LOOKAHEAD
 from nfvpyomo.results.decision import Decision
 from nfvpyomo.rounding.rules import RULES, rounded, topped_up
 from nfvpyomo.scenario.data import Array, Scenario
-from nfvpyomo.stopwatch import timed
 
 _FIELDS = (
     *("number", "rates", "delay_weights", "demand", "capacity", "run_costs", "deploy_costs"),
@@ -257,8 +256,7 @@ class Slot:
         if rule not in RULES:
             raise InputError(f"rule must be one of {', '.join(RULES)}, not {rule!r}.")
         fractional, data = as_array(self._scenario, counts, "the counts to round have"), self._data
-        with timed("rounding"):
-            whole = rounded(rule, fractional, data, self._cluster(data), self._seed)
+        whole = rounded(rule, fractional, data, self._cluster(data), self._seed)
         return by_offer(self._scenario, whole, whole=True)
 
     def route(self, counts: Mapping[Offer, Any], routes: Mapping[Any, Any] | None = None) -> Plan:
