@@ -260,6 +260,20 @@ def test_an_error_shows_the_users_file_and_line(body, complaint, tmp_path):
         nfv.run(EXAMPLE, "coa", models=[tmp_path / "broken.py"])
 
 
+@pytest.mark.parametrize("written", ["n < 4", "n > 0", "n - 4", "4", "inequality(0, n, 4, True)"])
+def test_a_rule_that_is_strict_or_compares_nothing_is_told_how_to_compare(written, tmp_path):
+    (tmp_path / "broken.py").write_text(
+        "from pyomo.core import inequality\n"
+        "def extend(model):\n"
+        "    @model.Constraint(model.SLOTS)\n"
+        "    def room(m, t):\n"
+        "        n = sum(m.instances[t, :, :])\n"
+        f"        return {written}\n"
+    )
+    with pytest.raises(nfv.InputError, match="line 3: the rule of 'room' must compare by <=, >="):
+        nfv.run(EXAMPLE, "coa", models=[tmp_path / "broken.py"])
+
+
 def test_a_setting_that_nothing_reads_is_refused():
     with pytest.raises(nfv.InputError, match="Did you mean 'max_instances'"):
         nfv.run(EXAMPLE, models=ROOT / "models/datacenter_limit.py", settings={"max_instance": 3})

@@ -14,6 +14,7 @@ from types import FunctionType, MethodType
 from typing import Any
 
 import pyomo.core as pyo
+from pyomo.common.errors import DeveloperError
 from pyomo.core.base.constraint import IndexedConstraint
 from pyomo.core.base.expression import IndexedExpression
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
@@ -326,7 +327,11 @@ def bounded(relation: Any, row: Any, index: Any) -> tuple[Any, Any, Any]:
         row._expr = relation
     else:
         row._index = index
-        row.set_value(relation)
+        try:
+            row.set_value(relation)
+        except DeveloperError:  # Pyomo refuses it, and then fails to name a row that is scratch
+            name = row.parent_component().name
+            raise InputError(f"the rule of '{name}' must compare by <=, >= or ==.") from None
     return row.to_bounded_expression()
 
 
