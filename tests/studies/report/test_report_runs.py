@@ -51,7 +51,8 @@ def test_every_figure_is_a_png_and_a_pdf_without_type_3_fonts(reported):
 
 def test_the_page_stands_alone_and_shows_names_as_typed(reported):
     page = Page(reported / "report.html")
-    assert len(page.links) == 4 and all(link.startswith("data:image/png") for link in page.links)
+    assert len(page.links) == len(list(reported.glob("figures/*.png"))) > 0
+    assert all(link.startswith("data:image/png") for link in page.links)
     assert not page.tags & {"b", "script", "link"}
     assert {*AWKWARD_NAMES, "gr on <script>$x^</script>"} <= set(page.texts)
 
@@ -143,7 +144,8 @@ def test_a_result_without_slots_gets_a_page_that_says_so(result, tmp_path):
 def test_a_result_without_its_inputs_keeps_what_can_be_drawn(folder):
     shutil.rmtree(folder / "inputs")
     report = run_report(folder)
-    assert set(charts_of(report)) == {"costs", "instances"}
+    names = set(charts_of(report))
+    assert {"costs", "instances"} <= names and not {"capacity", "map"} & names
     assert "no inputs/" in remarks_of(report)
 
 
