@@ -30,6 +30,9 @@ OWN_CBC = pytest.param("cbc-executable", marks=needs("cbc"))
 MILP_SOLVERS = [*BUILT_IN_MILP, OWN_CBC, "appsi_highs", "scip_direct", *COMMERCIAL]
 IPOPTS = ["ipopt-bundled", pytest.param("ipopt-executable", marks=needs("ipopt"))]
 ALL_SOLVERS = [*MILP_SOLVERS, *IPOPTS, "clarabel"]
+# By the first word of a name.
+WITHOUT_THREADS = ["glpk", "scip", "ipopt"]
+WITHOUT_SEED = ["glpk", "ipopt", "clarabel"]
 
 
 def opened(name, **options):

@@ -12,6 +12,8 @@ from backend_cases import (
     INF,
     IPOPTS,
     MILP_SOLVERS,
+    WITHOUT_SEED,
+    WITHOUT_THREADS,
     market_split,
     opened,
     program,
@@ -301,5 +303,5 @@ def test_threads_and_seed_are_used_or_reported(name):
         assert solver.solve(case, Limits(gap=0)).objective == pytest.approx(scipy_optimum(case))
     family, notes = name.replace("_", "-").partition("-")[0], " ".join(solver.notes)
     if name != "cbc-executable":  # which may be built with threads or without
-        assert ("thread" in notes) == (family in ("glpk", "scip", "ipopt"))
-    assert ("seed" in notes) == (family in ("glpk", "ipopt", "clarabel"))
+        assert ("thread" in notes) == (family in WITHOUT_THREADS)
+    assert ("seed" in notes) == (family in WITHOUT_SEED)
