@@ -46,7 +46,7 @@ class ColumnGeneration:
         few_flows = len(master.commodities) * MORE_ROUTES_PER_STAGE < _KEPT
         compete = few_flows and "fixed_counts" in master.compact.rows
         more = compete or master.program.nonlinear is not None
-        self._per_stage = MORE_ROUTES_PER_STAGE if more else ROUTES_PER_STAGE
+        self.per_stage, self.trims = MORE_ROUTES_PER_STAGE if more else ROUTES_PER_STAGE, True
 
     def solve(
         self,
@@ -91,9 +91,9 @@ class ColumnGeneration:
                 has_stalled = routed and before - objective < least_gain * abs(objective)
                 has_improved, before = objective < before - tolerance, objective
                 if objective - bound > tolerance and not has_stalled and perf_counter() < deadline:
-                    if has_improved:  # or routes could come and go for ever
+                    if has_improved and self.trims:  # or routes could come and go for ever
                         self._trim(program, solution)
-                    if self._grow(self.certificate, tolerance, self._per_stage):
+                    if self._grow(self.certificate, tolerance, self.per_stage):
                         rounds -= 1
                         continue
 
