@@ -175,7 +175,7 @@ def two_at_most(model):
 @pytest.mark.parametrize(
     ("old", "new", "name", "same"),
     [
-        ("- m.instance_cap", "- 2 * m.instance_cap", "capacity", headroom),
+        ("m.instance_cap", "2 * m.instance_cap", "capacity", headroom),
         ('doc="q:', 'bounds=(0, 2), doc="q:', "instances", two_at_most),
     ],
 )
