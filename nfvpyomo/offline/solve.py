@@ -18,11 +18,13 @@ from nfvpyomo.offline.by_slot import bound_by_slot, plan_by_slot
 from nfvpyomo.offline.hindsight import improve, offer_retimed, offer_routing
 from nfvpyomo.offline.pdhg import Pdhg, one_route_each
 from nfvpyomo.offline.search import Search
+from nfvpyomo.online.player import Player
 from nfvpyomo.results.decision import routes_of
 
 # What PDHG's last rounds must add to the bound, as a share of it: for a first or a last bound.
 _ROUGH_GAIN, _LAST_GAIN = 1e-3, 1e-7
 _PDHG_GAP = 1e-5  # from which on the solver is quicker
+_WORTH_LOOKING_AHEAD = 0.02  # a gap, above which a second and slower plan is made
 _TIMED_SLOTS = 8  # that are built to see how long all would take
 
 
@@ -91,8 +93,18 @@ def _without_edits(search: Search) -> Pdhg | None:
     _tighten(search, pdhg, 0.3, _ROUGH_GAIN)
     plan = plan_by_slot(search, True, pdhg.launch_prices() if pdhg else None)
     offer_retimed(search, plan + search.plan[len(plan) :])
+    if search.size > sizes.MEDIUM and not search.within(_WORTH_LOOKING_AHEAD):
+        _offer_with_foresight(search)
     improve(search, 0.2 if search.size <= sizes.MEDIUM else 0.7)
     return pdhg
+
+
+def _offer_with_foresight(search: Search) -> None:
+    """Where launches are dear, a window of the true future plans better than prices do."""
+    outlook = {"forecast": "perfect", "forecast_noise": 0.0, "lookahead": None}
+    player = Player.on_scenario(search.context.with_options(**outlook), "predictive[guard=none]")
+    plan = list(map(player.step, search.slots("looking ahead", 0.6)))
+    offer_retimed(search, plan + search.plan[len(plan) :])
 
 
 def _with_edits(search: Search, whole: bool) -> Pdhg | None:

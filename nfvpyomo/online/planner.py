@@ -64,7 +64,6 @@ class Planner:
         self._solvers: dict[str, ProblemSolver] = {}  # by the kind of problem
         self._stored: dict[str, Any] = {}  # the states of those that have not been needed yet
         self._window_routes: tuple[int, Any] = 0, []  # the last whole window's slot and routes
-        self.hurried = False  # an offline search sets this to ask for shortcuts
 
     def state(self) -> dict[str, Any]:
         solvers = self._stored | {kind: solver.state() for kind, solver in self._solvers.items()}
@@ -76,9 +75,9 @@ class Planner:
 
     def plan(self, request: Request, window: Window, hint: Any) -> Plan:
         """A forecast may ask for what no plan can give. The window is then cut short."""
-        slots = window.observations[: 2 if self.hurried else None]
+        slots = window.observations
         try:
-            return self._plan(request, replace(window, observations=slots), hint)
+            return self._plan(request, window, hint)
         except InputError:
             # A model file's own tables may end where the scenario does.
             known = max(self._run.scenario.slots - slots[0].slot + 1, 1)
@@ -130,7 +129,7 @@ class Planner:
             counts, routes = np.rint(optimum.counts) + 0.0, list(optimum.routes())
             first, bound = counts[0], optimum.bound
         else:
-            diver = Diver(solver, hurried=self.hurried, within=request.bounds)
+            diver = Diver(solver, within=request.bounds)
             first, routes = diver.whole_counts()
             counts, bound = first[None], diver.bound
         if request.ahead:

@@ -19,7 +19,7 @@ _SPARE_COST = 3  # instances' worth; a route that is dearer by more is no way to
 _WORTH_REMOVING, _WORTH_RELOCATING = 2e-4, 5e-3
 _LEAST_ROOM = 0.4  # of an instance. Among many offers, a fuller place is not tried with one fewer
 _LEAST_GAIN = 1e-4  # of a round of pricing. Later rounds mostly prove what is already found
-_LEAST_GAIN_IN_A_WINDOW, _ROUTES_IN_A_WINDOW = 2e-3, 2  # in a long one; routes through each stage
+_LEAST_GAIN_IN_A_WINDOW, _ROUTES_IN_A_WINDOW = 2e-3, 2  # the routes are through each stage
 _GAP_A_SLOT = 5e-3  # of a long window, whose far slots hardly bear on the first
 
 
@@ -55,7 +55,7 @@ class Diver:
         self._first = np.arange(data.scenario.offered.sum())  # the first slot's counts, in a box
         if not compact.full:
             least_gain = _LEAST_GAIN if len(self._first) > sizes.FEW_OFFERS else -np.inf
-            if least_gain > 0 and len(lower) > 2:
+            if least_gain > 0 and len(lower) > 1 and after is None:
                 # Each new route costs pivots, and the next slot's window goes on with this pool.
                 solver.generation.per_stage, solver.generation.trims = _ROUTES_IN_A_WINDOW, False
                 least_gain = _LEAST_GAIN_IN_A_WINDOW
